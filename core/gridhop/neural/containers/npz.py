@@ -1,0 +1,44 @@
+"""NumPy's .npy and .npz. `np.load` would allocate whatever size a header claims."""
+
+import io
+import tokenize
+import warnings
+
+import numpy as np
+
+from gridhop.errors import GridhopError
+from gridhop.neural.containers.contents import Archive, Array, Contents, array_from
+
+MAGIC = b"\x93NUMPY"
+
+
+def read(archive: Archive) -> Contents:
+    contents = Contents("NumPy archive")
+    for member in archive.names:
+        if not member.endswith(".npy"):
+            continue
+        name = member.removesuffix(".npy").replace("/", ".")
+        array = read_array(archive.read(member), name)
+        if array.dtype.kind not in "SU":
+            contents.tensors[name] = array
+        elif array.size == 1:
+            contents.settings[name] = str(array.astype(str).item())
+    return contents
+
+
+def read_array(data: bytes, name: str) -> Array:
+    stream = io.BytesIO(data)
+    npy = np.lib.format
+    old = npy.read_magic(stream) == (1, 0)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about the header's age or spelling
+            header = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+    except (SyntaxError, tokenize.TokenError, MemoryError) as error:
+        raise ValueError(f"'{name}' has an unreadable header") from error
+    shape, fortran, dtype = header
+    if dtype.kind not in "biufSU":
+        raise GridhopError(
+            f"'{name}' holds {dtype.name} values, not plain numbers; save each weight as an array"
+        )
+    array = array_from(data[stream.tell() :], dtype.str, shape[::-1] if fortran else shape, name)
+    return array.T if fortran else array

@@ -1,0 +1,150 @@
+"""A loaded or fitted network, and what is known about it."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridhop.errors import GridhopError
+from gridhop.neural import overrides, probe
+from gridhop.neural.evaluate import Evaluator
+from gridhop.neural.graph import Floats, Graph
+from gridhop.neural.operations import Tensor
+
+Source = Literal["read", "guessed", "set"]
+
+
+class Fact(NamedTuple):
+    """The value of an override, as text that it accepts, and where the value came from."""
+
+    value: str
+    source: Source
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A neural field from points (n, 3) to raw values (n,). Immutable, and equal by content.
+
+    The surface is where the raw value is `level`; `sign * (raw - level)` is negative inside.
+    `domain` is the box, low corner then high, in which the field means something.
+    """
+
+    graph: Graph
+    domain: probe.Domain = probe.UNIT_DOMAIN
+    level: float = 0.0
+    sign: float = 1.0
+    latent: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
+    codes: Floats = field(default_factory=lambda: np.zeros((0, 0), np.float32))
+    given_slope: float | None = None
+    measured: tuple[float, float] | None = None  # slope and scale, if a file has stored them
+    summary: tuple[str, ...] = ()
+    facts: Mapping[str, Fact] = field(default_factory=dict)
+
+    def __call__(self, points: ArrayLike) -> Floats:
+        try:
+            array = np.asarray(points, np.float32)
+        except (TypeError, ValueError) as error:
+            raise GridhopError(f"points must be an (n, 3) array of numbers: {error}") from error
+        values: Floats = self._evaluator(_checked(array))
+        return values
+
+    def on(self, device: Any) -> Callable[[Tensor], Tensor]:
+        """The same function for torch tensors on `device`, to which the weights move once."""
+        from gridhop.neural.devices import torch_device
+
+        torch, place = torch_device(device)
+        evaluate = Evaluator(self.graph, self.latent, torch, place)
+        return lambda points: evaluate(_checked(points).detach())
+
+    @property
+    def slope(self) -> float:
+        """A bound on the gradient of the raw value over the domain: the paper's λ."""
+        return self.given_slope or self._steepness[0]
+
+    @property
+    def scale(self) -> float:
+        """The usual gradient at the surface; `sign * (raw - level) / scale` is near a distance."""
+        return self._steepness[1]
+
+    @property
+    def guesses(self) -> dict[str, str]:
+        """What the file did not say, by override name, as text that the override accepts."""
+        return {name: fact.value for name, fact in self.facts.items() if fact.source == "guessed"}
+
+    def describe(self) -> list[str]:
+        """The architecture, and each fact marked as read, guessed or set."""
+        lines = [*self.summary]
+        if self.graph.latent_size:
+            lines.append(f"latent size {self.graph.latent_size}, {self.latent_codes} stored codes")
+        for name, (value, source) in self.facts.items():
+            lines.append(f"{name}: {value if len(value) < 60 else value[:56] + '...'} ({source})")
+        origin = "set" if self.given_slope else "guessed from samples"
+        return [*lines, f"slope: {self.slope:g} ({origin})"]
+
+    @property
+    def latent_codes(self) -> int:
+        """How many stored codes there are to choose from."""
+        return len(self.codes)
+
+    def with_latent(self, latent: ArrayLike | str) -> "Network":
+        """The shape of another latent code: an array, or the index of a stored code."""
+        code, text = overrides.latent_code(latent, self.graph.latent_size, self.codes)
+        facts = {**self.facts, "latent": Fact(text, "set")}
+        return replace(self, latent=code, measured=None, facts=facts)
+
+    def blend_latents(self, first: int, second: int, amount: float) -> "Network":
+        """The shape between two stored codes: `first` at 0, `second` at 1."""
+        return self.with_latent(f"{first}:{second}:{amount}")
+
+    def to_bytes(self) -> bytes:
+        """The network in Gridhop's own safetensors format."""
+        from gridhop.neural.storage import encode
+
+        return encode(self)
+
+    @staticmethod
+    def from_bytes(data: bytes) -> "Network":
+        from gridhop.neural.storage import decode
+
+        return decode(data)
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of all that decides the shape; where a fact came from is no part of it."""
+        steps = [(s.op, s.inputs, s.parameter, s.weight.shape) for s in self.graph.steps]
+        settings = (steps, self.domain, self.level, self.sign, self.given_slope)
+        content = hashlib.sha256(repr(settings).encode())
+        for step in self.graph.steps:
+            content.update(step.weight.tobytes() + step.bias.tobytes())
+        content.update(self.latent.tobytes() + self.codes.tobytes())
+        return content.hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return int(self.digest[:15], 16)
+
+    def __reduce__(self) -> tuple[Callable[[bytes], "Network"], tuple[bytes]]:
+        return Network.from_bytes, (self.to_bytes(),)
+
+    def __repr__(self) -> str:
+        return f"<Network of {self.graph.weights:,} weights, {self.digest[:8]}>"
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self.graph, self.latent)
+
+    @cached_property
+    def _steepness(self) -> tuple[float, float]:
+        return self.measured or probe.steepness(self, self.domain, self.level, self.graph.weights)
+
+
+def _checked(points: Tensor) -> Tensor:
+    if points.ndim != 2 or points.shape[1] != 3:
+        raise GridhopError(f"points must have shape (n, 3), not {tuple(points.shape)}")
+    return points

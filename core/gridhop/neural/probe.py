@@ -1,0 +1,82 @@
+"""Measures a field at repeatable points: its gradients, its surface, its steepest slope."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridhop.neural.graph import Floats
+
+Corner = tuple[float, float, float]
+Domain = tuple[Corner, Corner]
+Field = Callable[[Floats], Floats]
+Array = NDArray[Any]
+
+UNIT_DOMAIN: Domain = ((-1.0, -1.0, -1.0), (1.0, 1.0, 1.0))
+_MARGIN = 1.03  # the mesher's work grows with the slope, and it repairs a local underestimate
+
+
+def extent(domain: Domain) -> float:
+    return float(np.subtract(domain[1], domain[0]).max())
+
+
+def spread(count: int, domain: Domain) -> Floats:
+    """Evenly scattered points, the same on every machine: multiples of irrational steps."""
+    steps = 1.2207440846057596 ** -np.arange(1, 4)
+    unit = (0.5 + np.arange(count)[:, None] * steps) % 1
+    points: Floats = (domain[0] + unit * np.subtract(domain[1], domain[0])).astype(np.float32)
+    return points
+
+
+def gradients(field: Field, points: Array, step: float) -> tuple[Array, Array]:
+    """Values (n,) and forward-difference gradients (n, 3)."""
+    offsets = np.vstack([np.zeros(3), step * np.eye(3)])
+    stencil = (points + offsets[:, None]).reshape(-1, 3).astype(np.float32)
+    values = field(stencil).reshape(4, -1).astype(np.float64)
+    with np.errstate(invalid="ignore"):
+        return values[0], ((values[1:] - values[0]) / step).T
+
+
+def surface_points(field: Field, level: float, points: Array, values: Array, count: int) -> Array:
+    """Up to `count` points on the level set, by bisection between samples on its two sides."""
+    below, above = points[values < level], points[values >= level]
+    if not len(below) or not len(above):
+        return points[:0]
+    few, many = sorted((below, above), key=len)
+    few_below = few is below
+    # Short segments find each piece of surface about in proportion to its area.
+    starts = few[np.arange(count) % len(few)]
+    others = many[np.arange(count * 8).reshape(count, 8) % len(many)]
+    nearest = ((others - starts[:, None]) ** 2).sum(-1).argmin(1)
+    ends = others[np.arange(count), nearest]
+    for _ in range(9):
+        middle = (starts + ends) / 2
+        same = ((field(middle) < level) == few_below)[:, None]
+        starts, ends = np.where(same, middle, starts), np.where(same, ends, middle)
+    found: Array = (starts + ends) / 2
+    return found
+
+
+def steepness(field: Field, domain: Domain, level: float, weights: int) -> tuple[float, float]:
+    """The steepest slope in the domain, with a small margin, and the usual one at the surface."""
+    count = int(np.clip(4e8 / weights, 512, 4096))
+    step = extent(domain) / 512  # what matters is the slope from one lattice point to the next
+
+    def slopes(points: Array) -> tuple[Array, Array]:
+        values, gradient = gradients(field, points, step)
+        return values, np.nan_to_num(np.linalg.norm(gradient, axis=1), nan=0.0, posinf=0.0)
+
+    points = spread(count, domain)
+    values, slope = slopes(points)
+    surface = surface_points(field, level, points, values, count // 8)
+    at_surface = slopes(surface)[1]
+    typical = float(np.median(at_surface if len(surface) else slope))
+    points, slope = np.vstack([points, surface]), np.concatenate([slope, at_surface])
+    for reach in (16, 48):  # look again around the steepest
+        best = points[np.argsort(slope, kind="stable")[-count // 128 :]]
+        jitter = spread(len(best) * 16, UNIT_DOMAIN) * (extent(domain) / reach)
+        nearby = np.clip(np.repeat(best, 16, axis=0) + jitter, *np.array(domain))
+        points, slope = np.vstack([points, nearby]), np.concatenate([slope, slopes(nearby)[1]])
+    steepest = _MARGIN * float(slope.max()) or 1.0
+    return float(f"{steepest:.4g}"), float(f"{typical or steepest:.4g}")

@@ -1,0 +1,99 @@
+"""Gridhop's own network file: safetensors, with the graph and settings in its metadata."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gridhop.errors import GridhopError
+from gridhop.neural import overrides
+from gridhop.neural.containers import safetensors
+from gridhop.neural.containers.contents import Contents, damaged
+from gridhop.neural.graph import Floats, Graph, Step
+from gridhop.neural.network import Fact, Network
+
+FORMAT = "gridhop-network"
+VERSION = 1
+
+
+def encode(network: Network) -> bytes:
+    tensors: dict[str, Floats] = {}
+    steps = []
+    for number, step in enumerate(network.graph.steps):
+        steps.append({"op": step.op, "inputs": step.inputs})
+        if step.parameter:
+            steps[-1]["parameter"] = step.parameter  # type: ignore[assignment]
+        if step.op == "linear":
+            tensors |= {f"{number}.weight": step.weight, f"{number}.bias": step.bias}
+    if network.latent.size:
+        tensors["latent"] = network.latent
+    if network.codes.size:
+        tensors["codes"] = network.codes
+    entries = {
+        "version": VERSION,
+        "steps": steps,
+        "domain": network.domain,
+        "level": network.level,
+        "sign": network.sign,
+        "slope": network.slope,
+        "slope_is_set": network.given_slope is not None,
+        "scale": network.scale,
+        "summary": network.summary,
+        "facts": dict(network.facts),
+    }
+    metadata = {name: json.dumps(value, separators=(",", ":")) for name, value in entries.items()}
+    return safetensors.write(tensors, {"format": FORMAT, **metadata})
+
+
+def is_ours(contents: Contents) -> bool:
+    return contents.settings.get("format") == FORMAT
+
+
+def decode(data: bytes) -> Network:
+    with damaged("Gridhop network"):
+        contents = safetensors.read(bytes(data))
+    if not is_ours(contents):
+        raise GridhopError("these bytes are safetensors, but not a network that Gridhop saved")
+    return restore(contents)
+
+
+def restore(contents: Contents) -> Network:
+    with damaged("Gridhop network"):
+        version = int(contents.settings["version"])
+        if version > VERSION:
+            raise GridhopError(
+                f"this network was saved by a newer Gridhop (format {version}; this one reads up "
+                f"to {VERSION}). Update Gridhop to open it"
+            )
+        return _version_1(contents.settings, contents.tensors)
+
+
+def _version_1(metadata: Mapping[str, Any], stored: Mapping[str, Any]) -> Network:
+    tensors = {name: np.array(tensor, np.float32) for name, tensor in stored.items()}
+    steps = []
+    for number, step in enumerate(json.loads(metadata["steps"])):
+        names = ("weight", "bias") if step["op"] == "linear" else ()
+        inputs, parameter = tuple(map(int, step["inputs"])), float(step.get("parameter", 0))
+        weights = (tensors[f"{number}.{name}"] for name in names)
+        steps.append(Step(str(step["op"]), inputs, parameter, *weights))
+    latent = tensors.get("latent", np.zeros(0, np.float32))
+    codes = tensors.get("codes", np.zeros((0, latent.size), np.float32))
+    if latent.ndim != 1 or codes.shape[1:] != latent.shape or (len(codes) and not latent.size):
+        raise ValueError("its latent codes differ in length")
+    if not (np.isfinite(latent).all() and np.isfinite(codes).all()):
+        raise ValueError("its latent codes hold NaN")
+    slope, scale = (overrides.parse_slope(metadata[name]) for name in ("slope", "scale"))
+    facts = json.loads(metadata["facts"])
+    return Network(
+        Graph(steps, latent.size),
+        overrides.parse_domain(metadata["domain"]),
+        overrides.parse_level(metadata["level"]),
+        overrides.parse_sign(metadata["sign"]),
+        latent,
+        codes,
+        given_slope=slope if json.loads(metadata["slope_is_set"]) else None,
+        measured=(slope, scale),
+        summary=tuple(map(str, json.loads(metadata["summary"]))),
+        facts={name: Fact(str(value), source) for name, (value, source) in facts.items()},
+    )
