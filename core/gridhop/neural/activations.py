@@ -76,6 +76,3 @@ class Activation(NamedTuple):
 
     def __str__(self) -> str:
         return self.name if self.parameter is None else f"{self.name}:{self.parameter:.9g}"
-
-
-NONE = Activation("none")

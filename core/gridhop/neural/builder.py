@@ -74,10 +74,6 @@ class Features:
             raise GridhopError(f"cannot {op} {len(self)} features and {len(other)}")
         return self.builder.emit(Step(op, (self.value(), other.value())), len(self))
 
-    def constant(self, values: ArrayLike) -> "Features":
-        """Features of the same width that ignore the point."""
-        return Features(self.builder, (POINT,), np.zeros((len(self), 3)), self._row(values))
-
     def value(self) -> int:
         """The number of a graph value that holds these features, emitting a step if need be."""
         plain = self.weight.ndim == 1 and (self.weight == 1).all() and not self.bias.any()

@@ -14,7 +14,7 @@ Field = Callable[[Floats], Floats]
 Array = NDArray[Any]
 
 UNIT_DOMAIN: Domain = ((-1.0, -1.0, -1.0), (1.0, 1.0, 1.0))
-_MARGIN = 1.03  # the mesher's work grows with the slope, and it repairs a local underestimate
+_MARGIN = 1.09  # the mesher's work grows with the slope, and it repairs a local underestimate
 
 
 def extent(domain: Domain) -> float:
@@ -60,23 +60,33 @@ def surface_points(field: Field, level: float, points: Array, values: Array, cou
 
 def steepness(field: Field, domain: Domain, level: float, weights: int) -> tuple[float, float]:
     """The steepest slope in the domain, with a small margin, and the usual one at the surface."""
-    count = int(np.clip(4e8 / weights, 512, 4096))
-    step = extent(domain) / 512  # what matters is the slope from one lattice point to the next
+    count = int(np.clip(3e8 / weights, 512, 4096))
+    hop = extent(domain) / 64
 
-    def slopes(points: Array) -> tuple[Array, Array]:
-        values, gradient = gradients(field, points, step)
-        return values, np.nan_to_num(np.linalg.norm(gradient, axis=1), nan=0.0, posinf=0.0)
+    def climb(points: Array) -> Array:
+        # Measured over a short hop: a sliver that is steeper cannot make a hop overshoot by much.
+        gradient = gradients(field, points, hop / 4)[1]
+        half = gradient * (hop / 2) / (np.linalg.norm(gradient, axis=1, keepdims=True) + 1e-30)
+        ends = field(np.vstack([points + half, points - half]).astype(np.float32)).reshape(2, -1)
+        return _finite(np.abs(ends[0] - ends[1]) / hop)
 
-    points = spread(count, domain)
-    values, slope = slopes(points)
-    surface = surface_points(field, level, points, values, count // 8)
-    at_surface = slopes(surface)[1]
-    typical = float(np.median(at_surface if len(surface) else slope))
-    points, slope = np.vstack([points, surface]), np.concatenate([slope, at_surface])
-    for reach in (16, 48):  # look again around the steepest
-        best = points[np.argsort(slope, kind="stable")[-count // 128 :]]
-        jitter = spread(len(best) * 16, UNIT_DOMAIN) * (extent(domain) / reach)
-        nearby = np.clip(np.repeat(best, 16, axis=0) + jitter, *np.array(domain))
-        points, slope = np.vstack([points, nearby]), np.concatenate([slope, slopes(nearby)[1]])
-    steepest = _MARGIN * float(slope.max()) or 1.0
+    with np.errstate(all="ignore"):
+        points = spread(count, domain)
+        surface = surface_points(field, level, points, field(points), count // 8)
+        at_surface = _finite(np.linalg.norm(gradients(field, surface, hop / 16)[1], axis=1))
+        points = np.vstack([points, surface])
+        slopes = climb(points)
+        typical = float(np.median(at_surface if len(surface) else slopes))
+        for reach in (16, 48):  # look again around the steepest
+            best = points[np.argsort(slopes, kind="stable")[-count // 128 :]]
+            jitter = spread(len(best) * 16, UNIT_DOMAIN) * (extent(domain) / reach)
+            nearby = np.clip(np.repeat(best, 16, axis=0) + jitter, *np.array(domain))
+            points, slopes = np.vstack([points, nearby]), np.concatenate([slopes, climb(nearby)])
+    # An occupancy does all its climbing within less than a hop of the surface.
+    sharp = np.quantile(at_surface, 0.99) if len(surface) else 0.0
+    steepest = _MARGIN * float(max(slopes.max(), sharp)) or 1.0
     return float(f"{steepest:.4g}"), float(f"{typical or steepest:.4g}")
+
+
+def _finite(slopes: Array) -> Array:
+    return np.where(slopes < 1e20, slopes, 0.0)

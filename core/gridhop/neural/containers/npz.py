@@ -1,13 +1,14 @@
 """NumPy's .npy and .npz. `np.load` would allocate whatever size a header claims."""
 
 import io
+import re
 import tokenize
 import warnings
 
 import numpy as np
 
 from gridhop.errors import GridhopError
-from gridhop.neural.containers.contents import Archive, Array, Contents, array_from
+from gridhop.neural.containers.contents import Archive, Array, Contents, Module, array_from
 
 MAGIC = b"\x93NUMPY"
 
@@ -23,6 +24,10 @@ def read(archive: Archive) -> Contents:
             contents.tensors[name] = array
         elif array.size == 1:
             contents.settings[name] = str(array.astype(str).item())
+    # Some writers list the steps in the names: 0000.dense.A, 0000.dense.b, 0001.relu._
+    for name in sorted(contents.tensors):
+        if step := re.fullmatch(r"(\d+\.(\w+))\.\w+", name):
+            contents.modules[step[1]] = Module(step[2], {})
     return contents
 
 

@@ -1,0 +1,37 @@
+"""What the search needs of a network's layers, whichever kind of file described them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from gridhop.neural.builder import Features
+
+Choice = Mapping[str, str]  # override name → value as text
+
+
+@dataclass
+class Question:
+    """The values that one override may take, each with a cost: the rarer in practice, the more.
+
+    Costs are in the units of `likeness.Verdict.loss`. `read` holds those that the file states.
+    """
+
+    costs: dict[str, float]
+    read: frozenset[str] = frozenset()
+
+    @staticmethod
+    def stated(value: str) -> "Question":
+        return Question({value: 0.0}, frozenset([value]))
+
+
+@dataclass
+class Body:
+    """Layers from an input of `inputs` features to `outputs`, and what is open about them."""
+
+    inputs: int
+    outputs: int
+    weights: int
+    run: Callable[[Features, Choice], Features]
+    summary: str
+    questions: dict[str, Question] = field(default_factory=dict)
+    tensors: frozenset[str] = frozenset()  # the names of those that it uses
+    cost: float = 0.0
