@@ -1,0 +1,38 @@
+"""Array types, and the index arithmetic of ragged rows."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Vector = tuple[float, float, float]
+Corners = tuple[Vector, Vector]  # a box: its low and high corners
+
+# (3, 8): corner c of the unit cube. x is its lowest bit, then y, then z.
+CORNERS = np.arange(8) >> np.arange(3)[:, None] & 1
+
+
+def starts_of(counts: Array) -> Array:
+    """Where each of consecutive runs of these lengths begins, and then where the last ends."""
+    starts = np.zeros(len(counts) + 1, np.intp)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """The concatenation of `arange(start, start + count)` for each pair."""
+    offsets = starts_of(counts)
+    return np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+
+
+def groups(labels: Array) -> list[tuple[int, Array]]:
+    """Each distinct label, with the positions that hold it."""
+    if not len(labels):
+        return []
+    if (labels == labels[0]).all():
+        return [(int(labels[0]), np.arange(len(labels)))]
+    order = np.argsort(labels, kind="stable")
+    ranked = labels[order]
+    cuts = [0, *(np.flatnonzero(ranked[1:] != ranked[:-1]) + 1).tolist(), len(labels)]
+    return [(int(ranked[a]), order[a:b]) for a, b in zip(cuts, cuts[1:], strict=False)]

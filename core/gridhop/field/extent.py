@@ -1,0 +1,75 @@
+"""Find a box around a solid that does not state one."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gridhop.arrays import CORNERS, Array
+from gridhop.field.frame import NOWHERE
+
+FAR = 2.0**20  # a solid that gets half this far from the origin is taken to have no end
+_BUDGET = 2048  # undecided boxes; past it, their hull is the answer
+_SLACK = 0.01  # of the solid's size: how loose the box may be
+
+Enclosure = Callable[[Array, Array], tuple[Array, Array]]
+
+
+def search_extent(enclose: Enclosure, level: float) -> Array:
+    """A box that holds every value up to `level`."""
+    box = np.array([[-FAR] * 3, [FAR] * 3])
+    while True:  # starting over in a smaller box gives pieces of a form that suits the solid
+        before, box = box, _narrow(enclose, level, box)
+        if (
+            not (box[1] - box[0] > 1e-9).all()
+            or (np.diff(box, axis=0) * 2 > np.diff(before, axis=0)).all()
+        ):
+            return _with_open_sides(box)
+
+
+def _narrow(enclose: Enclosure, level: float, outer: Array) -> Array:
+    """Split the pieces that may hold such a value, until they hug the points that do."""
+    low, size = outer[0][:, None], (outer[1] - outer[0])[:, None]
+    known = box = NOWHERE
+    while 0 < low.shape[1] <= _BUDGET and size.max() > 1e-9:
+        size = size / 2
+        low = (low[:, :, None] + (size * CORNERS)[:, None]).reshape(3, -1)
+        low = low[:, ~(enclose(low, low + size)[0] > level)]
+        centres = low + size / 2
+        known = _hull(known, centres[:, enclose(centres, centres)[1] <= level])
+        box = known + np.outer([-_SLACK, _SLACK], np.maximum(known[1] - known[0], 0))
+        low = low[:, ((low.T < box[0]) | ((low + size).T > box[1])).any(axis=1)]
+        box = _hull(_hull(box, low), low + size)
+    return box
+
+
+def _with_open_sides(box: Array) -> Array:
+    return np.where(abs(box) >= FAR / 2, np.copysign(np.inf, box), box)
+
+
+def sample_extent(function: Callable[[Array], Array], slope: float, level: float) -> Array:
+    """The same for a function that can only be sampled, and whose slope may be understated."""
+
+    def enclose(low: Array, high: Array) -> tuple[Array, Array]:
+        values = function(((low + high) / 2).T) if low.size else np.empty(0)
+        slack = slope * np.linalg.norm(high - low, axis=0) / 2
+        return values - slack, values + slack
+
+    cube = np.mgrid[-1:1:17j, -1:1:17j, -1:1:17j].reshape(3, -1)
+    sheet = np.mgrid[0:1:2j, 0:1:33j, 0:1:33j].reshape(3, -1)
+    faces = np.concatenate([np.roll(sheet, axis, axis=0) for axis in range(3)], axis=1)
+    with np.errstate(all="ignore"):  # the probes go far beyond where anyone meant it to be used
+        box = search_extent(enclose, level)
+        for scale in 2.0 ** np.arange(-8, 11):
+            inside = scale * cube[:, function(scale * cube.T) <= level]
+            if ((inside.T < box[0]) | (inside.T > box[1])).any():  # the slope was understated
+                box = _hull(_hull(box, inside - scale / 8), inside + scale / 8)
+        while (abs(box) < FAR).all():
+            if not (function(box[0] + faces.T * (box[1] - box[0])) <= level).any():
+                return box
+            box = box + np.outer([-0.1, 0.1], box[1] - box[0])
+    return _with_open_sides(box)
+
+
+def _hull(box: Array, points: Array) -> Array:
+    low, high = points.min(axis=1, initial=np.inf), points.max(axis=1, initial=-np.inf)
+    return np.array([np.minimum(box[0], low), np.maximum(box[1], high)])

@@ -1,0 +1,73 @@
+"""Run a tape on NumPy arrays."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gridhop.arrays import Array
+from gridhop.field.ops import HUGE, OPERATIONS
+from gridhop.field.tape import Tape
+
+
+def run(tape: Tape, inputs: Sequence[Array], constants: Sequence[Any]) -> list[Array]:
+    """The tape's outputs, in new arrays. For small jobs, and any shapes that broadcast."""
+    dtype = inputs[0].dtype
+    registers = [*inputs, *constants, *tape.literals, *tape.temporaries]
+    for op, out, args, payload in tape.instructions:
+        result = (payload or OPERATIONS[op])(*[registers[arg] for arg in args])
+        registers[out] = result.astype(dtype, copy=False) if payload else result
+    return [registers[output] for output in tape.outputs]
+
+
+class Scratch:
+    """Memory that is used again and again, so that it stays in cache. For one thread."""
+
+    def __init__(self) -> None:
+        self._stores: dict[Any, Array] = {}
+
+    def array(
+        self, key: Any, shape: tuple[int, ...], dtype: Any, fill: float | None = None
+    ) -> Array:
+        size, store = math.prod(shape), self._stores.get(key)
+        if store is None or store.size < size or store.dtype != dtype:
+            store = self._stores[key] = np.empty(size + size // 4, dtype)
+            if fill is not None:
+                store.fill(fill)
+        return store[:size].reshape(shape)
+
+    def run(
+        self, tape: Tape, inputs: Sequence[Array], constants: Sequence[Any], out: Array
+    ) -> None:
+        """Write the tape's one output to `out`, which shares no memory with the inputs."""
+        shapes = {bits: _broadcast(inputs, bits) for bits in set(tape.temporaries)}
+        fixed = [*inputs, *constants, *tape.literals]
+        registers = fixed + [
+            self.array(index, shapes[bits], out.dtype)
+            for index, bits in enumerate(tape.temporaries)
+        ]
+        (result,) = tape.outputs
+        direct = result >= len(fixed) and registers[result].shape == out.shape
+        if direct:
+            registers[result] = out
+        for op, target, args, payload in tape.instructions:
+            operands, into = [registers[arg] for arg in args], registers[target]
+            if payload:
+                into[...] = payload(*operands)
+                continue
+            if op in _LIMITS and isinstance(operands[1], float) and operands[1] in _COMMON:
+                # NumPy compares two arrays several times faster than an array and a number.
+                operands[1] = self.array((operands[1],), into.shape, into.dtype, operands[1])
+            OPERATIONS[op](*operands, out=into)
+        if not direct:
+            out[...] = registers[result]
+
+
+_LIMITS = ("min", "max", "fmin")
+_COMMON = (0.0, HUGE, -HUGE)
+
+
+def _broadcast(inputs: Sequence[Array], bits: int) -> tuple[int, ...]:
+    shapes = [array.shape for index, array in enumerate(inputs) if bits >> index & 1]
+    return tuple(map(max, zip(*shapes, strict=True)))

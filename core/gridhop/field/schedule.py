@@ -1,0 +1,136 @@
+"""Order a plan's work into few calls: all leaves of a kind at once, then joints rank by rank."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gridhop.arrays import Array, groups
+from gridhop.field.joints import Joint, joint_tape
+from gridhop.field.plan import Plan, by_rank
+from gridhop.field.program import Program
+from gridhop.field.running import Scratch
+from gridhop.field.tape import Tape
+
+
+class LeafCall(NamedTuple):
+    """Fill consecutive slots, from `start`, with leaves evaluated in these regions."""
+
+    tape: Tape
+    constants: Array  # a row for each slot, or one row for all
+    regions: Array
+    start: int
+
+
+class JointCall(NamedTuple):
+    """Join the values in the slots `b` onto those in the slots `a`."""
+
+    tape: Tape
+    constants: Array
+    a: Array
+    b: Array
+    joint: Joint
+    sizes: Array
+
+
+class Schedule(NamedTuple):
+    """A slot holds one value for each point of a region."""
+
+    leaves: list[LeafCall]
+    joints: list[JointCall]
+    nodes: Array  # the leaf that first fills each slot
+    results: Array | None  # each region's slot; None if that is the region's own number
+
+
+class Evaluator(Protocol):
+    def __call__(self, schedule: Schedule, points: Sequence[Array]) -> Array:
+        """Values at x, y and z, each (regions, m or 1, n or 1). Valid until the next call."""
+
+
+def schedule(program: Program, plan: Plan) -> Schedule:
+    slot = np.empty(len(plan.node), np.intp)  # a fold builds up in the slot of its first child
+    leaves: list[LeafCall] = []
+    nodes: list[Array] = []
+    used = 0
+    for index, entries in groups(program.kernel[plan.node]):
+        if index >= 0:
+            kernel = program.kernels[index]
+            nodes.append(plan.node[entries])
+            table = kernel.constants
+            constants = table if len(table) == 1 else table[program.row[nodes[-1]]]
+            leaves.append(LeafCall(kernel.tape, constants, plan.region[entries], used))
+            slot[entries] = np.arange(used, used + len(entries))
+            used += len(entries)
+
+    joints: list[JointCall] = []
+
+    def join(joint: Joint, onto: Array, children: Array) -> None:
+        tape, sizes = joint_tape(joint), program.size[plan.node[children]]
+        constants = tape.constants(sizes[: 1 if sizes.min() == sizes.max() else None, None])
+        joints.append(JointCall(tape, constants, slot[onto], slot[children], joint, sizes))
+
+    cuts = np.array([joint.op == "subtract" for joint in program.joints])
+    for level in plan.folds():
+        folds, widths = by_rank(plan, level)
+        first = plan.first[folds]
+        slot[folds] = slot[first]
+        if len(bare_cuts := first[cuts[program.joint[plan.node[first]]]]):
+            join(Joint("negate"), bare_cuts, bare_cuts)
+        for rank, width in enumerate(widths[1:], 1):
+            for index, which in groups(program.joint[plan.node[first[:width] + rank]]):
+                join(program.joints[index], first[which], first[which] + rank)
+
+    results = slot[: len(plan)]
+    in_place = used == len(plan) and (results == np.arange(used)).all()
+    return Schedule(leaves, joints, np.concatenate(nodes), None if in_place else results)
+
+
+class NumpyEvaluator:
+    """Runs a schedule in pieces that fit the processor's cache. For one thread."""
+
+    PIECE = 96 * 1024  # values
+
+    def __init__(self) -> None:
+        self.scratch = Scratch()
+
+    def __call__(self, schedule: Schedule, points: Sequence[Array]) -> Array:
+        slots = self.fill(schedule, points)
+        for call in schedule.joints:
+            self.join(call, slots)
+        if schedule.results is None:
+            return slots
+        return self._gather("results", slots, schedule.results)
+
+    def fill(self, schedule: Schedule, points: Sequence[Array]) -> Array:
+        _, *shape = np.broadcast_shapes(*(axis.shape for axis in points))
+        slots = self.scratch.array("slots", (len(schedule.nodes), *shape), points[0].dtype)
+        with np.errstate(all="ignore"):
+            for tape, table, regions, start in schedule.leaves:
+                for piece, constants in self._pieces(len(regions), table, slots):
+                    inputs = [axis.take(regions[piece], axis=0) for axis in points]
+                    out = slots[start + piece.start : start + piece.stop]
+                    self.scratch.run(tape, inputs, constants, out)
+        return slots
+
+    def join(self, call: JointCall, slots: Array) -> None:
+        with np.errstate(all="ignore"):
+            for piece, constants in self._pieces(len(call.a), call.constants, slots):
+                a, b = (
+                    self._gather("a", slots, call.a[piece]),
+                    self._gather("b", slots, call.b[piece]),
+                )
+                out = self.scratch.array("joined", a.shape, a.dtype)
+                self.scratch.run(call.tape, [a, b], constants, out)
+                slots[call.a[piece]] = out
+
+    def _gather(self, key: str, slots: Array, which: Array) -> Array:
+        out = self.scratch.array(key, (len(which), *slots.shape[1:]), slots.dtype)
+        return slots.take(which, axis=0, out=out, mode="clip")  # the default mode copies twice
+
+    def _pieces(self, rows: int, table: Array, slots: Array) -> list[tuple[slice, list[Array]]]:
+        count = min(-(-rows * slots[0].size // self.PIECE), rows)
+        pieces = [slice(rows * i // count, rows * (i + 1) // count) for i in range(count)]
+        columns = table.T.astype(slots.dtype)
+        if len(table) == 1:
+            return [(piece, list(columns[:, 0])) for piece in pieces]
+        return [(piece, list(columns[:, piece, None, None])) for piece in pieces]

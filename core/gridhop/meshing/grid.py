@@ -1,0 +1,95 @@
+"""The lattice of sample points.
+
+Along each axis, the first and last points are ghosts: they lie in the planes of the bounds and
+count as outside, and their neighbours lie a hair within. So a solid that the bounds cut is capped
+by the ordinary polygonizer, exactly in those planes.
+
+A point or cell is named by one integer key; a cell has the key of its lowest corner.
+"""
+
+import math
+
+import numpy as np
+
+from gridhop.arrays import Array
+from gridhop.errors import GridhopError
+
+MAX_RESOLUTION = 16_384
+
+BITS = 16
+STRIDES = np.array([1, 1 << BITS, 1 << 2 * BITS])
+_HAIR = 1 / 256  # of a cell: the least gap between a vertex and a lattice point
+_PAD = 1.5  # cells around automatic bounds, which puts a flat side in the middle of a cell
+
+
+def pack(indices: Array) -> Array:
+    """Keys of (3, ...) indices."""
+    return np.asarray(indices[0] + (indices[1] << BITS) + (indices[2] << 2 * BITS))
+
+
+def unpack(keys: Array) -> Array:
+    mask = (1 << BITS) - 1
+    return np.stack([keys & mask, keys >> BITS & mask, keys >> 2 * BITS])
+
+
+class Grid:
+    def __init__(self, box: Array, cell: float) -> None:
+        self.box, self.cell = box, cell
+        sides = box[1] - box[0]
+        if sides.max() / cell > MAX_RESOLUTION + 0.5:
+            raise GridhopError(
+                f"cell_size {cell:g} makes {sides.max() / cell:,.0f} cells across, and the limit is "
+                f"{MAX_RESOLUTION:,}; use a cell_size of at least {sides.max() / MAX_RESOLUTION:.3g}"
+            )
+        farthest = float(abs(box).max())
+        self.hair = hair = max(cell * _HAIR, float(np.spacing(np.float32(farthest))))
+        if cell < 8 * hair or cell < 1e-15:
+            raise GridhopError(
+                f"cells of size {cell:.3g} are too small for single precision {farthest:.3g} from "
+                "the origin; move the shape nearer to the origin, or lower the resolution"
+            )
+        if sides.min() < 6 * hair:
+            raise GridhopError(
+                f"the bounds are only {sides.min():g} thick, far less than a cell of {cell:.3g}; "
+                "widen them, or raise the resolution"
+            )
+        self.axes: list[Array] = []
+        for low, high in box.T:
+            inner = low + cell * np.arange(1, math.ceil((high - low - 5 * hair) / cell))
+            self.axes.append(np.float32([low, low + hair, *inner, high - hair, high]))  # type: ignore[arg-type]
+        self.last = np.array([len(axis) - 1 for axis in self.axes])  # the far ghosts' indices
+
+        # (4, 3, edges): where each edge of each axis starts, its length, and a vertex's limits.
+        self.edges = np.zeros((4, 3, self.last.max()), np.float32)
+        for a, axis in enumerate(self.axes):
+            limits = np.array([axis[:-1] + np.float32(hair), axis[1:] - np.float32(hair)])
+            limits[:, 0], limits[:, -1] = axis[0], axis[-1]
+            self.edges[:, a, : len(axis) - 1] = axis[:-1], np.diff(axis), *limits
+
+    @classmethod
+    def around(cls, box: Array, resolution: int, cell: float | None) -> "Grid":
+        """Room around a box, and centred on it, so that a symmetric shape has a symmetric mesh."""
+        sides = box[1] - box[0]
+        pad = min(_PAD, resolution / 8) if cell is None else _PAD
+        cell = cell or float(sides.max()) / (resolution - 2 * pad)
+        half = np.ceil(sides / cell + 2 * pad - 1e-6) * cell / 2
+        return cls(box.mean(axis=0) + np.array([-half, half]), cell)
+
+    @property
+    def cells(self) -> tuple[int, int, int]:
+        """How many there are along each axis, less the ghosts' slivers."""
+        x, y, z = (self.last - 2).tolist()
+        return x, y, z
+
+    def positions(self, indices: Array) -> Array:
+        """Of (3, ...) indices. Those beyond the lattice get its nearest point."""
+        return np.stack([a.take(i, mode="clip") for a, i in zip(self.axes, indices, strict=True)])
+
+    def ghostly(self, indices: Array) -> Array:
+        """(3, ...): whether each index is a ghost's, or beyond."""
+        return np.asarray((indices <= 0) | (indices.T >= self.last).T)
+
+    def cells_at(self, points: Array) -> Array:
+        """(3, n) indices of the cells that hold, or are nearest to, (3, n) points."""
+        pairs = zip(self.axes, points, strict=True)
+        return np.stack([np.searchsorted(axis[1:-1], p, side="right") for axis, p in pairs])

@@ -1,0 +1,175 @@
+"""Meshing as a job of short steps, for progress, cancellation and Blender's time slices."""
+
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridhop import backends
+from gridhop.arrays import Array
+from gridhop.errors import GridhopError, GridhopWarning
+from gridhop.field.colors import colors_at, has_colors
+from gridhop.field.field import Field
+from gridhop.field.nodes import Fold, Node, bounding_box
+from gridhop.mesh import Mesh, Stats
+from gridhop.meshing import cases
+from gridhop.meshing.grid import Grid
+from gridhop.meshing.search import Progress, Search, T
+from gridhop.meshing.settings import Settings
+from gridhop.shapes.shape import Shape, lower_root
+from gridhop.shapes.values import corners, table
+
+
+class MeshJob:
+    """Iterate it: each step is short, and gives the share that is done. Drop it to cancel.
+
+    At the end, `mesh` is the result, and `doubts` holds what `polygonize` would warn of.
+    """
+
+    mesh: Mesh
+
+    def __init__(self, shape: Shape, settings: Settings, seeds: Any = None) -> None:
+        if not isinstance(shape, Shape):
+            hint = "; wrap a function in from_function" if callable(shape) else ""
+            raise GridhopError(f"expected a shape, not {type(shape).__name__}{hint}")
+        self.shape, self.settings = shape, settings
+        self.seeds = None if seeds is None else _checked_seeds(seeds, settings.method)
+        self.doubts: list[str] = []
+        self._steps = self._timed(self._run())
+
+    def __iter__(self) -> Iterator[float]:
+        return self._steps
+
+    def _timed(self, steps: Progress[Mesh]) -> Iterator[float]:
+        done = seconds = 0.0
+        while True:
+            start = time.perf_counter()
+            try:
+                done = max(done, next(steps) or 0.0)
+            except StopIteration as end:
+                mesh: Mesh = end.value
+                break
+            finally:
+                seconds += time.perf_counter() - start
+            yield done
+        self.mesh = replace(mesh, stats=replace(mesh.stats, seconds=seconds))
+        yield 1.0
+
+    def _run(self) -> Progress[Mesh]:
+        settings = self.settings
+        backend = backends.choose(settings.backend, settings.device)
+        root, grid = _lay_out(lower_root(self.shape), settings)
+        stats = Stats(method=settings.method, backend=backend.name)
+        if root is None or grid is None:
+            return self._empty(stats, "the shape holds nothing")
+        field = Field(root, backend.evaluator)
+        yield 0.0
+        triangles = settings.style == "triangles"
+        search = Search(field, grid, backend, cases.triangles() if triangles else cases.crossings())
+        surface = yield from _within(0.05, 0.85, search.surface(settings.method, self.seeds))
+        stats = replace(stats, cells=grid.cells, cell_size=grid.cell, bounds=corners(grid.box))
+        stats = replace(stats, evaluations=field.evaluations, recovered=search.recovered)
+        stats = replace(stats, too_steep=bool(search.recovered or search.excess > 1))
+        if stats.too_steep:
+            self.doubts.append(_too_steep(search.excess, search.recovered))
+        if surface is None:
+            cause = "the field is negative at no lattice point"
+            return self._empty(stats, f"{cause}; check its sign, the bounds and the resolution")
+        vertices, faces = surface.vertices, surface.rows
+        colors = (yield from colors_at(root, vertices.T)) if has_colors(root) else None
+        return Mesh(vertices, faces, colors, None, stats)
+
+    def _empty(self, stats: Stats, cause: str) -> Mesh:
+        self.doubts.append(f"no surface was found, so the mesh is empty: {cause}")
+        sides = 4 if self.settings.style == "quads" else 3
+        return Mesh(np.empty((0, 3), np.float32), np.empty((0, sides), np.int32), stats=stats)
+
+
+def polygonize(
+    shape: Shape,
+    resolution: int = 128,
+    *,
+    bounds: Any = None,
+    cell_size: float | None = None,
+    method: str = "gridhop",
+    backend: str = "auto",
+    style: str = "triangles",
+    progress: Callable[[float], object] | None = None,
+    device: Any = None,
+    normals: bool = False,
+    min_part: float = 0.0,
+    seeds: Any = None,
+) -> Mesh:
+    """Mesh a shape into a solid.
+
+    `resolution` counts cubic cells along the longest side of `bounds`, a low and a high corner.
+    `progress` is called with the share that is done; whatever it raises cancels the work.
+    `seeds` are points near the parts that the continuation method should find.
+    """
+    settings = Settings(
+        resolution, bounds, cell_size, style, normals, min_part, method, backend, str(device or "")
+    )
+    job = MeshJob(shape, settings, seeds)
+    for done in job:
+        if progress:
+            progress(done)
+    for doubt in job.doubts:
+        warnings.warn(doubt, GridhopWarning, stacklevel=2)
+    return job.mesh
+
+
+def _too_steep(excess: float, recovered: int) -> str:
+    how = f"at least {excess:.3g} times " if excess > 1 else ""
+    followed = (
+        f", and the surface was followed into {recovered:,} skipped cells" if recovered else ""
+    )
+    return (
+        f"the field is {how}steeper than its stated slope{followed}; the mesh is closed, but a "
+        "small separate part may be missing: raise lipschitz (for a network, slope)"
+    )
+
+
+def _checked_seeds(seeds: Any, method: str) -> Array:
+    if method != "continuation":
+        raise GridhopError(f"seeds are for method='continuation', not '{method}'")
+    try:
+        return table(seeds, 3, "a list of points")
+    except GridhopError as error:
+        raise GridhopError(f"seeds {error}") from None
+
+
+def _lay_out(root: Node | None, settings: Settings) -> tuple[Node | None, Grid | None]:
+    """The node to mesh, and its lattice."""
+    if root is None:
+        return None, None
+    box = None if settings.bounds is None else np.array(settings.bounds)
+    if isinstance(root, Fold) and (window := root.window) is not None:
+        box = window if box is None else box
+        slack = 1e-6 * (window[1] - window[0])
+        if (box[0] >= window[0] - slack).all() and (box[1] <= window[1] + slack).all():
+            root = root.steps[0].node  # the lattice's own caps do the cutting, and do it exactly
+    if box is not None:
+        longest = float((box[1] - box[0]).max())
+        return root, Grid(box, settings.cell_size or longest / settings.resolution)
+    box = bounding_box(root)
+    if (box[0] > box[1]).any() or (box[0] == box[1]).all():
+        return root, None
+    if endless := [axis for axis, side in zip("xyz", box.T, strict=True) if np.isinf(side).any()]:
+        raise GridhopError(
+            f"no end to the shape was found along {', '.join(endless)}; "
+            "give bounds, or intersect it with a finite shape"
+        )
+    return root, Grid.around(box, settings.resolution, settings.cell_size)
+
+
+def _within(low: float, high: float, steps: Generator[Any, None, T]) -> Progress[T]:
+    """Map a stage's own progress into its share of the whole."""
+    while True:
+        try:
+            done = next(steps)
+        except StopIteration as end:
+            return end.value  # type: ignore[no-any-return]
+        yield low + (high - low) * (done or 0.0)

@@ -1,0 +1,129 @@
+"""Solids made from drawn lines: tubes along paths, and outlines extruded or revolved."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gridhop.arrays import Array, Vector
+from gridhop.errors import GridhopError
+from gridhop.field.frame import Frame
+from gridhop.field.nodes import Leaf, Node, Step, fold
+from gridhop.field.ops import Value, call, hypot, minimum
+from gridhop.shapes import rotation
+from gridhop.shapes.declare import margin, param, span
+from gridhop.shapes.outline import Outline
+from gridhop.shapes.primitives import ROUNDING, RoundCone
+from gridhop.shapes.shape import Primitive, Shape, corner_distance
+from gridhop.shapes.values import table
+
+MAX_POINTS = 100_000
+
+Lines = tuple[tuple[tuple[float, ...], ...], ...]
+
+
+def _lines(columns: int, fewest: int, point: str) -> Callable[[Any], Lines]:
+    def convert(value: Any) -> Lines:
+        wanted = f"lists of at least {fewest} points, each {point}"
+        if not isinstance(value, list | tuple | np.ndarray) or not len(value):
+            raise GridhopError(f"must be one or more {wanted}")
+        first = value[0]
+        alone = (
+            isinstance(first, list | tuple | np.ndarray) and len(first) and np.isscalar(first[0])
+        )
+        lines = [table(line, columns, wanted) for line in ([value] if alone else value)]
+        if min(map(len, lines)) < fewest:
+            raise GridhopError(f"must be {wanted}")
+        if sum(map(len, lines)) > MAX_POINTS:
+            raise GridhopError(f"hold over {MAX_POINTS:,} points; simplify them")
+        if columns == 4 and any((line[:, 3] < 0).any() for line in lines):
+            raise GridhopError("hold a negative radius")
+        if columns == 2 and not all(np.ptp(line, axis=0).all() for line in lines):
+            raise GridhopError("hold one that encloses no area")
+        return tuple(tuple(map(tuple, line.tolist())) for line in lines)
+
+    return convert
+
+
+class Tube(Shape):
+    """A round tube along paths, with a radius at each point."""
+
+    paths: Lines = param(
+        "data",
+        "Lists of points (x, y, z, share of the radius)",
+        convert=_lines(4, 1, "[x, y, z, r]"),
+    )
+    radius: float = span("Multiplies the radius of every point", default=0.1)
+
+    def lower_form(self, frame: Frame, color: Vector | None) -> Node | None:
+        steps = []
+        for path in self.paths:
+            for a, b in pairwise(np.array(path if len(path) > 1 else path * 2)):
+                length = float(np.linalg.norm(b[:3] - a[:3]))
+                turn = rotation.z_onto((b[:3] - a[:3]) / length) if length else None
+                limb = RoundCone(float(a[3]) * self.radius, float(b[3]) * self.radius, length)
+                steps.append(Step(Leaf(limb, frame.placed((a[:3] + b[:3]) / 2, turn), color)))
+        return fold(steps)
+
+    def leaf_count(self, depth: int) -> int:
+        return sum(map(len, self.paths))
+
+
+class _Outlined(Primitive, abstract=True):
+    outlines: Lines = param(
+        "data",
+        "Closed lists of points (x, y); one within another is a hole",
+        convert=_lines(2, 3, "[x, y]"),
+    )
+
+
+class Extrude(_Outlined):
+    """An outline in the xy plane, drawn out along z."""
+
+    height: float = span("Full height", default=0.2)
+    rounding: float = margin(ROUNDING)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        r = minimum(self.rounding, self.height / 2)
+        across = call(_flat(self.outlines), x, y)
+        return corner_distance(across + r, abs(z) - (self.height / 2 - r)) - r
+
+    def extent(self, level: float) -> tuple[Array, float]:
+        return np.column_stack(
+            [_flat(self.outlines).box, [-self.height / 2, self.height / 2]]
+        ), level
+
+
+class Revolve(_Outlined):
+    """An outline in the xy plane, spun around the y axis. Its side at x > 0 is used."""
+
+    @cached_property
+    def _profile(self) -> Outline:
+        start, end = _segments(self.outlines)
+        if start[:, 0].max() <= 0:  # drawn wholly on the other side
+            start, end = start * (-1, 1), end * (-1, 1)
+        # An edge along the axis is no surface: it would bore a hole of no width.
+        keep = np.maximum(start[:, 0], end[:, 0]) > 1e-6 * start[:, 0].max()
+        start, end = start[keep], end[keep]
+        for point, other in ((start, end), (end, start)):
+            cut = point[:, 0] < 0
+            point[cut] += (other[cut] - point[cut]) * point[cut, :1] / (point - other)[cut, :1]
+        return Outline(start, end)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        return call(self._profile, hypot(x, z), y)
+
+    def extent(self, level: float) -> tuple[Array, float]:
+        (_, bottom), (reach, top) = self._profile.box
+        return np.array([[-reach, bottom, -reach], [reach, top, reach]]), level
+
+
+def _segments(outlines: Lines) -> tuple[Array, Array]:
+    return np.concatenate(outlines), np.concatenate([np.roll(o, -1, axis=0) for o in outlines])
+
+
+@lru_cache(maxsize=64)
+def _flat(outlines: Lines) -> Outline:
+    return Outline(*_segments(outlines))

@@ -1,0 +1,169 @@
+"""Modifiers that copy a shape or move its surface. Those that bend space are in `warps`."""
+
+import itertools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from gridhop.arrays import Vector
+from gridhop.field.frame import Frame
+from gridhop.field.joints import Joint
+from gridhop.field.nodes import Fold, Leaf, Node, Step, blended, fold
+from gridhop.field.ops import Value, sin
+from gridhop.shapes import rotation
+from gridhop.shapes.declare import margin, param, span
+from gridhop.shapes.shape import Lowering, Modifier, Primitive
+
+_SEAM = "Size of the blend where copies meet"
+
+
+class _Copies(Modifier, abstract=True):
+    def frames(self, frame: Frame) -> Iterable[Frame]:
+        raise NotImplementedError
+
+    def lower(self, inner: Lowering, frame: Frame) -> Node | None:
+        size = vars(self)["blend"] * frame.factor
+        nodes = map(inner, self.frames(frame))
+        return fold([blended(node, "union", size, "smooth") for node in nodes if node is not None])
+
+
+class Mirror(_Copies):
+    """Add the shape's reflection."""
+
+    x: bool = param("flag", "Reflect across the plane x = 0", default=True)
+    y: bool = param("flag", "Reflect across the plane y = 0", default=False)
+    z: bool = param("flag", "Reflect across the plane z = 0", default=False)
+    blend: float = margin(_SEAM)
+
+    def copies(self) -> int:
+        return 1 << (self.x + self.y + self.z)
+
+    def frames(self, frame: Frame) -> Iterable[Frame]:
+        signs = [(1, -1) if flag else (1,) for flag in (self.x, self.y, self.z)]
+        return (frame.placed(scale=scale) for scale in itertools.product(*signs))
+
+
+class LinearArray(_Copies):
+    """Repeat the shape in a row."""
+
+    count: int = param("count", "Number of copies", default=3, minimum=1, maximum=100_000)
+    step: Vector = param("length", "From one copy to the next", default=(1.0, 0.0, 0.0), size=3)
+    blend: float = margin(_SEAM)
+
+    def copies(self) -> int:
+        return self.count
+
+    def frames(self, frame: Frame) -> Iterable[Frame]:
+        return (frame.placed(np.multiply(self.step, i)) for i in range(self.count))
+
+
+class RadialArray(_Copies):
+    """Repeat the shape around an axis."""
+
+    count: int = param("count", "Number of copies", default=6, minimum=1, maximum=100_000)
+    axis: str = param("choice", "The axis to go around", default="z", choices=tuple("xyz"))
+    blend: float = margin(_SEAM)
+
+    def copies(self) -> int:
+        return self.count
+
+    def frames(self, frame: Frame) -> Iterable[Frame]:
+        axis = np.eye(3)["xyz".index(self.axis)]
+        turns = (rotation.about(axis, 360 * i / self.count) for i in range(self.count))
+        return (frame.placed(turn=turn) for turn in turns)
+
+
+class Shell(Modifier):
+    """Hollow the shape, keeping its outer surface."""
+
+    thickness: float = span("Thickness of the wall", default=0.05)
+
+    def lower(self, inner: Lowering, frame: Frame) -> Node | None:
+        return _then(inner(frame), "hollow", Leaf(_Constant(-self.thickness), frame), 0)
+
+
+class Offset(Modifier):
+    """Grow or shrink the shape. Growing rounds its edges."""
+
+    distance: float = param("length", "How far the surface moves outward", default=0.05)
+
+    def lower(self, inner: Lowering, frame: Frame) -> Node | None:
+        return _then(
+            inner(frame), "displace", Leaf(_Constant(-self.distance), frame), self.distance
+        )
+
+
+class Noise(Modifier):
+    """Roughen the surface with smooth lumps."""
+
+    amplitude: float = margin("The most that the surface moves", default=0.04)
+    size: float = span("Distance from one lump to the next", default=0.3)
+    seed: int = param("count", "Picks another pattern", default=0, minimum=0, maximum=100_000)
+
+    def lower(self, inner: Lowering, frame: Frame) -> Node | None:
+        lumps = Leaf(_Lumps(self.amplitude, self.size, self.seed), frame)
+        return _then(inner(frame), "displace", lumps, self.amplitude)
+
+
+def _then(node: Node | None, op: str, leaf: Leaf, drop: float) -> Node | None:
+    step = Step(leaf, Joint(op), drop * leaf.frame.factor)
+    return None if node is None else Fold((Step(node), step))
+
+
+class _Constant(Primitive, abstract=True):
+    value: float = param("length", "The field everywhere")
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        return self.value
+
+    def slope(self) -> float:
+        return 0.0
+
+
+class _Lumps(Primitive, abstract=True):
+    """Plane waves in unrelated directions, each with its phase bent by the one before."""
+
+    amplitude: float = margin("The field's largest magnitude")
+    size: float = span("The middle wavelength", default=1.0)
+    seed: float = param("number", "Shifts the phases", default=0.0)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        k = 2 * math.pi / self.size
+        total: Value = 0.0
+        wave: Value = 0.0
+        for i, (a, b, c) in enumerate(_WAVES):
+            phase = math.pi * sin(self.seed * (1.7 + i) + 2.4 * i)
+            wave = sin(x * (k * a) + y * (k * b) + phase + z * (k * c) + _BEND * wave)
+            total += wave
+        return total * (self.amplitude / len(_WAVES))
+
+    def slope(self) -> float:
+        return self.amplitude * 2 * math.pi / self.size * _STEEPEST
+
+
+def _waves(count: int) -> list[list[float]]:
+    """Directions on a golden spiral over a hemisphere, with wavelengths that never line up."""
+    height = (np.arange(count) + 0.5) / count
+    angle, ring = np.arange(count) * math.pi * (3 - math.sqrt(5)) + 0.5, np.sqrt(1 - height**2)
+    lengths = 0.7 + 0.6 * (np.arange(count) * math.sqrt(2) % 1)
+    return list(
+        (np.stack([ring * np.cos(angle), ring * np.sin(angle), height]) * lengths).T.tolist()
+    )
+
+
+def _steepest(waves: list[list[float]]) -> float:
+    """The gradient is linear in each wave's cosine, so it is steepest where all are ±1."""
+    steepest = 0.0
+    for cosines in itertools.product((1, -1), repeat=len(waves)):
+        gradient = total = np.zeros(3)
+        for cosine, wave in zip(cosines, waves, strict=True):
+            gradient = cosine * (_BEND * gradient + wave)
+            total = total + gradient
+        steepest = max(steepest, float(np.linalg.norm(total)) / len(waves))
+    return steepest
+
+
+_BEND = 0.6
+_WAVES = _waves(6)
+_STEEPEST = _steepest(_WAVES)

@@ -1,0 +1,272 @@
+"""Solids with a closed form. Each is centred on the origin, with its axis along z."""
+
+import math
+
+import numpy as np
+
+from gridhop.arrays import Array, Vector
+from gridhop.field.frame import EVERYWHERE, Frame
+from gridhop.field.nodes import Leaf, Node
+from gridhop.field.ops import (
+    Value,
+    atan2,
+    clamp,
+    cos,
+    floor,
+    hypot,
+    less,
+    maximum,
+    minimum,
+    sin,
+    sqrt,
+    squared,
+)
+from gridhop.shapes.declare import margin, param, span
+from gridhop.shapes.shape import Primitive, corner_distance
+
+ROUNDING = "Radius of the edges; the shape keeps its size"
+_TINY = 1e-30  # keeps a quotient finite where its numerator is zero too
+_MOST = 0.999  # of the largest rounding that fits, so that something is left to round
+
+
+class Sphere(Primitive):
+    """A ball."""
+
+    radius: float = span("Distance from the centre to the surface", default=0.5)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        return hypot(x, y, z) - self.radius
+
+    def hull(self) -> tuple[Vector, float]:
+        return (0, 0, 0), self.radius
+
+
+class Box(Primitive):
+    """A block with square corners."""
+
+    size: Vector = span("Full side lengths", default=(1.0, 1.0, 1.0), size=3)
+    rounding: float = margin(ROUNDING)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        r = minimum(self.rounding, minimum(*self.size) / 2)
+        beyond = (abs(p) - (side / 2 - r) for p, side in zip((x, y, z), self.size, strict=True))
+        return corner_distance(*beyond) - r
+
+    def hull(self) -> tuple[Vector, float]:
+        return (self.size[0] / 2, self.size[1] / 2, self.size[2] / 2), 0
+
+
+class Cylinder(Primitive):
+    """A rod with flat ends."""
+
+    radius: float = span("Distance from the axis to the wall", default=0.5)
+    height: float = span("Full height", default=1.0)
+    rounding: float = margin(ROUNDING)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        r = minimum(self.rounding, self.radius, self.height / 2)
+        return corner_distance(hypot(x, y) - (self.radius - r), abs(z) - (self.height / 2 - r)) - r
+
+    def hull(self) -> tuple[Vector, float]:
+        return (self.radius, self.radius, self.height / 2), 0
+
+
+class Cone(Primitive):
+    """A cone, pointed or cut off to a second radius."""
+
+    radius: float = span("Radius of the base", default=0.5)
+    height: float = span("Full height", default=1.0)
+    top_radius: float = margin("Radius of the top; 0 gives a point")
+    rounding: float = margin(ROUNDING)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        flare = (self.top_radius - self.radius) / self.height
+        slant = hypot(1, flare)
+        widest = maximum(self.radius, self.top_radius) / (slant + abs(flare))
+        r = minimum(self.rounding, _MOST * widest, _MOST * self.height / 2)
+        # Shrink by r on every side. An end whose radius would go negative becomes a point.
+        base, top = self.radius + r * (flare - slant), self.top_radius - r * (flare + slant)
+        bottom = r - self.height / 2 - minimum(base, 0) / (abs(flare) + _TINY)
+        summit = self.height / 2 - r + minimum(top, 0) / (abs(flare) + _TINY)
+        base, top = maximum(base, 0), maximum(top, 0)
+        return _trapezoid(hypot(x, y), z - bottom, base, top, summit - bottom) - r
+
+    def hull(self) -> tuple[Vector, float]:
+        radius = max(self.radius, self.top_radius)
+        return (radius, radius, self.height / 2), 0
+
+
+class Torus(Primitive):
+    """A ring."""
+
+    major_radius: float = span("Distance from the centre to the middle of the tube", default=0.5)
+    minor_radius: float = span("Radius of the tube", default=0.15)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        return hypot(hypot(x, y) - self.major_radius, z) - self.minor_radius
+
+    def hull(self) -> tuple[Vector, float]:
+        return (self.major_radius, self.major_radius, 0), self.minor_radius
+
+
+class Capsule(Primitive):
+    """A rod with round ends."""
+
+    radius: float = span("Radius of the rod and its ends", default=0.25)
+    length: float = margin("Distance between the centres of the ends", default=0.5)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        return hypot(x, y, maximum(abs(z) - self.length / 2, 0)) - self.radius
+
+    def hull(self) -> tuple[Vector, float]:
+        return (0, 0, self.length / 2), self.radius
+
+
+class RoundCone(Primitive):
+    """Two balls and the cone that joins them: a limb."""
+
+    radius: float = margin("Radius of the lower ball", default=0.3)
+    top_radius: float = margin("Radius of the upper ball", default=0.15)
+    length: float = margin("Distance between the centres of the balls", default=0.6)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        length = maximum(self.length, abs(self.top_radius - self.radius) * 1e-6, _TINY)
+        flare = (self.top_radius - self.radius) / length
+        lean = flare / sqrt(maximum(1 - flare * flare, 1e-24))
+        up = z + length / 2
+        # The nearest of the balls along the axis. Where one end holds the other, `lean` is huge
+        # and picks that end, on the axis too.
+        nearest = clamp(up + (hypot(x, y) + 1e-6 * length) * lean, 0, length)
+        return hypot(x, y, up - nearest) - (self.radius + flare * nearest)
+
+    def hull(self) -> tuple[Vector, float]:
+        return (0, 0, self.length / 2), max(self.radius, self.top_radius)
+
+
+class Ellipsoid(Primitive):
+    """A ball with a radius of its own along each axis."""
+
+    radii: Vector = span("Half the size along x, y and z", default=(0.5, 0.35, 0.3), size=3)
+
+    def lower_form(self, frame: Frame, color: Vector | None) -> Node | None:
+        return Leaf(_UNIT_BALL, frame.placed(scale=self.radii), color)
+
+
+class Prism(Primitive):
+    """A regular polygon drawn out along z, with one corner on the x axis."""
+
+    radius: float = span("Distance from the axis to the corners", default=0.5)
+    height: float = span("Full height", default=1.0)
+    sides: int = param("count", "Number of sides", default=6, minimum=3, maximum=256)
+    rounding: float = margin(ROUNDING)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        half_angle = math.pi / self.sides
+        apothem = self.radius * math.cos(half_angle)
+        r = minimum(self.rounding, apothem, self.height / 2)
+        facing = (2 * floor(atan2(y, x) * (0.5 / half_angle)) + 1) * half_angle  # the nearest side
+        out = x * cos(facing) + y * sin(facing) - (apothem - r)
+        along = abs(y * cos(facing) - x * sin(facing)) - (apothem - r) * math.tan(half_angle)
+        polygon = hypot(maximum(out, 0), maximum(along, 0)) + minimum(out, 0)
+        return corner_distance(polygon, abs(z) - (self.height / 2 - r)) - r
+
+    def hull(self) -> tuple[Vector, float]:
+        return (self.radius, self.radius, self.height / 2), 0
+
+
+class Pyramid(Primitive):
+    """A pyramid on a square base."""
+
+    size: float = span("Side length of the base", default=1.0)
+    height: float = span("Full height", default=1.0)
+    rounding: float = margin(ROUNDING)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        half = self.size / 2
+        inradius = half * self.height / (half + hypot(half, self.height))
+        r = minimum(self.rounding, _MOST * inradius)
+        shrink = 1 - r / inradius
+        up, width = z + (self.height / 2 - r), half * shrink
+        beyond, to_side = _slanted_side(abs(x), abs(y), up, width, self.height * shrink)
+        to_base = squared(maximum(abs(x) - width, 0), maximum(abs(y) - width, 0), up)
+        return _convex(maximum(beyond, -up), minimum(to_side, to_base)) - r
+
+    def hull(self) -> tuple[Vector, float]:
+        return (self.size / 2, self.size / 2, self.height / 2), 0
+
+
+class Octahedron(Primitive):
+    """Eight triangles, with a tip each way along each axis."""
+
+    radius: float = span("Distance from the centre to the tips", default=0.5)
+    rounding: float = margin(ROUNDING)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        r = minimum(self.rounding, _MOST * self.radius / math.sqrt(3))
+        tip, root = self.radius - r * math.sqrt(3), math.sqrt(0.5)
+        u, v = abs(x + y) * root, abs(x - y) * root
+        return _convex(*_slanted_side(u, v, abs(z), tip * root, tip)) - r
+
+    def hull(self) -> tuple[Vector, float]:
+        return (self.radius, self.radius, self.radius), 0
+
+
+class HalfSpace(Primitive):
+    """Everything below the plane z = 0. It has no end: cut or intersect with it."""
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        return z
+
+    def extent(self, level: float) -> tuple[Array, float]:
+        return np.array([EVERYWHERE[0], [np.inf, np.inf, level]]), 0
+
+
+class Gyroid(Primitive):
+    """A lattice of one winding wall. It has no end: intersect a shape with it."""
+
+    period: float = span("Distance after which the pattern repeats", default=0.4)
+    thickness: float = span("Thickness of the wall, roughly", default=0.05)
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        k = 2 * math.pi / self.period
+        wave = sin(k * x) * cos(k * y) + sin(k * y) * cos(k * z) + sin(k * z) * cos(k * x)
+        return abs(wave) * (1 / (1.5 * k)) - self.thickness / 2  # its slope at 0 is about 1.5 k
+
+    def slope(self) -> float:
+        return math.sqrt(3) / 1.5
+
+    def extent(self, level: float) -> tuple[Array, float]:
+        return EVERYWHERE, 0
+
+
+_UNIT_BALL = Sphere(1.0)
+
+
+def _convex(beyond: Value, squared_gap: Value) -> Value:
+    """A convex solid: inside, its nearest face plane; outside, the gap to its faces."""
+    return minimum(beyond, 0) + less(0, beyond) * sqrt(squared_gap)
+
+
+def _edge(u: Value, v: Value, du: Value, dv: Value) -> tuple[Value, Value]:
+    """How far (u, v) is to the right of the edge from 0 to (du, dv), and its squared gap to it."""
+    length = hypot(du, dv)
+    right, along = u * (dv / length) - v * (du / length), u * (du / length) + v * (dv / length)
+    return right, squared(right, maximum(abs(along - length / 2) - length / 2, 0))
+
+
+def _trapezoid(u: Value, v: Value, base: Value, top: Value, height: Value) -> Value:
+    """In the half plane u ≥ 0: half-width `base` at v = 0, and `top` at v = height."""
+    beyond, to_side = _edge(u - base, v, top - base, height)
+    to_base, to_top = squared(maximum(u - base, 0), v), squared(maximum(u - top, 0), v - height)
+    return _convex(maximum(maximum(-v, v - height), beyond), minimum(to_side, to_base, to_top))
+
+
+def _slanted_side(x: Value, y: Value, z: Value, half: Value, height: Value) -> tuple[Value, Value]:
+    """As `_edge`, for the nearest side of a square pyramid that stands on z = 0. x, y ≥ 0."""
+    out, across, slant = maximum(x, y) - half, minimum(x, y), hypot(half, height)
+    beyond = out * (height / slant) + z * (half / slant)
+    up = z * (height / slant) - out * (half / slant)
+    # Within the side's plane, the gap to its triangle.
+    beside, to_edge = _edge(across - half, up, -half, slant)
+    to_base = squared(maximum(across - half, 0), up)
+    return beyond, beyond * beyond + less(0, maximum(beside, -up)) * minimum(to_edge, to_base)

@@ -1,0 +1,57 @@
+"""Rotations: Euler angles in degrees, about x, then y, then z, as in Blender's default mode."""
+
+import math
+
+import numpy as np
+
+from gridhop.arrays import Array, Vector
+
+
+def _cos_sin(degrees: float) -> tuple[float, float]:
+    # Exact at quarter turns, so that a box turned by one stays aligned with the lattice.
+    cosine, sine = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    return (round(cosine), round(sine)) if degrees % 90 == 0 else (cosine, sine)
+
+
+def from_euler(angles: Vector) -> Array:
+    (cx, sx), (cy, sy), (cz, sz) = map(_cos_sin, angles)
+    return np.array(
+        [
+            [cy * cz, sx * sy * cz - cx * sz, cx * sy * cz + sx * sz],
+            [cy * sz, sx * sy * sz + cx * cz, cx * sy * sz - sx * cz],
+            [-sy, sx * cy, cx * cy],
+        ],
+        float,
+    )
+
+
+def to_euler(turn: Array) -> Vector:
+    level = math.hypot(turn[0, 0], turn[1, 0])
+    if level > 1e-8:
+        x, z = math.atan2(turn[2, 1], turn[2, 2]), math.atan2(turn[1, 0], turn[0, 0])
+    else:  # x and z turn about the same line
+        x, z = math.atan2(-turn[1, 2], turn[1, 1]), 0.0
+    x, y, z = (round(math.degrees(a), 10) + 0.0 for a in (x, math.atan2(-turn[2, 0], level), z))
+    return x, y, z
+
+
+def about(axis: Array, degrees: float) -> Array:
+    """The turn about a unit vector."""
+    cosine, sine = _cos_sin(degrees)
+    return np.asarray(
+        cosine * np.eye(3) + sine * np.cross(np.eye(3), axis) + (1 - cosine) * np.outer(axis, axis)
+    )
+
+
+def z_onto(direction: Array) -> Array:
+    """A turn that takes the z axis onto this unit vector."""
+    x, y, z = direction.tolist()
+    sign = math.copysign(1, z)
+    a = -1 / (sign + z)
+    return np.array(
+        [
+            [1 + sign * x * x * a, x * y * a, x],
+            [sign * x * y * a, sign + y * y * a, y],
+            [-sign * x, -y, z],
+        ]
+    )

@@ -1,0 +1,124 @@
+"""Modifiers that bend space.
+
+Each says where a point came from, how much that can stretch a ball (so that no surface is hopped
+over), and where a box ends up (so that none is clipped).
+"""
+
+import math
+
+import numpy as np
+
+from gridhop.arrays import Array, Vector
+from gridhop.field.frame import Frame, Point
+from gridhop.field.nodes import Node
+from gridhop.field.ops import Value, atan2, clamp, cos, hypot, less, maximum, sin, squared
+from gridhop.shapes.declare import margin, param
+from gridhop.shapes.shape import Lowering, Modifier
+
+_DEGREE = math.pi / 180
+_THINNEST = 0.1  # the scale at which a taper stops
+
+
+class _Warp(Modifier, abstract=True):
+    """Written for the z axis. Another `axis` takes its place by a turn."""
+
+    def warp(self, x: Value, y: Value, z: Value) -> Point:
+        """The point of the unwarped shape that ends up here."""
+        raise NotImplementedError
+
+    def stretch(self, x: Value, y: Value, z: Value, radius: Value) -> Value:
+        """The most that `warp` lengthens a step from the centre of this ball to within it."""
+        raise NotImplementedError
+
+    def carry(self, box: Array) -> Array:
+        raise NotImplementedError
+
+    def lower(self, inner: Lowering, frame: Frame) -> Node | None:
+        if not any(self.numbers):
+            return inner(frame)
+        turn = np.roll(np.eye(3), "zxy".index(vars(self).get("axis", "z")), axis=0)
+        return inner(frame.placed(turn=turn).warped(self).placed(turn=turn.T))
+
+
+class Elongate(_Warp):
+    """Pull the shape apart at its middle and fill the gap."""
+
+    length: Vector = margin("Length added along x, y and z", default=(0.5, 0.0, 0.0), size=3)
+
+    def warp(self, x: Value, y: Value, z: Value) -> Point:
+        a, b, c = (length / 2 for length in self.length)
+        return x - clamp(x, -a, a), y - clamp(y, -b, b), z - clamp(z, -c, c)
+
+    def stretch(self, x: Value, y: Value, z: Value, radius: Value) -> Value:
+        return 1.0
+
+    def carry(self, box: Array) -> Array:
+        return np.asarray(box + np.outer([-0.5, 0.5], self.length))
+
+
+class Twist(_Warp):
+    """Wring the shape around an axis."""
+
+    angle: float = param("angle", "Turn for each unit of length along the axis", default=90.0)
+    axis: str = param("choice", "The axis to twist around", default="z", choices=tuple("xyz"))
+
+    def warp(self, x: Value, y: Value, z: Value) -> Point:
+        turn = z * (self.angle * _DEGREE)
+        return x * cos(turn) + y * sin(turn), y * cos(turn) - x * sin(turn), z
+
+    def stretch(self, x: Value, y: Value, z: Value, radius: Value) -> Value:
+        half_shear = (hypot(x, y) + radius) * abs(self.angle * (_DEGREE / 2))
+        return half_shear + hypot(1, half_shear)
+
+    def carry(self, box: Array) -> Array:
+        reach = math.hypot(*abs(box[:, :2]).max(axis=0))
+        return np.array([[-reach, -reach, box[0, 2]], [reach, reach, box[1, 2]]])
+
+
+class Bend(_Warp):
+    """Curl an axis into an arc: z toward x, x toward y, or y toward z."""
+
+    angle: float = param("angle", "Turn for each unit of length along the axis", default=60.0)
+    axis: str = param("choice", "The axis to curl", default="z", choices=tuple("xyz"))
+
+    def warp(self, x: Value, y: Value, z: Value) -> Point:
+        k = self.angle * _DEGREE
+        # (1 - hypot) / k, in a form that keeps its precision for a slight bend.
+        inward = (2 * x - k * squared(x, z)) / (1 + hypot(1 - k * x, k * z))
+        return inward, y, atan2(k * z, 1 - k * x) * (1 / k)
+
+    def stretch(self, x: Value, y: Value, z: Value, radius: Value) -> Value:
+        k = self.angle * _DEGREE
+        # Without limit at the arc's centre, and behind it, where the arc's two ends meet.
+        behind = less(1 - k * x, 0) * less(abs(z), radius)
+        clear = (hypot(1 - k * x, k * z) - abs(k) * radius) * (1 - behind)
+        return 1 / clamp(clear, 1e-6, 1)
+
+    def carry(self, box: Array) -> Array:
+        k = self.angle * _DEGREE
+        first, last = np.clip(np.sort(k * box[:, 2]), -math.pi, math.pi)
+        angles = np.clip(np.arange(-2, 3) * math.pi / 2, first, last)
+        radii = np.maximum(1 - k * box[:, :1], 0)
+        x, z = (1 - radii * np.cos(angles)) / k, radii * np.sin(angles) / k
+        return np.array([[x.min(), box[0, 1], z.min()], [x.max(), box[1, 1], z.max()]])
+
+
+class Taper(_Warp):
+    """Narrow the shape along an axis, down to a tenth of its width."""
+
+    rate: float = param("number", "Share of the width lost for each unit of length", default=0.8)
+    axis: str = param("choice", "The axis to taper along", default="z", choices=tuple("xyz"))
+
+    def warp(self, x: Value, y: Value, z: Value) -> Point:
+        widen = 1 / maximum(1 - self.rate * z, _THINNEST)
+        return x * widen, y * widen, z
+
+    def stretch(self, x: Value, y: Value, z: Value, radius: Value) -> Value:
+        here = maximum(1 - self.rate * z, _THINNEST)
+        least = maximum(1 - self.rate * z - abs(self.rate) * radius, _THINNEST)
+        return maximum(1 / least, 1) + hypot(x, y) * abs(self.rate) / (here * least)
+
+    def carry(self, box: Array) -> Array:
+        widths = np.maximum(1 - self.rate * box[:, 2], _THINNEST)
+        sides = (box[:, None, :2] * widths[:, None]).reshape(4, 2)
+        return np.column_stack([[sides.min(axis=0), sides.max(axis=0)], box[:, 2]])
