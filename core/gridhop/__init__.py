@@ -5,6 +5,7 @@ The names in `__all__` are the public interface. Submodules are not.
 
 from gridhop.errors import GridhopError, GridhopWarning
 from gridhop.examples import example
+from gridhop.files import load, save
 from gridhop.mesh import Mesh
 from gridhop.meshing.job import polygonize
 from gridhop.shapes.combine import difference, intersection, union
@@ -42,7 +43,7 @@ from gridhop.shapes.warps import Twist as twist
 __version__ = "0.1.0"
 
 __all__ = [
-    "GridhopError", "GridhopWarning", "Mesh", "Shape", "example", "polygonize",
+    "GridhopError", "GridhopWarning", "Mesh", "Shape", "example", "load", "polygonize", "save",
     "difference", "group", "intersection", "union",
     "box", "capsule", "cone", "cylinder", "ellipsoid", "extrude", "formula", "from_function",
     "gyroid", "half_space", "octahedron", "prism", "pyramid", "revolve", "round_cone", "sphere",

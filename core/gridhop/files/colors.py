@@ -1,0 +1,15 @@
+"""Gridhop's colours are linear. Most formats want sRGB."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridhop.arrays import Array
+
+
+def srgb(linear: ArrayLike) -> Array:
+    light = np.clip(linear, 0, 1)
+    return np.where(light <= 0.0031308, light * 12.92, 1.055 * light ** (1 / 2.4) - 0.055)
+
+
+def srgb_bytes(linear: ArrayLike) -> Array:
+    return np.asarray(np.rint(srgb(linear) * 255), np.uint8)

@@ -1,0 +1,119 @@
+"""Scene → scene text that a person would be glad to edit."""
+
+import itertools
+import json
+from pathlib import Path
+from typing import Any
+
+from gridhop.errors import GridhopError
+from gridhop.files.atomic import atomic_file
+from gridhop.files.colors import srgb_bytes
+from gridhop.files.scene import VERSION, Scene, keys_of
+from gridhop.files.text import MAX_BYTES
+from gridhop.neural import Network
+from gridhop.shapes import MODIFIERS, SHAPES, Param
+from gridhop.shapes.declare import Declared
+from gridhop.shapes.shape import MAX_DEPTH, MAX_SHAPES, Shape
+from gridhop.shapes.values import rgb
+
+_WIDTH = 100
+
+
+def write_scene(scene: Scene, path: Path) -> None:
+    encoder = _Encoder(path)
+    settings = {"mesh": encoder.entries(scene.settings, 0)} if scene.settings.changed() else {}
+    document = {"version": VERSION, **settings, "shape": encoder.typed(scene.shape, 0)}
+    # A lone surrogate, as from an undecodable file name, becomes the JSON escape for itself.
+    data = (layout(document) + "\n").encode("utf-8", "backslashreplace")
+    if len(data) > MAX_BYTES:
+        raise GridhopError(f"the scene would be over {MAX_BYTES / 1e6:.0f} MB; split the model")
+    with atomic_file(path) as stream:
+        stream.write(data)
+        for network, file in encoder.networks.items():  # in place before the scene names them
+            if not file.exists():
+                with atomic_file(file) as side:
+                    side.write(network.to_bytes())
+
+
+class _Encoder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.networks: dict[Network, Path] = {}
+        self.shapes = 0
+
+    def typed(self, item: Declared, depth: int) -> dict[str, Any]:
+        if type(item) not in (SHAPES.get(item.kind), MODIFIERS.get(item.kind)):
+            raise GridhopError(
+                f"{item.label} cannot be saved, as a scene holds no Python code; "
+                "write it as a formula, or fit a network to its mesh"
+            )
+        if isinstance(item, Shape):
+            depth += 1 + len(item.modifiers)
+            self.shapes += 1
+        if depth > MAX_DEPTH or self.shapes > MAX_SHAPES:
+            raise GridhopError(
+                f"a scene holds up to {MAX_SHAPES:,} shapes, nested up to {MAX_DEPTH} deep; "
+                "split or flatten the model"
+            )
+        return {"type": item.kind, **self.entries(item, depth)}
+
+    def entries(self, item: Declared, depth: int) -> dict[str, Any]:
+        changed = item.changed()
+        params = [(key, p) for key, p in keys_of(type(item)).items() if p.name in changed]
+        params.sort(key=lambda pair: {"name": -1, "children": 1}.get(pair[0], 0))
+        return {key: self._value(p, changed[p.name], depth) for key, p in params}
+
+    def _value(self, declared: Param, value: Any, depth: int) -> Any:
+        if declared.name in ("children", "modifiers"):
+            return [self.typed(item, depth) for item in value]
+        if isinstance(value, Network):
+            return self._file_for(value).name
+        if declared.unit == "color":
+            text = "#" + srgb_bytes(value).tobytes().hex()
+            return text if rgb(text) == value and not set(value) <= {0, 1} else plain(value)
+        if declared.name == "text" and "\n" in value:
+            return value.split("\n")
+        return plain(value)
+
+    def _file_for(self, network: Network) -> Path:
+        """A name beside the scene that is free, or that holds this very network."""
+        if network not in self.networks:
+            data, stem = network.to_bytes(), f"{self.path.stem:.50}-{network.digest[:8]}"
+            endings = (f"-{number}" if number > 1 else "" for number in itertools.count(1))
+            files = (self.path.with_name(f"{stem}{ending}.safetensors") for ending in endings)
+            self.networks[network] = next(file for file in files if _suits(file, data))
+        return self.networks[network]
+
+
+def _suits(file: Path, data: bytes) -> bool:
+    try:
+        return not file.exists() or (file.stat().st_size == len(data) and file.read_bytes() == data)
+    except OSError as error:
+        raise GridhopError(f"cannot write {file}: {error.strerror}") from error
+
+
+def plain(value: Any) -> Any:
+    """A stored value as JSON would have it, with 2 in place of 2.0."""
+    if isinstance(value, tuple):
+        return [plain(part) for part in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def layout(value: Any, indent: str = "", taken: int = 0) -> str:
+    """JSON with each innermost object or table on one line, where it fits."""
+    parts = list(value.values()) if isinstance(value, dict) else value
+    if not isinstance(parts, list) or not parts:
+        return json.dumps(value, ensure_ascii=False)
+    if not any(map(_holds_objects, parts)):
+        line = json.dumps(value, ensure_ascii=False)
+        if len(indent) + taken + len(line) < _WIDTH or all(type(p) in (int, float) for p in parts):
+            return line
+    inner = indent + "  "
+    if isinstance(value, list):
+        return "[\n" + ",\n".join(inner + layout(part, inner) for part in value) + f"\n{indent}]"
+    lines = (f'{inner}"{key}": {layout(part, inner, len(key) + 4)}' for key, part in value.items())
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
+def _holds_objects(value: Any) -> bool:
+    return isinstance(value[0] if isinstance(value, list) and value else value, dict)

@@ -1,0 +1,71 @@
+"""3MF: a zip of XML, in millimetres, with sRGB colours by the materials extension."""
+
+import html
+import zipfile
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from gridhop.files.colors import srgb_bytes
+from gridhop.files.digits import lines
+from gridhop.mesh import Mesh
+
+_XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
+_PACKAGE = "http://schemas.openxmlformats.org/package/2006"
+_SCHEMAS = "http://schemas.microsoft.com/3dmanufacturing"
+_MODEL = "3D/3dmodel.model"
+_PARTS = {
+    "[Content_Types].xml": f'<Types xmlns="{_PACKAGE}/content-types">'
+    '<Default Extension="rels" '
+    'ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
+    '<Default Extension="model" '
+    'ContentType="application/vnd.ms-package.3dmanufacturing-3dmodel+xml"/></Types>',
+    "_rels/.rels": f'<Relationships xmlns="{_PACKAGE}/relationships">'
+    f'<Relationship Id="model" Target="/{_MODEL}" Type="{_SCHEMAS}/2013/01/3dmodel"/>'
+    "</Relationships>",
+}
+_ZIP64_FACES = 10_000_000  # whose text may pass 2 GB; below, keep to what every slicer reads
+
+
+def write_3mf(mesh: Mesh, name: str, stream: BinaryIO) -> None:
+    parts = {part: iter([(_XML + text).encode()]) for part, text in _PARTS.items()}
+    huge = len(mesh.triangles()) > _ZIP64_FACES
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for part, chunks in {**parts, _MODEL: _model(mesh, name)}.items():
+            # Opened by name, a part has no date: the same mesh gives the same bytes.
+            with archive.open(part, "w", force_zip64=huge and part == _MODEL) as entry:
+                entry.writelines(chunks)
+
+
+def _model(mesh: Mesh, name: str) -> Iterator[bytes]:
+    yield (
+        f'{_XML}<model unit="millimeter" xmlns="{_SCHEMAS}/core/2015/02" '
+        f'xmlns:m="{_SCHEMAS}/material/2015/02">\n'
+        '<metadata name="Application">Gridhop</metadata>\n<resources>\n'
+    ).encode()
+    if len(mesh.faces):  # the format has no empty object
+        yield from _object(mesh, name)
+    item = '<item objectid="1"/>' if len(mesh.faces) else ""
+    yield f"</resources>\n<build>{item}</build>\n</model>\n".encode()
+
+
+def _object(mesh: Mesh, name: str) -> Iterator[bytes]:
+    triangles = mesh.triangles()
+    columns, default, painted = [*triangles.T], "", ""
+    if mesh.colors is not None:
+        codes = srgb_bytes(mesh.colors) @ np.array([1 << 16, 1 << 8, 1])
+        palette, choice = np.unique(codes, return_inverse=True)
+        nibbles = palette[:, None] >> np.arange(20, -1, -4) & 15
+        digits = np.frombuffer(b"0123456789ABCDEF", np.uint8)[nibbles]
+        yield b'<m:colorgroup id="2">\n'
+        yield from lines('<m:color color="#{}"/>\n', [digits])
+        yield b"</m:colorgroup>\n"
+        columns += [*choice[triangles].T]
+        default, painted = ' pid="2" pindex="0"', ' pid="2" p1="{}" p2="{}" p3="{}"'
+    yield f'<object id="1" type="model" name="{html.escape(name)}"{default}>\n'.encode()
+    yield b"<mesh>\n<vertices>\n"
+    yield from lines('<vertex x="{}" y="{}" z="{}"/>\n', [*mesh.vertices.T])
+    yield b"</vertices>\n<triangles>\n"
+    yield from lines('<triangle v1="{}" v2="{}" v3="{}"' + painted + "/>\n", columns)
+    yield b"</triangles>\n</mesh>\n</object>\n"
