@@ -3,9 +3,11 @@
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.field.field import Field, Steps
+from gridhop.field.field import Field
 from gridhop.field.nodes import Leaf, Node
+from gridhop.field.plan import Plan
 from gridhop.field.schedule import JointCall, NumpyEvaluator, schedule
+from gridhop.steps import Steps
 
 UNPAINTED = (0.8, 0.8, 0.8)  # as Blender's default material
 
@@ -18,15 +20,12 @@ def has_colors(node: Node) -> bool:
 
 def colors_at(root: Node, points: Array) -> Steps[Array]:
     """Linear (n, 3) colours of (3, n) points that are in a coherent order."""
-    evaluator = NumpyEvaluator()
-    field = Field(root, painted=True)
-    given = [
-        step.node.color if isinstance(step.node, Leaf) else None for step in field.program.steps
-    ]
+    field, evaluator = Field(root, painted=True), NumpyEvaluator()
+    given = [s.node.color if isinstance(s.node, Leaf) else None for s in field.program.steps]
     # The fourth channel says whether a colour was given.
     palette = np.array([(*c, 1) if c else (*UNPAINTED, 0) for c in given], np.float32)
-    colors = np.empty((points.shape[1], 3), np.float32)
-    for span, plan, batch in (yield from field.runs(points)):
+
+    def mix(plan: Plan, batch: Array, _: object) -> Array:
         work = schedule(field.program, plan)
         values = evaluator.fill(work, list(batch))
         mixed = np.repeat(palette[work.nodes][:, :, None], batch.shape[-1], axis=2)
@@ -37,10 +36,9 @@ def colors_at(root: Node, points: Array) -> Steps[Array]:
                     share *= other[:, 3:]
                 mixed[call.a] += share * (other - mixed[call.a])
             evaluator.join(call, values)
-        mixed = mixed if work.results is None else mixed[work.results]
-        colors[span] = mixed[:, :3].transpose(0, 2, 1).reshape(-1, 3)[: span.stop - span.start]
-        yield
-    return colors
+        return (mixed if work.results is None else mixed[work.results])[:, :3].transpose(1, 0, 2)
+
+    return np.stack(list((yield from field.map(mix, points, outputs=3))), axis=1)
 
 
 def _share(call: JointCall, a: Array, b: Array) -> Array:

@@ -1,53 +1,49 @@
 """Evaluate a model: over regions with plans of their own, or at any points."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, TypeVar
+from threading import Lock
 
 import numpy as np
 
 from gridhop.arrays import Array, starts_of
-from gridhop.field.nodes import Leaf, Node
+from gridhop.field.nodes import Node, steepest
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan, concatenate
 from gridhop.field.program import Program
 from gridhop.field.pruning import Enclosure, enclose
 from gridhop.field.schedule import Evaluator, NumpyEvaluator, schedule
-
-T = TypeVar("T")
-Steps = Generator[None, None, T]  # work that pauses at each yield, and returns a T
+from gridhop.steps import Steps, finish, in_steps, quietly, with_tools
 
 RUN = 54  # consecutive points that share a plan
 _FAN = 16  # boxes within a box of the next coarser level
 _FEW = 3  # nodes: pruning so few costs more than it saves
-_BOUNDING_WORK = 3_000_000  # in one step, as boxes times `Program.cost`
-STEP_WORK = 50_000_000  # in one step, as points times `Program.cost`: some 10 ms
+_BOUNDING_WORK = 3_000_000  # in one pass, as boxes times `Program.cost`
+_BATCH_WORK = 25_000_000  # as points times `Program.cost`: some 5 ms in NumPy
 
 
-def finish(steps: Generator[Any, None, T]) -> T:
-    """Run to the end without pausing."""
-    while True:
-        try:
-            next(steps)
-        except StopIteration as end:
-            return end.value  # type: ignore[no-any-return]
-
-
-def split(costs: Array, budget: int) -> list[Array]:
+def split(costs: Array, budget: float) -> list[Array]:
     """Runs of consecutive indices, each costing about the budget, or being one index."""
-    cuts = np.flatnonzero(np.diff(starts_of(costs)[:-1] // budget)) + 1
+    cuts = np.flatnonzero(np.diff(starts_of(costs)[:-1] // int(budget))) + 1
     return np.split(np.arange(len(costs)), cuts) if len(costs) else []
 
 
 class Field:
-    def __init__(
-        self, root: Node, evaluator: Callable[[], Evaluator] = NumpyEvaluator, painted: bool = False
-    ) -> None:
+    def __init__(self, root: Node, painted: bool = False) -> None:
         self.program = Program(root, painted)
-        self.new_evaluator = evaluator
-        self.evaluator = evaluator()
         self.evaluations = 0  # points, and boxes bounded
         self.doubt = 1.0  # multiplies the slopes that are only claimed
+        self._counting = Lock()
+        self.use(NumpyEvaluator, 1)
+
+    def use(self, evaluator: Callable[[], Evaluator], threads: int) -> None:
+        # Code that is not ours may not be safe in threads, and a network has threads of its own.
+        self.evaluators = [evaluator() for _ in range(threads if self.program.trusted else 1)]
+        self.batch_work = _BATCH_WORK * self.evaluators[0].batch
+
+    @cached_property
+    def slope(self) -> float | None:
+        return steepest(self.program.steps[0].node)
 
     def whole(self, regions: int) -> Plan:
         return self.program.whole.take(np.zeros(regions, np.intp))
@@ -67,44 +63,59 @@ class Field:
         doubt = np.inf if wary else self.doubt
         # A pass has a Python step for each child of the widest fold, so wide folds get big passes.
         budget = _BOUNDING_WORK * (1 + int(plan.count.max(initial=0)) // 64)
-        parts = []
-        for part in split(self.costs(plan)[parents], budget) or [parents]:
-            regions = plan.take(parents[part])
-            parts.append(enclose(self.program, regions, low[:, part], high[:, part], doubt))
-            yield
-        lows, highs, plans = zip(*parts, strict=True)
+        if not (wary or self.program.trusted):
+            budget = self.batch_work  # a network's boxes cost no more than its points
+
+        def bound(part: Array) -> Enclosure:
+            boxes = low.take(part, axis=1), high.take(part, axis=1)
+            return enclose(self.program, plan.take(parents[part]), *boxes, doubt)
+
+        parts = split(self.costs(plan)[parents], budget) or [parents]
+        passes = in_steps(bound, parts, len(self.evaluators))
+        lows, highs, plans = zip(*(yield from quietly(passes)), strict=True)
         return Enclosure(np.concatenate(lows), np.concatenate(highs), concatenate(list(plans)))
 
-    def values(self, plan: Plan, points: Sequence[Array]) -> Array:
+    def values(self, plan: Plan, points: Sequence[Array], evaluator: Evaluator) -> Array:
         """See `Evaluator`."""
-        values = self.evaluator(schedule(self.program, plan), points)
-        self.evaluations += values.size
+        values = evaluator(schedule(self.program, plan), points)
+        with self._counting:
+            self.evaluations += values.size
         return values
 
-    def runs(self, points: Array, reach: float = 0.0) -> Steps[Iterator[tuple[slice, Plan, Array]]]:
-        """Batch (3, n) points that are in a coherent order.
+    def map(
+        self,
+        work: Callable[[Plan, Array, Evaluator], Array],
+        points: Array,
+        outputs: int = 1,
+        reach: float = 0.0,
+    ) -> Steps[Array]:
+        """(outputs, n) results for (3, n) points that are in a coherent order.
 
-        Each batch is (which points, their plan, the points as (3, regions, 1, m)); the last is
-        padded. The plan holds for anywhere within `reach` of the points.
+        `work` takes a plan that holds within `reach` of the points, the points as
+        (3, regions, 1, m), and an evaluator. It returns (outputs, regions, m).
         """
         count = points.shape[1]
+        if not count:
+            return np.empty((outputs, 0), points.dtype)
         few = len(self.program.steps) <= _FEW
-        run = min(count, RUN * 16 if few else RUN)
-        padded = np.pad(points, ((0, 0), (0, -count % run)), "edge").reshape(3, -1, 1, run)
+        regions = -(-count // (RUN * 4 if few else RUN))
+        padded = np.empty((3, regions * -(-count // regions)), points.dtype)
+        padded[:, :count], padded[:, count:] = points, points[:, -1:]
+        runs = padded.reshape(3, regions, 1, -1)
         if few:
-            plan = self.whole(padded.shape[1])
+            plan = self.whole(regions)
         else:
-            low, high = padded.min(axis=(2, 3)) - reach, padded.max(axis=(2, 3)) + reach
+            low, high = runs.min(axis=(2, 3)) - reach, runs.max(axis=(2, 3)) + reach
             plan = yield from self._plan(low, high)
-        parts = split(np.maximum(self.costs(plan), 200) * run, STEP_WORK // 4)
-        return (
-            (
-                slice(p[0] * run, min((p[-1] + 1) * run, count)),
-                plan.take(p),
-                padded[:, p[0] : p[-1] + 1],
-            )
-            for p in parts
-        )
+        results = np.empty((outputs, regions, runs.shape[-1]), points.dtype)
+
+        def batch(part: Array, evaluator: Evaluator) -> None:
+            span = slice(part[0], part[-1] + 1)
+            results[:, span] = work(plan.take(part), runs[:, span], evaluator)
+
+        costs = np.maximum(self.costs(plan), 200) * runs.shape[-1] * outputs
+        yield from quietly(with_tools(batch, split(costs, self.batch_work), self.evaluators))
+        return results.reshape(outputs, -1)[:, :count]
 
     def _plan(self, low: Array, high: Array) -> Steps[Plan]:
         parents = np.arange(low.shape[1]) // _FAN
@@ -118,22 +129,17 @@ class Field:
             parents[:] = 0
         return (yield from self.enclose(coarser, parents, low, high, wary=True)).plan
 
-    def sample(self, points: Array) -> Steps[Array]:
-        """The field at (3, n) points in any order."""
-        values = np.empty(points.shape[1], points.dtype)
-        if not len(values):
-            return values
-        few = len(self.program.steps) <= _FEW
-        order = np.arange(len(values)) if few else _morton_order(points)
-        for span, plan, batch in (yield from self.runs(points.take(order, axis=1))):
-            values[order[span]] = self.values(plan, list(batch)).ravel()[: span.stop - span.start]
-            yield
-        return values
+    def sample(self, points: Array, coherent: bool = False) -> Steps[Array]:
+        """The field at (3, n) points."""
 
-    @cached_property
-    def slope(self) -> float | None:
-        """The steepest that the field gets anywhere, if one number says it."""
-        return _slope(self.program.steps[0].node)
+        def work(plan: Plan, batch: Array, evaluator: Evaluator) -> Array:
+            return self.values(plan, list(batch), evaluator)[:, 0]
+
+        if coherent or len(self.program.steps) <= _FEW or points.shape[1] <= RUN:
+            return np.asarray((yield from self.map(work, points))[0])
+        order, values = _morton_order(points), np.empty(points.shape[1], points.dtype)
+        values[order] = (yield from self.map(work, points.take(order, axis=1)))[0]
+        return values
 
 
 def sample_anywhere(field: Field | None, points: Array) -> Array:
@@ -143,18 +149,6 @@ def sample_anywhere(field: Field | None, points: Array) -> Array:
     if field:
         values[finite] = finish(field.sample(points[finite].T))
     return values
-
-
-def _slope(node: Node) -> float | None:
-    if isinstance(node, Leaf):
-        slope, frame = node.body.slope(), node.frame
-        return None if slope is None or frame.outer else slope * frame.factor * frame.affine.norm
-    steepest = 0.0
-    for step in (step for step in node.steps if step.joint.op != "paint"):
-        if (slope := _slope(step.node)) is None:
-            return None
-        steepest = steepest + slope if step.joint.op == "displace" else max(steepest, slope)
-    return steepest
 
 
 _SPREAD = sum((np.arange(1024) >> bit & 1) << 3 * bit for bit in range(10))

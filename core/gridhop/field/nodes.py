@@ -76,3 +76,16 @@ def bounding_box(node: Node, level: float = 0.0) -> Array:
             if (low > high).any():
                 low, high = NOWHERE
     return np.array([low, high])
+
+
+def steepest(node: Node) -> float | None:
+    """The steepest that the field gets anywhere, if one number says it."""
+    if isinstance(node, Leaf):
+        slope, frame = node.body.slope(), node.frame
+        return None if slope is None or frame.outer else slope * frame.factor * frame.affine.norm
+    total = 0.0
+    for step in (step for step in node.steps if step.joint.op != "paint"):
+        if (slope := steepest(step.node)) is None:
+            return None
+        total = total + slope if step.joint.op == "displace" else max(total, slope)
+    return total

@@ -43,6 +43,8 @@ class Schedule(NamedTuple):
 
 
 class Evaluator(Protocol):
+    batch: float  # how large a batch suits it, with NumPy's as 1
+
     def __call__(self, schedule: Schedule, points: Sequence[Array]) -> Array:
         """Values at x, y and z, each (regions, m or 1, n or 1). Valid until the next call."""
 
@@ -88,6 +90,7 @@ def schedule(program: Program, plan: Plan) -> Schedule:
 class NumpyEvaluator:
     """Runs a schedule in pieces that fit the processor's cache. For one thread."""
 
+    batch = 1.0
     PIECE = 96 * 1024  # values
 
     def __init__(self) -> None:
@@ -104,13 +107,16 @@ class NumpyEvaluator:
     def fill(self, schedule: Schedule, points: Sequence[Array]) -> Array:
         _, *shape = np.broadcast_shapes(*(axis.shape for axis in points))
         slots = self.scratch.array("slots", (len(schedule.nodes), *shape), points[0].dtype)
-        with np.errstate(all="ignore"):
-            for tape, table, regions, start in schedule.leaves:
-                for piece, constants in self._pieces(len(regions), table, slots):
-                    inputs = [axis.take(regions[piece], axis=0) for axis in points]
-                    out = slots[start + piece.start : start + piece.stop]
-                    self.scratch.run(tape, inputs, constants, out)
+        for call in schedule.leaves:
+            self.fill_leaves(call, points, slots)
         return slots
+
+    def fill_leaves(self, call: LeafCall, points: Sequence[Array], slots: Array) -> None:
+        with np.errstate(all="ignore"):
+            for piece, constants in self._pieces(len(call.regions), call.constants, slots):
+                inputs = [axis.take(call.regions[piece], axis=0) for axis in points]
+                out = slots[call.start + piece.start : call.start + piece.stop]
+                self.scratch.run(call.tape, inputs, constants, out)
 
     def join(self, call: JointCall, slots: Array) -> None:
         with np.errstate(all="ignore"):

@@ -3,10 +3,10 @@
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.field.field import Steps
 from gridhop.field.ops import HUGE
 from gridhop.meshing.continuation import Samples
 from gridhop.meshing.grid import pack, unpack
+from gridhop.steps import Steps
 
 _POINTS = 17  # along each axis
 _PAIRS = 64  # of neighbours, along each axis, whose difference is held against the claim

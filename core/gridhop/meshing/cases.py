@@ -27,7 +27,7 @@ def _edge(a: int, b: int) -> int:
 
 
 FACES = [_face(axis, side) for axis in range(3) for side in (0, 1)]
-_FACE_EDGES = [{_edge(face[i - 1], face[i]) for i in range(4)} for face in FACES]
+FACE_EDGES = [{_edge(face[i - 1], face[i]) for i in range(4)} for face in FACES]
 
 
 @cache
@@ -52,7 +52,7 @@ def _fan(loop: list[int]) -> list[list[int]]:
     """Triangles with no diagonal in a face of the cell, where the neighbour might draw it too."""
     for start in range(len(loop)):
         hub, *rim = loop[start:] + loop[:start]
-        if not any(hub in face and edge in face for edge in rim[1:-1] for face in _FACE_EDGES):
+        if not any(hub in face and edge in face for edge in rim[1:-1] for face in FACE_EDGES):
             return [[hub, a, b] for a, b in zip(rim, rim[1:], strict=False)]
     raise AssertionError(f"no fan fits the loop {loop}")
 
@@ -83,6 +83,6 @@ def crossings() -> Table:
 
 @cache
 def crossed_faces() -> Array:
-    """(6, 256): whether the surface passes through each face."""
-    inside = np.arange(256) >> np.array(FACES)[:, :, None] & 1
-    return np.asarray(inside.any(axis=1) & ~inside.all(axis=1))
+    """(256, 6): whether the surface passes through each face."""
+    inside = np.arange(256)[:, None, None] >> np.array(FACES) & 1
+    return np.asarray(inside.any(axis=2) & ~inside.all(axis=2))

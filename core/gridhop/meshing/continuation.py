@@ -6,28 +6,32 @@ all cells agree on it, even for a network, whose rounding depends on its batch.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from gridhop.arrays import CORNERS, Array
-from gridhop.field.field import Field, Steps
+from gridhop.field.field import Field
 from gridhop.meshing.cases import crossed_faces
-from gridhop.meshing.grid import STRIDES, Grid, pack, unpack
+from gridhop.meshing.grid import FACE_KEYS, STRIDES, Grid, pack, unpack
 from gridhop.meshing.keytable import KeyTable
+from gridhop.steps import Steps, T
 
 _BATCH = 8192  # cells
 _CORNER_KEYS = pack(CORNERS)
-_FACE_KEYS = np.outer(STRIDES, [-1, 1]).ravel()
 
 
 class Samples:
     """The field at lattice points."""
 
-    def __init__(self, field: Field, grid: Grid) -> None:
-        self.field, self.grid = field, grid
-        self._table = KeyTable()
+    def __init__(self, field: Field, grid: Grid, key_table: type[KeyTable]) -> None:
+        self.field, self.grid, self.key_table = field, grid, key_table
+        self._table = key_table()
         self._values = np.empty(0, np.float32)
+
+    def expect(self, count: int) -> None:
+        """Make room now: a table that grows when it is large holds up a step."""
+        self._table.reserve(count)
 
     def at(self, keys: Array) -> Steps[Array]:
         numbers, new = self._table.add(keys.ravel())
@@ -41,24 +45,34 @@ class Samples:
         return self._values.take(numbers).reshape(keys.shape)
 
 
-def crawl(samples: Samples, seeds: Array) -> Iterator[tuple[Array, Array] | None]:
-    """Batches of the cells that hold surface, as keys and (n, 8) values. None is just a pause."""
-    visited = KeyTable(len(seeds))
-    waiting = deque([visited.add(seeds)[1]])
+def crawl(samples: Samples, seeds: Array, use: Callable[[Array, Array], T]) -> Steps[list[T]]:
+    """`use` the cells that hold surface, a batch at a time: their keys, and (n, 8) values."""
+    size = int(_BATCH * max(samples.field.evaluators[0].batch, 1))
+    samples.expect(6 * len(seeds))
+    visited = samples.key_table(4 * len(seeds))
+    waiting: deque[Array] = deque()
+    for start in range(0, len(seeds), size):
+        waiting.append(visited.add(seeds[start : start + size])[1])
+        yield 0.0
+    results, held, done = [], [], 0
     while waiting:
         cells = waiting.popleft()
-        while waiting and len(cells) < _BATCH:
+        while waiting and len(cells) + len(waiting[0]) <= size:
             cells = np.concatenate([cells, waiting.popleft()])
-        if len(cells) > _BATCH:
-            waiting.appendleft(cells[_BATCH:])
-            cells = cells[:_BATCH]
         values = yield from samples.at(cells[:, None] + _CORNER_KEYS)
         cases = np.packbits(values.ravel() < 0, bitorder="little")
-        face, cell = np.nonzero(crossed_faces().take(cases, axis=1))
-        if len(neighbours := visited.add(cells[cell] + _FACE_KEYS[face])[1]):
-            waiting.append(neighbours)
-        crossed = (cases > 0) & (cases < 255)
-        yield cells[crossed], values[crossed]
+        cell, face = np.divmod(np.flatnonzero(crossed_faces().take(cases, axis=0)), 6)
+        reached = visited.add(cells.take(cell) + FACE_KEYS.take(face))[1]
+        waiting += (reached[start : start + size] for start in range(0, len(reached), size))
+        crossed = np.flatnonzero((cases > 0) & (cases < 255))
+        held.append((cells.take(crossed), values.take(crossed, axis=0)))
+        done += len(cells)
+        yield done / max(visited.size, 1)
+        count = sum(len(keys) for keys, _ in held)
+        if count >= size or (count and not waiting):
+            results.append(use(*map(np.concatenate, zip(*held, strict=True))))
+            held = []
+    return results
 
 
 def seeds_near(samples: Samples, points: Array) -> Steps[Array]:

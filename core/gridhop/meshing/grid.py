@@ -18,6 +18,7 @@ MAX_RESOLUTION = 16_384
 
 BITS = 16
 STRIDES = np.array([1, 1 << BITS, 1 << 2 * BITS])
+FACE_KEYS = np.outer(STRIDES, [-1, 1]).ravel()  # to the cell beyond each of `cases.FACES`
 _HAIR = 1 / 256  # of a cell: the least gap between a vertex and a lattice point
 _PAD = 1.5  # cells around automatic bounds, which puts a flat side in the middle of a cell
 
@@ -88,6 +89,11 @@ class Grid:
     def ghostly(self, indices: Array) -> Array:
         """(3, ...): whether each index is a ghost's, or beyond."""
         return np.asarray((indices <= 0) | (indices.T >= self.last).T)
+
+    def cap_normals(self, points: Array) -> Array:
+        """(3, n): -1 or 1 where a point lies in a plane of the bounds, and 0 elsewhere."""
+        low, high = self.box.astype(np.float32)[:, :, None]
+        return np.asarray((points == high).view(np.int8) - (points == low).view(np.int8))
 
     def cells_at(self, points: Array) -> Array:
         """(3, n) indices of the cells that hold, or are nearest to, (3, n) points."""

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop.arrays import CORNERS, Array
-from gridhop.field.field import Field, Steps
+from gridhop.field.field import Field
 from gridhop.field.plan import Plan
 from gridhop.meshing.continuation import Samples
 from gridhop.meshing.grid import STRIDES, Grid, pack
-from gridhop.meshing.keytable import KeyTable
 from gridhop.meshing.memory import check_area
+from gridhop.steps import Steps
 
 BRICK = 8  # cells along a side
+_KEYS = 65_536  # hashed in one step
 _FIRST_PASS = 600  # boxes: a pass over fewer takes no less time
 
 
@@ -75,10 +76,17 @@ def find_seeds(samples: Samples) -> Steps[Array]:
     boxes = yield from _descend(field, grid, 4, reach)
     cells = yield from _split(field, grid, boxes, 4, 2, np.array([[0] * 3, [-1] * 3])[:, :, None])
     keys, inside = pack(cells.corners), cells.inside
-    inside[cells.near] = (yield from samples.at(keys[cells.near])) < 0
-    tested = KeyTable(len(keys))
-    tested.extend(keys)
-    beside = tested.find(keys + 2 * STRIDES[0])
+    spans = [slice(start, start + _KEYS) for start in range(0, len(keys), _KEYS)]
+    tested, beside = samples.key_table(len(keys)), np.empty(len(keys), np.intp)
+    samples.expect(8 * int(cells.near.sum()))
+    for span in spans:
+        near = span.start + np.flatnonzero(cells.near[span])
+        inside[near] = (yield from samples.at(keys[near])) < 0
+        tested.extend(keys[span])
+        yield span.start / len(keys)
+    for span in spans:
+        beside[span] = tested.find(keys[span] + 2 * STRIDES[0])
+        yield None
     # The last even cell may have nothing but a ghost beside it.
     at_end = cells.corners[0] + 2 >= grid.last[0]
     between = np.where(at_end, inside, (beside >= 0) & (inside != inside[beside]))

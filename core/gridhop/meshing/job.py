@@ -2,8 +2,9 @@
 
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,19 @@ from gridhop.field.field import Field
 from gridhop.field.nodes import Fold, Node, bounding_box
 from gridhop.mesh import Mesh, Stats
 from gridhop.meshing import cases
+from gridhop.meshing.dual import dualize
 from gridhop.meshing.grid import Grid
-from gridhop.meshing.search import Progress, Search, T
+from gridhop.meshing.normals import field_normals
+from gridhop.meshing.parts import without_small_parts
+from gridhop.meshing.search import Search
 from gridhop.meshing.settings import Settings
+from gridhop.meshing.sharp import sharpen
+from gridhop.meshing.weld import Surface
 from gridhop.shapes.shape import Shape, lower_root
 from gridhop.shapes.values import corners, table
+from gridhop.steps import Steps, within
+
+_SEARCH_SHARE = {"triangles": 0.95, "quads": 0.75, "sharp": 0.4}  # of the time, for progress
 
 
 class MeshJob:
@@ -43,7 +52,7 @@ class MeshJob:
     def __iter__(self) -> Iterator[float]:
         return self._steps
 
-    def _timed(self, steps: Progress[Mesh]) -> Iterator[float]:
+    def _timed(self, steps: Steps[Mesh]) -> Iterator[float]:
         done = seconds = 0.0
         while True:
             start = time.perf_counter()
@@ -58,29 +67,49 @@ class MeshJob:
         self.mesh = replace(mesh, stats=replace(mesh.stats, seconds=seconds))
         yield 1.0
 
-    def _run(self) -> Progress[Mesh]:
+    def _run(self) -> Steps[Mesh]:
         settings = self.settings
-        backend = backends.choose(settings.backend, settings.device)
+        choose = partial(backends.choose, settings.backend, settings.device)
+        stats = Stats(method=settings.method, backend=choose().name)
         root, grid = _lay_out(lower_root(self.shape), settings)
-        stats = Stats(method=settings.method, backend=backend.name)
         if root is None or grid is None:
             return self._empty(stats, "the shape holds nothing")
-        field = Field(root, backend.evaluator)
+        rows = cases.triangles() if settings.style == "triangles" else cases.crossings()
+        search = Search(Field(root), grid, rows, choose)
         yield 0.0
-        triangles = settings.style == "triangles"
-        search = Search(field, grid, backend, cases.triangles() if triangles else cases.crossings())
-        surface = yield from _within(0.05, 0.85, search.surface(settings.method, self.seeds))
-        stats = replace(stats, cells=grid.cells, cell_size=grid.cell, bounds=corners(grid.box))
-        stats = replace(stats, evaluations=field.evaluations, recovered=search.recovered)
-        stats = replace(stats, too_steep=bool(search.recovered or search.excess > 1))
-        if stats.too_steep:
+        searched = _SEARCH_SHARE[settings.style]
+        surface = yield from within(0, searched, search.surface(settings.method, self.seeds))
+        too_steep = bool(search.recovered or search.excess > 1)
+        if too_steep:
             self.doubts.append(_too_steep(search.excess, search.recovered))
         if surface is None:
             cause = "the field is negative at no lattice point"
-            return self._empty(stats, f"{cause}; check its sign, the bounds and the resolution")
+            mesh = self._empty(stats, f"{cause}; check its sign, the bounds and the resolution")
+        else:
+            mesh = yield from within(searched, 0.99, self._finish(root, search, surface))
+        stats = replace(stats, backend=search.backend.name, evaluations=search.field.evaluations)
+        stats = replace(stats, too_steep=too_steep, recovered=search.recovered)
+        stats = replace(stats, cells=grid.cells, cell_size=grid.cell, bounds=corners(grid.box))
+        return replace(mesh, stats=stats)
+
+    def _finish(self, root: Node, search: Search, surface: Surface) -> Steps[Mesh]:
+        settings, field, grid, backend = self.settings, search.field, search.grid, search.backend
         vertices, faces = surface.vertices, surface.rows
+        if settings.style != "triangles":
+            dual = yield from within(0, 0.2, dualize(surface, grid, backend.link, backend.threads))
+            vertices, faces = dual.centres, dual.quads
+            if settings.style == "sharp":
+                steps = sharpen(field, grid, surface.vertices, dual, backend.threads)
+                vertices, faces = yield from within(0.2, 0.9, steps)
+        if settings.min_part:
+            vertices, faces = yield from without_small_parts(vertices, faces, settings.min_part)
+            if not len(faces):
+                return self._empty(Stats(), f"every part is under min_part, {settings.min_part:g}")
         colors = (yield from colors_at(root, vertices.T)) if has_colors(root) else None
-        return Mesh(vertices, faces, colors, None, stats)
+        normals = (
+            (yield from field_normals(field, grid, vertices, faces)) if settings.normals else None
+        )
+        return Mesh(vertices, faces, colors, normals)
 
     def _empty(self, stats: Stats, cause: str) -> Mesh:
         self.doubts.append(f"no surface was found, so the mesh is empty: {cause}")
@@ -163,13 +192,3 @@ def _lay_out(root: Node | None, settings: Settings) -> tuple[Node | None, Grid |
             "give bounds, or intersect it with a finite shape"
         )
     return root, Grid.around(box, settings.resolution, settings.cell_size)
-
-
-def _within(low: float, high: float, steps: Generator[Any, None, T]) -> Progress[T]:
-    """Map a stage's own progress into its share of the whole."""
-    while True:
-        try:
-            done = next(steps)
-        except StopIteration as end:
-            return end.value  # type: ignore[no-any-return]
-        yield low + (high - low) * (done or 0.0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridhop.arrays import Array
 
-_FREE = -1
+FREE = -1
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: spreads neighbouring keys
 
 
@@ -18,7 +18,7 @@ class KeyTable:
     def _allocate(self, expected: int) -> None:
         bits = max(int(2.5 * expected).bit_length(), 4)
         self._shift = np.uint64(64 - bits)
-        self._keys = np.full(1 << bits, _FREE, np.int64)
+        self._keys = np.full(1 << bits, FREE, np.int64)
         self._numbers = np.empty(1 << bits, np.int32)
 
     def _probe(self, keys: Array, claim: bool) -> Array:
@@ -29,10 +29,10 @@ class KeyTable:
         while len(keys):
             held = self._keys.take(at)
             if claim:  # where several keys want one free place, one gets it and the rest go on
-                free = np.flatnonzero(held == _FREE)
+                free = np.flatnonzero(held == FREE)
                 self._keys[at[free]] = keys[free]
                 held[free] = self._keys.take(at[free])
-            taken = np.flatnonzero((held != keys) & (held != _FREE))
+            taken = np.flatnonzero((held != keys) & (held != FREE))
             pending = taken if isinstance(pending, slice) else pending[taken]
             keys, at = keys[taken], (at[taken] + 1) & (len(self._keys) - 1)
             places[pending] = at
@@ -43,17 +43,19 @@ class KeyTable:
         places = self._probe(keys, claim=False)
         return np.where(self._keys.take(places) == keys, self._numbers.take(places), -1)
 
-    def extend(self, keys: Array) -> None:
-        """Add keys that are all new and distinct."""
-        self._reserve(len(keys))
-        self._numbers[self._probe(keys, claim=True)] = np.arange(self.size, self.size + len(keys))
-        self.size += len(keys)
+    def extend(self, keys: Array, numbers: Array | None = None) -> None:
+        """Add keys that are all new and distinct, with numbers of your own if you like."""
+        self.reserve(len(keys))
+        start, self.size = self.size, self.size + len(keys)
+        self._numbers[self._probe(keys, claim=True)] = (
+            np.arange(start, self.size) if numbers is None else numbers
+        )
 
     def add(self, keys: Array) -> tuple[Array, Array]:
         """Each key's number, and the keys that were new, once each, in the order of theirs."""
         numbers = self.find(keys)
         missing = np.flatnonzero(numbers < 0)
-        self._reserve(len(missing))
+        self.reserve(len(missing))
         places, claimants = self._probe(keys[missing], claim=True), np.arange(len(missing))
         self._numbers[places] = claimants
         winners = np.flatnonzero(self._numbers.take(places) == claimants)
@@ -62,9 +64,9 @@ class KeyTable:
         numbers[missing] = self._numbers.take(places)
         return numbers, keys[missing[winners]]
 
-    def _reserve(self, more: int) -> None:
+    def reserve(self, more: int) -> None:
         if 2 * (self.size + more) > len(self._keys):
-            used = np.flatnonzero(self._keys != _FREE)
+            used = np.flatnonzero(self._keys != FREE)
             keys, numbers = self._keys[used], self._numbers[used]
             self._allocate(self.size + more)
             self._numbers[self._probe(keys, claim=True)] = numbers

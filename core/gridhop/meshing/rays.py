@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.field.field import Field, Steps
+from gridhop.field.field import Field
 from gridhop.meshing.grid import Grid, pack
+from gridhop.steps import Steps
 
 NEAR = math.sqrt(6) / 2  # in cells
 _RAYS = 1 << 15  # in flight at once
@@ -33,6 +34,7 @@ def cast_rays(field: Field, grid: Grid) -> Steps[Array]:
             k = np.where(near, cell + 1, k + hop)
             flying = k < nz
             i, j, k = i[flying], j[flying], k[flying]
+        yield first / (nx * ny)
     return np.concatenate(taken)
 
 

@@ -1,7 +1,6 @@
 """Run one of the four methods, and weld what it finds into a closed surface."""
 
-from collections.abc import Generator, Iterator
-from typing import Any, TypeVar
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,36 +8,52 @@ from gridhop.arrays import Array
 from gridhop.backends import Backend
 from gridhop.field.field import Field
 from gridhop.meshing.audit import audit
-from gridhop.meshing.bricks import BrickMesher
+from gridhop.meshing.bricks import every_brick, numpy_seconds, sample_bricks
 from gridhop.meshing.cases import Table
 from gridhop.meshing.continuation import Samples, crawl, seeds_near
 from gridhop.meshing.grid import STRIDES, Grid, unpack
-from gridhop.meshing.hop import BRICK, find_bricks, find_seeds
-from gridhop.meshing.keytable import KeyTable
+from gridhop.meshing.hop import find_bricks, find_seeds
 from gridhop.meshing.march import Patch
 from gridhop.meshing.memory import check_cells
 from gridhop.meshing.rays import cast_rays
 from gridhop.meshing.weld import Surface, settle_loans, weld
-
-T = TypeVar("T")
-Progress = Generator[float | None, None, T]  # pauses, some with the share that is done
+from gridhop.steps import Steps, within
 
 _MARGIN = 1.5  # on a slope that was seen to be wrong: the samples show only part of it
-_CELLS = 16_384  # in a patch of single cells
+_KEYS = 65_536  # hashed in one step
 _BOX_CORNER = np.zeros(1, np.int64)  # a seed for a solid that fills the bounds: no ray meets that
 
 
 class Search:
-    def __init__(self, field: Field, grid: Grid, backend: Backend, table: Table) -> None:
-        self.field, self.grid, self.backend, self.table = field, grid, backend, table
-        self.samples = Samples(field, grid)
-        self.patches: list[Patch] = []
+    """`choose` gives the backend for work that would take NumPy so many seconds."""
+
+    def __init__(
+        self, field: Field, grid: Grid, table: Table, choose: Callable[[float], Backend]
+    ) -> None:
+        self.field, self.grid, self.table, self._choose = field, grid, table, choose
+        self._use_backend_for(0.0)
+        self.samples = Samples(field, grid, self.backend.key_table)
         self.recovered = 0
         self.excess = 0.0  # the steepest slope seen, over the slope claimed
+        self._patches: list[Patch] = []
         self._cells = 0
 
-    def surface(self, method: str, seeds: Array | None) -> Progress[Surface | None]:
+    def surface(self, method: str, seeds: Array | None) -> Steps[Surface | None]:
         """None if there is none."""
+        yield from within(0, 0.9, self._find(method, seeds))
+        borrowed = yield from settle_loans(self._patches, self.backend.key_table)
+        if borrowed is None:  # bricks disagree by rounding, or surface runs into a skipped one
+            seen = np.concatenate([patch.cells for patch in self._patches])
+            yield from within(0.9, 1, self._follow(seen))
+            if method != "enumerate":
+                yield from self._count_recovered(seen)
+            borrowed = yield from settle_loans(self._patches, self.backend.key_table)
+            assert borrowed is not None, "a crawl ends only when the surface is closed"
+        if not self._patches:
+            return None
+        return (yield from within(0.9, 1, weld(self._patches, borrowed, self.backend.threads)))
+
+    def _find(self, method: str, seeds: Array | None) -> Steps[None]:
         if seeds is not None:
             yield from self._follow((yield from seeds_near(self.samples, seeds)))
         elif method == "enumerate":
@@ -47,86 +62,57 @@ class Search:
             yield from self._hop()
         else:
             yield from self._seed_and_follow(method == "rays")
-        if not self.patches:
-            return None
-        borrowed = yield from settle_loans(self.patches)
-        if borrowed is None:  # bricks disagree by rounding, or surface runs into a skipped one
-            seen = np.concatenate([patch.cells for patch in self.patches])
-            self.patches, self._cells = [], 0
-            yield from self._follow(seen)
-            if method != "enumerate":
-                yield from self._count_recovered(seen)
-            if not self.patches:
-                return None
-            borrowed = yield from settle_loans(self.patches)
-            assert borrowed is not None, "a crawl ends only when the surface is closed"
-        return (yield from weld(self.patches, borrowed))
+
+    def _use_backend_for(self, seconds: float) -> None:
+        self.backend = self._choose(seconds)
+        self.field.use(self.backend.evaluator, self.backend.threads)
+
+    def _march(self, origins: Array, values: Array) -> Patch:
+        patch = self.backend.march(self.grid, self.table, origins, values)
+        self._cells += len(patch.cells)
+        check_cells(self.grid, self._cells)
+        return patch
 
     def _keep(self, patches: list[Patch]) -> None:
-        self.patches += [patch for patch in patches if len(patch.cells)]
-        self._cells += sum(len(patch.cells) for patch in patches)
-        check_cells(self.grid, self._cells)
+        self._patches += [patch for patch in patches if len(patch.cells)]
 
-    def _hop(self) -> Progress[None]:
-        corners, plan = yield from find_bricks(self.field, self.grid)
-        mesher, done = BrickMesher(self.field, self.grid, self.backend, self.table), 0
-        for patches, bricks in mesher.patches(corners, plan):
-            self._keep(patches)
-            done += bricks
-            yield done / len(plan)
+    def _hop(self) -> Steps[None]:
+        corners, plan = yield from within(0, 0.1, find_bricks(self.field, self.grid))
+        self._use_backend_for(numpy_seconds(self.field, plan))
+        steps = sample_bricks(self.field, self.grid, corners, plan, self._march)
+        self._keep((yield from within(0.1, 1, steps)))
 
-    def _enumerate(self) -> Progress[None]:
-        mesher, done = BrickMesher(self.field, self.grid, self.backend, self.table), 0
-        for corners, plan in mesher.every_brick():
-            for patches, bricks in mesher.patches(corners, plan):
-                self._keep(patches)
-                done += bricks
-                yield done / float(np.prod(-(-self.grid.last // BRICK)))
+    def _enumerate(self) -> Steps[None]:
+        start = 0.0
+        for corners, plan, end in every_brick(self.field, self.grid):
+            steps = sample_bricks(self.field, self.grid, corners, plan, self._march)
+            self._keep((yield from within(start, end, steps)))
+            start = end
 
-    def _seed_and_follow(self, by_rays: bool) -> Progress[None]:
+    def _seed_and_follow(self, by_rays: bool) -> Steps[None]:
         spare = [_BOX_CORNER]
         if not self.field.program.trusted:
             self.excess, crossings = yield from audit(self.samples)
             self.field.doubt = 1.0 if self.excess <= 1 else _MARGIN * self.excess
             spare.append(crossings)
-        found = yield from (
-            cast_rays(self.field, self.grid) if by_rays else find_seeds(self.samples)
-        )
-        yield from self._follow(np.concatenate([found, *spare]))
+        search = cast_rays(self.field, self.grid) if by_rays else find_seeds(self.samples)
+        found = yield from within(0, 0.5, search)
+        yield from within(0.5, 1, self._follow(np.concatenate([found, *spare])))
         yield from self._count_recovered(found, odd=0 if by_rays else int(STRIDES.sum()))
 
-    def _follow(self, seeds: Array) -> Progress[None]:
-        for cells, values, visited in _batched(crawl(self.samples, seeds)):
-            if len(cells):
-                self._keep([self.backend.march(self.grid, self.table, cells, values)])
-            yield visited / (visited + len(seeds) + 1)  # the crawl's length is not known ahead
+    def _follow(self, seeds: Array) -> Steps[None]:
+        self._patches, self._cells = [], 0
+        self._keep((yield from crawl(self.samples, seeds, self._march)))
 
-    def _count_recovered(self, expected: Array, odd: int = 0) -> Progress[None]:
+    def _count_recovered(self, expected: Array, odd: int = 0) -> Steps[None]:
         """The search does not judge the caps' cells, nor cells with a bit of `odd` in their key."""
-        table = KeyTable(len(expected))
-        for start in range(0, len(expected), 4 * _CELLS):
-            table.add(expected[start : start + 4 * _CELLS])
+        table = self.backend.key_table(len(expected))
+        for start in range(0, len(expected), _KEYS):
+            table.add(expected[start : start + _KEYS])
             yield None
-        for patch in self.patches:
+        for patch in self._patches:
             cells = patch.cells[patch.cells & odd == 0]
             surprises = unpack(cells[table.find(cells) < 0])
             caps = self.grid.ghostly(surprises) | self.grid.ghostly(surprises + 1)
             self.recovered += int((~caps.any(axis=0)).sum())
             yield None
-
-
-def _batched(found: Iterator[tuple[Array, Array] | None]) -> Iterator[tuple[Any, Any, int]]:
-    """Gather a crawl's small batches into patches' worth. Between those, batches are empty."""
-    held: list[tuple[Array, Array]] = []
-    count = total = 0
-    for batch in found:
-        if batch:
-            held.append(batch)
-            count, total = count + len(batch[0]), total + len(batch[0])
-        if count >= _CELLS:
-            yield *map(np.concatenate, zip(*held, strict=True)), total  # type: ignore[misc]
-            held, count = [], 0
-        else:
-            yield (), (), total
-    if count:
-        yield *map(np.concatenate, zip(*held, strict=True)), total  # type: ignore[misc]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array, starts_of
-from gridhop.field.field import Steps
 from gridhop.meshing.keytable import KeyTable
 from gridhop.meshing.march import Patch
+from gridhop.steps import Steps, in_steps, quietly
 
 
 class Surface(NamedTuple):
@@ -19,41 +19,45 @@ class Surface(NamedTuple):
     cases: Array
 
 
-def settle_loans(patches: list[Patch]) -> Steps[list[Array] | None]:
+def _starts(lengths: list[int]) -> list[int]:
+    return list(starts_of(np.array(lengths, np.intp)).tolist())
+
+
+def settle_loans(patches: list[Patch], key_table: type[KeyTable]) -> Steps[list[Array] | None]:
     """For each patch, the final numbers of the vertices it borrows. None if a seam is open."""
     if sum(p.loans for p in patches) != sum(len(p.borrowed_keys) for p in patches):
         return None
-    seams = KeyTable(sum(len(patch.lent) for patch in patches))
-    bases = starts_of(np.array([len(patch.vertices) for patch in patches]))
-    lent = np.concatenate([p.lent + base for p, base in zip(patches, bases, strict=False)])
-    for patch in patches:
-        seams.extend(patch.lent_keys)
-        yield
-    borrowed = []
-    for patch in patches:
-        found = seams.find(patch.borrowed_keys)
-        if (found < 0).any():
-            return None
-        borrowed.append(lent.take(found).astype(np.int32))
-        yield
-    return borrowed
+    seams = key_table(sum(len(patch.lent) for patch in patches))
+    bases = _starts([len(patch.vertices) for patch in patches])
+
+    def lend(i: int) -> None:
+        seams.extend(patches[i].lent_keys, patches[i].lent + bases[i])
+
+    yield from quietly(in_steps(lend, range(len(patches)), threads=1))
+    borrowed = yield from quietly(in_steps(lambda p: seams.find(p.borrowed_keys), patches, 1))
+    return None if any((numbers < 0).any() for numbers in borrowed) else borrowed
 
 
-def weld(patches: list[Patch], borrowed: list[Array]) -> Steps[Surface]:
-    """Empties the list of patches as it goes, to keep the peak of memory low."""
-    vertices = np.empty((sum(len(patch.vertices) for patch in patches), 3), np.float32)
-    rows = np.empty((sum(len(patch.rows) for patch in patches), patches[0].rows.shape[1]), np.int32)
-    cells = np.concatenate([patch.cells for patch in patches])
-    cases = np.concatenate([patch.cases for patch in patches])
-    vertex_end, row_end = len(vertices), len(rows)
-    while patches:
-        patch = patches.pop()
-        vertex_start, row_start = vertex_end - len(patch.vertices), row_end - len(patch.rows)
-        vertices[vertex_start:vertex_end] = patch.vertices
-        final = np.concatenate(
-            [np.arange(vertex_start, vertex_end, dtype=np.int32), borrowed.pop()]
-        )
-        final.take(patch.rows, out=rows[row_start:row_end], mode="clip")
-        vertex_end, row_end = vertex_start, row_start
-        yield
-    return Surface(vertices, rows, cells, cases)
+def weld(patches: list[Patch], borrowed: list[Array], threads: int) -> Steps[Surface]:
+    """Takes the patches out of their list, and lets go of each in turn, to save memory."""
+    waiting = dict(enumerate(patches))
+    vertex = _starts([len(patch.vertices) for patch in patches])
+    row = _starts([len(patch.rows) for patch in patches])
+    cell = _starts([len(patch.cells) for patch in patches])
+    surface = Surface(
+        np.empty((vertex[-1], 3), np.float32),
+        np.empty((row[-1], patches[0].rows.shape[1]), np.int32),
+        np.empty(cell[-1], np.int64),
+        np.empty(cell[-1], np.uint8),
+    )
+    patches.clear()
+
+    def place(i: int) -> None:
+        patch, cells = waiting.pop(i), slice(cell[i], cell[i + 1])
+        surface.vertices[vertex[i] : vertex[i + 1]] = patch.vertices
+        surface.cells[cells], surface.cases[cells] = patch.cells, patch.cases
+        final = np.concatenate([np.arange(vertex[i], vertex[i + 1], dtype=np.int32), borrowed[i]])
+        final.take(patch.rows, out=surface.rows[row[i] : row[i + 1]], mode="clip")
+
+    yield from in_steps(place, range(len(waiting)), threads)
+    return surface

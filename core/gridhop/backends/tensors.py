@@ -1,0 +1,102 @@
+"""Run schedules on a torch device. A batch goes up whole, and only its values come back."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gridhop.arrays import Array
+from gridhop.errors import GridhopError
+from gridhop.field.schedule import Schedule
+from gridhop.field.tape import Tape
+
+Tensor = Any
+
+_NAMES = {"min": "minimum", "max": "maximum"}  # torch's other names are ours
+
+
+class TorchEvaluator:
+    def __init__(self, torch: Any, device: Any) -> None:
+        self.torch, self.device = torch, device
+        self.batch = 2.0 if device.type == "cpu" else 32.0
+        self._pieces = 1  # of a batch; doubles when memory runs out
+        self._functions: dict[Any, Callable[..., Tensor]] = {}
+
+    def __call__(self, schedule: Schedule, points: Sequence[Array]) -> Array:
+        shape = np.broadcast_shapes(*(axis.shape for axis in points))
+        values = np.empty(shape, np.float32)
+        done = 0
+        while done < shape[-1]:
+            piece = slice(done, done + -(-shape[-1] // self._pieces))
+            try:
+                part = [axis[..., piece] if axis.shape[-1] > 1 else axis for axis in points]
+                values[..., piece] = self._evaluate(schedule, part)
+                done = piece.stop
+            except RuntimeError as error:
+                if not _is_out_of_memory(error):
+                    raise
+                if self._pieces >= shape[-1]:
+                    raise GridhopError(
+                        f"device '{self.device}' has too little free memory for the smallest "
+                        "batch; free some, or use the numpy backend"
+                    ) from error
+                self._pieces *= 2
+        return values
+
+    def _evaluate(self, schedule: Schedule, points: Sequence[Array]) -> Array:
+        up = self._upload
+        axes = [up(axis) for axis in points]
+        leaves = [(self._prepare(c.tape, c.constants), up(c.regions)) for c in schedule.leaves]
+        joints = [(self._prepare(c.tape, c.constants), up(c.a), up(c.b)) for c in schedule.joints]
+        results = slice(None) if schedule.results is None else up(schedule.results)
+
+        _, *shape = np.broadcast_shapes(*(axis.shape for axis in points))
+        filled = [
+            run(*(a[regions] for a in axes)).expand(len(regions), *shape) for run, regions in leaves
+        ]
+        slots = self.torch.cat(filled)
+        for run, a, b in joints:
+            slots[a] = run(slots[a], slots[b])
+        return np.asarray(slots[results].cpu())
+
+    def _upload(self, array: Array) -> Tensor:
+        array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64, order="C")
+        return self.torch.from_numpy(array).to(self.device)
+
+    def _prepare(self, tape: Tape, constants: Array) -> Callable[..., Tensor]:
+        fixed = [
+            *self._upload(constants.T[:, :, None, None]),
+            *self._upload(np.array(tape.literals)),
+        ]
+        functions = [self._function(step.payload or step.op) for step in tape.instructions]
+
+        def run(*inputs: Tensor) -> Tensor:
+            registers = [*inputs, *fixed, *tape.temporaries]
+            for function, (_, out, args, _) in zip(functions, tape.instructions, strict=True):
+                registers[out] = function(*[registers[arg] for arg in args])
+            return registers[tape.outputs[0]]
+
+        return run
+
+    def _function(self, op: Any) -> Callable[..., Tensor]:
+        torch = self.torch
+        if op == "less":
+            return lambda a, b: (a < b).float()
+        if isinstance(op, str):
+            return getattr(torch, _NAMES.get(op, op))  # type: ignore[no-any-return]
+        if op not in self._functions:
+            native = op.on(self.device) if hasattr(op, "on") else None
+
+            def call(*axes: Tensor) -> Tensor:
+                if native is None:  # it takes NumPy arrays only
+                    return self._upload(op(*(np.asarray(a.cpu()) for a in axes)).astype(np.float32))
+                stacked = torch.stack(torch.broadcast_tensors(*axes), dim=-1)
+                return native(stacked.reshape(-1, 3)).reshape(stacked.shape[:-1])
+
+            self._functions[op] = call
+        return self._functions[op]
+
+
+def _is_out_of_memory(error: RuntimeError) -> bool:
+    # CUDA has a class for it; MPS and the CPU say it only in words.
+    return "out of memory" in str(error).lower() or "allocate memory" in str(error)

@@ -1,0 +1,29 @@
+"""The field's gradient, by differences, so that it works alike for every kind of shape."""
+
+import numpy as np
+
+from gridhop.arrays import Array
+from gridhop.field.field import Field
+from gridhop.field.ops import HUGE
+from gridhop.field.plan import Plan
+from gridhop.field.schedule import Evaluator
+from gridhop.steps import Steps
+
+
+def gradients(field: Field, points: Array, cell: float) -> Steps[Array]:
+    """(4, n): the value and the gradient at (3, n) points that are in a coherent order.
+
+    The gradient is zero beside a place where the field is undefined.
+    """
+    farthest = max(-points.min(initial=0), points.max(initial=0))
+    step = np.float32(min(max(cell / 32, 64 * float(np.spacing(farthest))), cell / 2))
+    stencil = (step * np.eye(3, 4, 1, np.float32))[:, None, :, None]
+
+    def differences(plan: Plan, batch: Array, evaluator: Evaluator) -> Array:
+        values = field.values(plan, list(batch + stencil), evaluator).transpose(1, 0, 2).copy()
+        rises = values[1:] - values[0]
+        rises[:, ~(abs(rises).max(axis=0) < HUGE / 1e15)] = 0
+        values[1:] = rises / ((batch + step) - batch)[:, :, 0]  # the steps as they were rounded
+        return values
+
+    return (yield from field.map(differences, points, outputs=4, reach=float(step)))

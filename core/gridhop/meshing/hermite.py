@@ -1,0 +1,72 @@
+"""The surface's tangent plane at each crossed edge."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhop.arrays import Array
+from gridhop.field.field import Field
+from gridhop.field.gradients import gradients
+from gridhop.meshing.grid import Grid
+from gridhop.steps import Steps
+
+_CLOSE = 1 / 40  # of a cell: a crossing further from the surface is moved along its edge
+_ROUNDS = 4
+_PIECE = 1 << 17
+
+
+class Planes(NamedTuple):
+    points: Array  # (3, n), each on its plane
+    normals: Array  # (3, n), of unit length, or zero where the field has no direction
+    steepness: Array  # of the field
+
+
+def tangent_planes(field: Field, grid: Grid, crossings: Array) -> Steps[Planes]:
+    points = np.ascontiguousarray(crossings.T)
+    found = yield from gradients(field, points, grid.cell)
+    yield from _refine(field, grid, points, found)
+    steepness = np.empty(points.shape[1], np.float32)
+    for start in range(0, len(steepness), _PIECE):
+        span = slice(start, start + _PIECE)
+        value, gradient, outward = (
+            found[0, span],
+            found[1:, span],
+            grid.cap_normals(points[:, span]),
+        )
+        steepness[span] = np.sqrt(np.square(gradient).sum(axis=0))
+        scale = 1 / np.maximum(steepness[span], np.float32(1e-15))
+        gradient *= scale
+        capped = np.flatnonzero(outward.any(axis=0))
+        gradient[:, capped], value[capped] = outward[:, capped], 0
+        gap = np.minimum(np.maximum(value, -grid.cell / scale), grid.cell / scale) * scale
+        points[:, span] -= gradient * gap  # Newton's last step comes free
+        yield None
+    return Planes(points, found[1:], steepness)
+
+
+def _is_off(found: Array, cell: float) -> Array:
+    with np.errstate(over="ignore"):
+        return np.asarray(np.square(found[0]) > np.square(found[1:] * (_CLOSE * cell)).sum(axis=0))
+
+
+def _refine(field: Field, grid: Grid, points: Array, found: Array) -> Steps[None]:
+    """Near a crease, interpolation can land by the wrong face. Newton's method, kept in a bracket."""
+    off = np.flatnonzero(_is_off(found, grid.cell))
+    off = off[~grid.cap_normals(points[:, off]).any(axis=0)]
+    cells = grid.cells_at(points[:, off])
+    start = grid.positions(cells)
+    axis = np.argmax(start != points[:, off], axis=0)  # the other two lie on lattice planes
+    low, high = grid.edges[2:, axis, cells[axis, np.arange(len(off))]]
+    starts_inside = (yield from field.sample(start, coherent=True)) < 0
+    for _ in range(_ROUNDS):
+        at, value, slope = points[axis, off], found[0, off], found[1 + axis, off]
+        before = (value < 0) == starts_inside
+        low, high = np.where(before, at, low), np.where(before, high, at)
+        with np.errstate(all="ignore"):
+            guess = at - value / slope
+        points[axis, off] = np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
+        found[:, off] = fresh = yield from gradients(field, points[:, off], grid.cell)
+        still = _is_off(fresh, grid.cell)
+        off, axis, low, high, starts_inside = (
+            a[still] for a in (off, axis, low, high, starts_inside)
+        )

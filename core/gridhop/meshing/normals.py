@@ -1,0 +1,27 @@
+"""Vertex normals from the field."""
+
+import numpy as np
+
+from gridhop.arrays import Array
+from gridhop.field.field import Field
+from gridhop.field.gradients import gradients
+from gridhop.meshing.grid import Grid
+from gridhop.steps import Steps
+
+
+def field_normals(field: Field, grid: Grid, vertices: Array, faces: Array) -> Steps[Array]:
+    normals = (yield from gradients(field, vertices.T, grid.cell))[1:].T.astype(float, order="C")
+    outward = grid.cap_normals(vertices.T).T
+    capped = outward.any(axis=1)
+    normals[capped] = outward[capped]
+    yield None
+    flat = ~normals.any(axis=1)
+    if flat.any():  # the field has no direction there, but the faces do
+        near = faces[flat[faces].any(axis=1)]
+        corners = vertices[near].astype(float)
+        areas = np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1])
+        summed = np.zeros_like(normals)
+        np.add.at(summed, near, areas[:, None])
+        normals[flat] = summed[flat]
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    return np.asarray(normals / np.maximum(lengths, 1e-300), np.float32)

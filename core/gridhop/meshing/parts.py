@@ -1,0 +1,40 @@
+"""Remove small separate parts. A cavity's wall is a separate part too."""
+
+import numpy as np
+
+from gridhop.arrays import Array
+from gridhop.steps import Steps
+
+
+def _labels(count: int, faces: Array) -> Steps[Array]:
+    """For each vertex, the lowest vertex of its part."""
+    labels = np.arange(count)
+    a, b = faces[:, :-1].ravel(), faces[:, 1:].ravel()
+    while len(a):
+        labels[np.maximum(a, b)] = np.minimum(a, b)  # any one of a root's lower neighbours will do
+        yield None
+        while ((jumped := labels.take(labels)) != labels).any():
+            labels = jumped
+            yield None
+        a, b = labels.take(a), labels.take(b)
+        apart = np.flatnonzero(a != b)
+        a, b = a.take(apart), b.take(apart)
+    return labels
+
+
+def without_small_parts(vertices: Array, faces: Array, size: float) -> Steps[tuple[Array, Array]]:
+    """Keep the parts whose bounding box has a side of at least `size`."""
+    labels = yield from _labels(len(vertices), faces)
+    order = np.argsort(labels, kind="stable")
+    starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
+    yield None
+    columns = vertices.T.take(order, axis=1)
+    sides = np.maximum.reduceat(columns, starts, axis=1) - np.minimum.reduceat(
+        columns, starts, axis=1
+    )
+    large = np.zeros(len(vertices), bool)
+    large[order[starts]] = sides.max(axis=0) >= size
+    keep = large[labels]
+    yield None
+    numbers = np.cumsum(keep, dtype=np.int32) - np.int32(1)
+    return vertices[keep], numbers.take(faces[keep[faces[:, 0]]])
