@@ -1,0 +1,131 @@
+"""What Blender's events mean for the models."""
+
+import inspect
+import threading
+from typing import Any
+
+import bpy
+from bpy.app.handlers import persistent
+from bpy.types import Depsgraph, Object, Scene
+
+from gridhop import GridhopError
+
+from ..model import tree, upkeep
+from . import remeshing, scheduler
+
+
+@persistent
+def _on_change(scene: Scene, depsgraph: Depsgraph) -> None:
+    if depsgraph.mode == "RENDER" or bpy.app.is_job_running("RENDER"):
+        return
+    changed = set()
+    for update in depsgraph.updates:
+        if isinstance(update.id, Object) and tree.role(obj := update.id.original) != "NONE":
+            model = tree.model_of(obj)
+            changed.update([model] if model else tree.models(scene))  # it may just have left one
+    if depsgraph.id_type_updated("COLLECTION") or depsgraph.id_type_updated("SCENE"):
+        changed.update(upkeep.tidy(tree.models(scene)))
+    if changed and not scene.render.use_lock_interface and any(map(_changes_in_renders, changed)):
+        # Remeshing for a render is safe only while the window keeps off the scene.
+        scene.render.use_lock_interface = True
+    scheduler.touch(changed)
+
+
+def _changes_in_renders(model: Object) -> bool:
+    held = tree.data(model)
+    if held.settings.render_resolution or not held.live:
+        return True
+    objects = (model, *tree.members(model))
+    return any(
+        obj.animation_data or obj.constraints or getattr(obj.data, "animation_data", None)
+        for obj in objects
+    )
+
+
+@persistent
+def _on_frame(scene: Scene, depsgraph: Depsgraph) -> None:
+    render = depsgraph.mode == "RENDER"
+    # A script or an exporter that sets the frame reads the mesh next. A person can wait for it.
+    frame = inspect.currentframe()
+    exact = render or bool(frame and frame.f_back) or _is_for_output()
+    for model in tree.models(scene):
+        if render and not model.evaluated_get(depsgraph).is_evaluated:
+            continue
+        if exact and (render or tree.data(model).live):
+            _finish(model, depsgraph, render)
+        elif tree.data(model).live:
+            scheduler.preview_now(model, depsgraph)
+        scheduler.touch([model])
+
+
+def _is_for_output() -> bool:
+    if bpy.app.background or threading.current_thread() is not threading.main_thread():
+        return True
+    manager = bpy.context.window_manager
+    running = (op.bl_idname for window in manager.windows for op in window.modal_operators if op)
+    return manager.is_interface_locked or "RENDER_OT_opengl" in running
+
+
+def _finish(model: Object, depsgraph: Depsgraph | None, render: bool = False) -> None:
+    try:
+        remeshing.remesh(model, depsgraph, render=render)
+    except GridhopError as error:
+        print(f"Gridhop: {model.name} keeps its last mesh: {error}")
+
+
+@persistent
+def _after_render(scene: Scene, *_: Any) -> None:
+    """Back to the viewport's resolution."""
+    scheduler.touch(tree.models(scene))
+
+
+@persistent
+def _before_save(*_: Any) -> None:
+    """A file must not keep a preview: it may be opened without the add-on."""
+    for model in tree.models(bpy.context.scene):
+        status = remeshing.statuses[model.session_uid]
+        if tree.data(model).live and not status.stopped and not remeshing.is_paused(model):
+            _finish(model, None)
+    upkeep.purge()
+
+
+@persistent
+def _before_load(*_: Any) -> None:
+    scheduler.reset()
+
+
+@persistent
+def _after_load(*_: Any) -> None:
+    upkeep.reset()
+    _after_undo()
+
+
+@persistent
+def _after_undo(*_: Any) -> None:
+    scheduler.works.clear()
+    scheduler.touch(obj for obj in bpy.data.objects if tree.is_model(obj))
+
+
+_HANDLERS: dict[str, Any] = {
+    "depsgraph_update_post": _on_change,
+    "frame_change_post": _on_frame,
+    "render_complete": _after_render,
+    "render_cancel": _after_render,
+    "save_pre": _before_save,
+    "load_pre": _before_load,
+    "load_post": _after_load,
+    "undo_post": _after_undo,
+    "redo_post": _after_undo,
+}
+
+
+def register() -> None:
+    for event, handler in _HANDLERS.items():
+        getattr(bpy.app.handlers, event).append(handler)
+
+
+def unregister() -> None:
+    for event, handler in _HANDLERS.items():
+        if handler in (installed := getattr(bpy.app.handlers, event)):
+            installed.remove(handler)
+    scheduler.reset()

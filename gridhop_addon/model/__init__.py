@@ -1,0 +1,1 @@
+"""A model as Blender data, and the way between that and the core's shapes and meshes."""

@@ -1,0 +1,109 @@
+"""The modifier stack of a shape, a group or a whole model."""
+
+from typing import Any
+
+from bpy.props import EnumProperty, IntProperty
+from bpy.types import Context
+
+from gridhop import GridhopError
+from gridhop.shapes import MODIFIERS
+
+from ..model import building, declared, properties, tree
+from .base import Operator
+
+# An arm is mirrored across the body, not across itself.
+_IN_PARENT_SPACE = ("mirror", "linear_array", "radial_array")
+
+
+class _OnStack(Operator):
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        obj = tree.active(context)
+        usable = obj and tree.role(obj) != "NONE" and not obj.library
+        return cls.require(usable, "Select a shape or a model")
+
+    def edit(self, obj: Any) -> None:
+        raise NotImplementedError
+
+    def run(self, context: Context) -> None:
+        obj: Any = tree.active(context)
+        self.edit(obj)
+        obj.update_tag()
+
+
+def _stack(obj: Any, index: int) -> Any:
+    stack = tree.data(obj).modifiers
+    if index >= len(stack):
+        raise GridhopError(f"{obj.name} has {len(stack)} modifiers, so none has index {index}")
+    return stack
+
+
+class GRIDHOP_OT_add_modifier(_OnStack):
+    """Add a modifier to the active shape, group or model"""
+
+    bl_idname = "gridhop.add_modifier"
+    bl_label = "Add Modifier"
+
+    kind: EnumProperty(name="Kind", items=properties.MODIFIER_ITEMS)
+
+    def edit(self, obj: Any) -> None:
+        kind = self.kind.lower()
+        outer = kind in _IN_PARENT_SPACE and tree.is_shape(obj)
+        building.add_modifier(obj, MODIFIERS[kind](space="parent" if outer else "local"))
+
+
+class GRIDHOP_OT_remove_modifier(_OnStack):
+    """Remove this modifier"""
+
+    bl_idname = "gridhop.remove_modifier"
+    bl_label = "Remove Modifier"
+
+    index: IntProperty(name="Index", min=0, options={"HIDDEN"})
+
+    def edit(self, obj: Any) -> None:
+        stack = _stack(obj, self.index)
+        _renumber_animation(obj, [i for i in range(len(stack)) if i != self.index])
+        stack.remove(self.index)
+
+
+class GRIDHOP_OT_move_modifier(_OnStack):
+    """Change the order in which the modifiers act"""
+
+    bl_idname = "gridhop.move_modifier"
+    bl_label = "Move Modifier"
+
+    index: IntProperty(name="Index", min=0, options={"HIDDEN"})
+    direction: EnumProperty(name="Direction", items=declared.enum_items([("up", ""), ("down", "")]))
+
+    def edit(self, obj: Any) -> None:
+        stack = _stack(obj, self.index)
+        to = min(max(self.index + (-1 if self.direction == "UP" else 1), 0), len(stack) - 1)
+        order = list(range(len(stack)))
+        order.insert(to, order.pop(self.index))
+        _renumber_animation(obj, order)
+        stack.move(self.index, to)
+
+
+def _renumber_animation(obj: Any, order: list[int]) -> None:
+    """Keyframes and drivers name a modifier by its index. Those of a removed one go with it."""
+    prefix = "gridhop.modifiers["
+    for curves in _curve_lists(obj.animation_data):
+        for curve in [c for c in curves if c.data_path.startswith(prefix)]:
+            index, _, rest = curve.data_path.removeprefix(prefix).partition("]")
+            if index.isdecimal() and int(index) in order:
+                curve.data_path = f"{prefix}{order.index(int(index))}]{rest}"
+            else:
+                curves.remove(curve)
+
+
+def _curve_lists(animation: Any) -> list[Any]:
+    if animation is None:
+        return []
+    action, slot = animation.action, getattr(animation, "action_slot", None)
+    if slot is None:  # before Blender 4.4, an action has no slots
+        return [animation.drivers, getattr(action, "fcurves", ())]
+    bags = (strip.channelbag(slot) for layer in action.layers for strip in layer.strips)
+    return [animation.drivers, *(bag.fcurves for bag in bags if bag)]
+
+
+CLASSES = (GRIDHOP_OT_add_modifier, GRIDHOP_OT_remove_modifier, GRIDHOP_OT_move_modifier)

@@ -1,0 +1,181 @@
+"""The settings of the active shape, or of the model as a whole."""
+
+from typing import Any
+
+from gridhop import GridhopError
+from gridhop.neural import OVERRIDES
+from gridhop.shapes import MODIFIERS, SHAPES
+
+from ..model import curves, declared, networks, properties, tree
+from .widgets import Panel, error_of, fields, icon, paragraph
+
+_COLOR, _BOUNDS = ([p] for p in properties.MODEL_PARAMS)
+
+
+class _OfActive(Panel):
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return tree.role(tree.active(context)) != "NONE"
+
+
+class GRIDHOP_PT_shape(_OfActive):
+    bl_label = ""
+
+    def draw_header(self, context: Any) -> None:
+        obj: Any = tree.active(context)
+        kind = tree.data(obj).kind if tree.is_shape(obj) else "Whole Model"
+        self.layout.label(text=declared.title(kind), icon=icon(kind))
+
+    def draw(self, context: Any) -> None:
+        obj: Any = tree.active(context)
+        layout: Any = self.layout
+        held = tree.data(obj)
+        if tree.is_shape(obj):
+            if error := error_of(obj):
+                paragraph(layout.box(), error, "ERROR", alert=True)
+            row = layout.row(align=True)
+            for value, text in _OPERATIONS:
+                row.prop_enum(held, "operation", value, text=text)
+        layout.use_property_split = True
+        column = layout.column()
+        if tree.is_shape(obj):
+            column.prop(held, "blend")
+            profile = column.row()
+            profile.active = held.blend > 0 and held.operation != "PAINT"
+            profile.prop(held, "profile")
+        fields(column, held, _COLOR)
+        if tree.is_shape(obj):
+            if held.operation == "PAINT" and not held.use_color and held.kind != "GROUP":
+                paragraph(column, "Choose a colour to paint with.", "INFO")
+            column.separator()
+            _draw_form(column, obj)
+        fields(column, held, _BOUNDS)
+
+
+_OPERATIONS = (
+    ("UNION", "Add"),
+    ("SUBTRACT", "Cut"),
+    ("INTERSECT", "Intersect"),
+    ("PAINT", "Paint"),
+)
+
+
+def _draw_form(layout: Any, obj: Any) -> None:
+    held = tree.data(obj)
+    kind = SHAPES.get(held.kind.lower())
+    form = getattr(held, held.kind.lower(), None)
+    if kind is None or form is None:
+        return
+    if held.kind == "FORMULA":
+        wide = layout.column(align=True)
+        wide.use_property_split, wide.alert = False, bool(error_of(obj))
+        if not form.source:
+            wide.prop(form, "text", text="")
+        layout.prop(form, "source")
+        return
+    fields(layout, form, kind.own_params())
+    if curves.line_param(kind):
+        how = "Alt+S sets a point's radius" if held.kind == "TUBE" else "keep it flat in x and y"
+        hint = "Tab edits the text." if obj.type == "FONT" else f"Tab edits the curve; {how}."
+        paragraph(layout, hint, "INFO")
+
+
+class GRIDHOP_PT_modifiers(_OfActive):
+    bl_label = "Modifiers"
+    bl_options = {"HIDE_HEADER"}
+    bl_parent_id = "GRIDHOP_PT_shape"
+
+    def draw(self, context: Any) -> None:
+        layout: Any = self.layout
+        obj = tree.active(context)
+        for index, entry in enumerate(tree.data(obj).modifiers):
+            box = layout.box().column()
+            _draw_modifier_header(box.row(align=True), entry, index)
+            kind = MODIFIERS.get(entry.kind.lower())
+            if kind is None or entry.muted:
+                continue
+            box.use_property_split = True
+            own = getattr(entry, kind.kind, None)
+            flags = [p for p in kind.own_params() if p.unit == "flag" and len(p.name) == 1]
+            if flags:
+                row = box.row(heading="Axis", align=True)
+                row.use_property_decorate = False
+                for p in flags:
+                    row.prop(own, p.name, toggle=True)
+                row.label(icon="BLANK1")
+            fields(box, own, [p for p in kind.own_params() if p not in flags])
+            if tree.is_shape(obj):
+                box.row().prop(entry, "space", expand=True)
+        layout.menu("GRIDHOP_MT_modifiers", icon="MODIFIER")
+
+
+def _draw_modifier_header(row: Any, entry: Any, index: int) -> None:
+    row.label(text=declared.title(entry.kind), icon=icon(entry.kind))
+    mute = "CHECKBOX_DEHLT" if entry.muted else "CHECKBOX_HLT"
+    row.prop(entry, "muted", text="", icon=mute, emboss=False)
+    for direction in ("UP", "DOWN"):
+        move = row.operator(
+            "gridhop.move_modifier", text="", icon=f"TRIA_{direction}", emboss=False
+        )
+        move.index, move.direction = index, direction
+    row.operator("gridhop.remove_modifier", text="", icon="X", emboss=False).index = index
+
+
+class GRIDHOP_PT_network(Panel):
+    bl_label = "Network"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return _network_shape(context) is not None
+
+    def draw(self, context: Any) -> None:
+        layout: Any = self.layout
+        obj = _network_shape(context)
+        neural = tree.data(obj).neural
+        if neural.problem and obj != tree.active(context):
+            paragraph(layout.box(), neural.problem, "ERROR", alert=True)
+        layout.prop(neural, "filepath", text="")
+        try:
+            network = networks.stored(obj)
+        except GridhopError as error:
+            paragraph(layout, str(error), "ERROR", alert=True)
+            return
+        for line in network.summary:
+            paragraph(layout, line)
+        layout.use_property_split = True
+        if obj != tree.active(context):
+            layout.prop(neural, "offset")
+        if network.latent_codes:
+            column = layout.column(align=True)
+            column.active = neural.use_latents
+            column.prop(neural, "latent", text=f"Latent (0-{network.latent_codes - 1})")
+            column.prop(neural, "latent_to")
+            column.prop(neural, "latent_blend", slider=True)
+        layout.use_property_decorate = False
+        facts = {name: f"{value:.24} ({source})" for name, (value, source) in network.facts.items()}
+        facts.setdefault("slope", f"{network.slope:.3g} (measured)")
+        chosen = [n for n in OVERRIDES if n in network.guesses or getattr(neural.overrides, n)]
+        if network.guesses:
+            paragraph(layout, "The file does not say these. Type over a wrong guess.", "QUESTION")
+        _draw_overrides(layout, neural, chosen, facts)
+        header, body = layout.panel("gridhop_network_rest", default_closed=True)
+        header.label(text="Other Settings")
+        if body:
+            _draw_overrides(body, neural, [n for n in OVERRIDES if n not in chosen], facts)
+
+
+def _draw_overrides(layout: Any, neural: Any, names: list[str], facts: dict[str, str]) -> None:
+    column = layout.column(align=True)
+    for name in names:
+        column.prop(neural.overrides, name, placeholder=facts.get(name, ""))
+
+
+def _network_shape(context: Any) -> Any:
+    """The active shape, or the active model's only shape, if that is a network."""
+    obj = tree.active(context)
+    if obj and tree.is_model(obj) and len(shapes := tree.members(obj)) == 1:
+        obj = shapes[0]
+    return obj if tree.is_shape(obj) and tree.data(obj).kind == "NEURAL" else None
+
+
+CLASSES = (GRIDHOP_PT_shape, GRIDHOP_PT_modifiers, GRIDHOP_PT_network)
