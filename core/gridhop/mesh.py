@@ -40,6 +40,12 @@ class Mesh:
             return self.faces
         return np.asarray(self.faces[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
 
+    def reduce(self, tolerance: float | None = None, faces: int | None = None) -> "Mesh":
+        """The solid in fewer triangles: within a distance of this one, or at most so many."""
+        from gridhop.reduction import reduce_mesh  # which imports this module
+
+        return reduce_mesh(self, tolerance, faces)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the format that the name's ending asks for. A failure leaves no partial file."""
         from gridhop.files.meshes import save_mesh  # which imports this module
