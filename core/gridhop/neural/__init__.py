@@ -7,8 +7,19 @@ evaluate      a graph → values, on NumPy or torch
 fitting/      a mesh → a network
 """
 
+from gridhop.neural.fitting.job import FitError, FitJob
+from gridhop.neural.fitting.surface import read_mesh
 from gridhop.neural.loading import is_network, load_network, remember
 from gridhop.neural.network import Network
 from gridhop.neural.overrides import OVERRIDES
 
-__all__ = ["OVERRIDES", "Network", "is_network", "load_network", "remember"]
+__all__ = [
+    "OVERRIDES",
+    "FitError",
+    "FitJob",
+    "Network",
+    "is_network",
+    "load_network",
+    "read_mesh",
+    "remember",
+]

@@ -38,7 +38,9 @@ def gradients(field: Field, points: Array, step: float) -> tuple[Array, Array]:
         return values[0], ((values[1:] - values[0]) / step).T
 
 
-def surface_points(field: Field, level: float, points: Array, values: Array, count: int) -> Array:
+def surface_points(
+    field: Field, level: float, points: Array, values: Array, count: int, halvings: int = 9
+) -> Array:
     """Up to `count` points on the level set, by bisection between samples on its two sides."""
     below, above = points[values < level], points[values >= level]
     if not len(below) or not len(above):
@@ -50,7 +52,7 @@ def surface_points(field: Field, level: float, points: Array, values: Array, cou
     others = many[np.arange(count * 8).reshape(count, 8) % len(many)]
     nearest = ((others - starts[:, None]) ** 2).sum(-1).argmin(1)
     ends = others[np.arange(count), nearest]
-    for _ in range(9):
+    for _ in range(halvings):
         middle = (starts + ends) / 2
         same = ((field(middle) < level) == few_below)[:, None]
         starts, ends = np.where(same, middle, starts), np.where(same, ends, middle)

@@ -29,7 +29,7 @@ def infer(contents: Contents, given: Choice, path: Path | None = None) -> Networ
     errors = []
     for body in bodies:
         # A less likely body could not make up for its cost.
-        if any(result.verdict.is_shape and loss < body.cost + 0.1 for loss, _, result in tried):
+        if any(result.plausible and loss < body.cost + 0.1 for loss, _, result in tried):
             break
         check_finite(contents, body.tensors)
         try:
@@ -43,8 +43,8 @@ def infer(contents: Contents, given: Choice, path: Path | None = None) -> Networ
         tried.append((result.loss + body.cost, candidate, result))
     if not tried:
         raise errors[0]
-    _, candidate, result = min(tried, key=lambda t: (not t[2].verdict.is_shape, t[0]))
-    if not result.verdict.is_shape:
+    _, candidate, result = min(tried, key=lambda t: (not t[2].plausible, t[0]))
+    if not result.plausible:
         if errors:
             raise errors[0]
         _doubt(candidate, result, given)
@@ -96,7 +96,7 @@ def _doubt(candidate: Candidate, result: Result, given: Choice) -> None:
             f"{' or '.join(unknown)}. Set {names}{latent}; and `level` or `domain` if the surface "
             "is not at 0 within -1 to 1"
         )
-    if not result.verdict.has_surface or not {"domain", "level"} & given.keys():
+    if not result.verdict.has_surface or {"skip", "norm", "layers", "output"} & {*guessed}:
         warnings.warn(
             f"the network's field {found} at level {result.verdict.level:g} in the domain "
             f"{result.choice['domain']}; check `level`, `domain` and the other settings",

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from gridhop.neural.builder import Features
+from gridhop.neural.containers.contents import Array
 
 Choice = Mapping[str, str]  # override name → value as text
 
@@ -35,3 +36,5 @@ class Body:
     questions: dict[str, Question] = field(default_factory=dict)
     tensors: frozenset[str] = frozenset()  # the names of those that it uses
     cost: float = 0.0
+    trained: bool = True  # False if the weights cannot be told from random ones
+    emphasis: Array | None = None  # how strongly the first layer weighs each input

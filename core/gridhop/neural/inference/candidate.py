@@ -20,8 +20,8 @@ from gridhop.neural.inference.stack import SINE
 from gridhop.neural.network import Fact, Network, Source
 
 _USUAL_DOMAIN = "-1,1"
-_DOMAINS = {_USUAL_DOMAIN: 0.0, "-0.55,0.55": 0.2, "0,1": 0.2, "-1.5,1.5": 0.15, "-2,2": 0.17}
-_DOMAINS |= {f"-{side},{side}": 0.25 for side in (3, 5, 10, 25, 100)}
+_DOMAINS = {_USUAL_DOMAIN: 0.0, "-1.5,1.5": 0.02, "-0.55,0.55": 0.025, "0,1": 0.025}
+_DOMAINS |= {f"-{side},{side}": 0.03 + 0.01 * n for n, side in enumerate((2, 3, 5, 10, 25, 100))}
 _QUIET = {"encoding": "none", "final": "none"}  # not worth a line when the file leaves no doubt
 
 
@@ -38,17 +38,19 @@ class Candidate:
         """The best answers. Another domain is tried only if the first shows no closed shape."""
         domain = self._questions["domain"]
         first = Question(dict([min(domain.costs.items(), key=lambda item: item[1])]))
-        result = Search(self._questions | {"domain": first}, self._trial, self.body.weights).best()
-        if len(domain.costs) == 1 or (result.verdict.is_shape and not result.verdict.openness):
+        result = Search(self._questions | {"domain": first}, self._trial, self.body).best()
+        if len(domain.costs) == 1 or (result.plausible and not result.verdict.openness):
             return result
         questions = dict(self._questions)
         if result.verdict.is_distance:
             questions |= {name: Question({answer: 0.0}) for name, answer in result.choice.items()}
         others = Question({k: cost for k, cost in domain.costs.items() if k not in first.costs})
-        moved = Search(questions | {"domain": others}, self._trial, self.body.weights).best()
-        closed = moved.verdict.is_shape and not moved.verdict.openness
-        better = moved.verdict.is_distance or not result.verdict.is_shape
-        return moved if closed and better and moved.loss < result.loss else result
+        moved = Search(questions | {"domain": others}, self._trial, self.body).best()
+        closed = moved.plausible and not moved.verdict.openness
+        # Any field closes somewhere; one that was trained there is as good a distance there.
+        as_good = moved.verdict.loss < result.verdict.loss_if_closed + 0.03
+        better = (moved.verdict.is_distance and as_good) or not result.plausible
+        return moved if closed and better and moved.loss + 0.1 < result.loss else result
 
     def guessed(self, result: Result) -> list[str]:
         return [name for name, fact in self._facts(result) if fact.source == "guessed"]
@@ -59,6 +61,8 @@ class Candidate:
         used = result.choice["encoding"].split(":")[1:2]
         unused = [k for k, t in self._spare.items() if t.size and t.dtype.kind == "f"]
         unused = [k for k in unused if k not in used and self._spare[k].size != self._codes.size]
+        if not result.verdict.is_distance and {"activation", "encoding"} & {*self.guessed(result)}:
+            summary.append("the field is no distance, so the guesses are less sure")
         if unused:
             summary.append(f"not used: {', '.join(unused[:3])}{', ...' * (len(unused) > 3)}")
         return Network(
@@ -89,7 +93,9 @@ class Candidate:
     def _ask(self, hints: Hints) -> dict[str, Question]:
         body, given = self.body, self._given
         encoded = body.inputs - len(self._latent)
-        questions = {"encoding": encodings.question(encoded, self._spare, given.get("encoding"))}
+        emphasis = None if len(self._latent) else body.emphasis
+        encoding = encodings.question(encoded, self._spare, given.get("encoding"), emphasis)
+        questions = {"encoding": encoding}
         if not questions["encoding"].costs:
             raise GridhopError(
                 f"the first layer takes {body.inputs} inputs, which is no encoding of a point. "

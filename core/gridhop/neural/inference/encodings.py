@@ -66,7 +66,9 @@ class Encoding(NamedTuple):
         return point.builder.join([*first, waves, *last])
 
 
-def question(width: int, tensors: Mapping[str, Array], given: str | None) -> Question:
+def question(
+    width: int, tensors: Mapping[str, Array], given: str | None, emphasis: Array | None = None
+) -> Question:
     """The encodings that make `width` features and agree with what the user has set."""
     if width == 3 and (given or "none").lower() == "none":
         return Question.stated("none")
@@ -76,12 +78,23 @@ def question(width: int, tensors: Mapping[str, Array], given: str | None) -> Que
         for option, cost in _options(width, tensors):
             open_parts = option._replace(factor=wanted.factor or option.factor)
             if all(part in ("", mine) for part, mine in zip(wanted, open_parts, strict=True)):
-                costs.setdefault(str(open_parts), cost)
+                costs.setdefault(str(open_parts), cost + 0.08 * _misfit(option, emphasis))
     if given and not costs:
         raise GridhopError(
             f"encoding '{given}' does not make the {width} inputs that the first layer takes"
         )
-    return Question(costs)
+    least = min(costs.values(), default=0.0)
+    return Question({text: cost - least for text, cost in costs.items()})
+
+
+def _misfit(encoding: Encoding, emphasis: Array | None) -> float:
+    """Training weighs the waves of one frequency alike: 0 if this layout explains the weights."""
+    if emphasis is None or not encoding.order:
+        return 1.0
+    waves = emphasis[3 * encoding.terms.startswith("x") : -3 if "x" in encoding.terms[1:] else None]
+    sizes = [{"f": -1, "w": 2, "a": 3}[letter] for letter in encoding.order]
+    bands = np.moveaxis(waves.reshape(sizes), encoding.order.index("f"), 0).reshape(-1, 6)
+    return float(bands.var(axis=1).mean() / (waves.var() + 1e-30))
 
 
 def _options(width: int, tensors: Mapping[str, Array]) -> Iterator[tuple[Encoding, float]]:

@@ -34,6 +34,10 @@ class Hints:
                 self._settings |= dict(_flattened(values if tensor.ndim else values[0], name))
         self._leaves = [(k.rpartition(".")[2].lower(), v) for k, v in self._settings.items()]
 
+    @property
+    def is_deepsdf(self) -> bool:
+        return "deep_sdf_decoder" in self.values("networkarch")
+
     def values(self, pattern: str) -> list[Any]:
         key = re.compile(pattern)
         return [value for name, value in self._leaves if key.fullmatch(name)]
@@ -43,7 +47,7 @@ class Hints:
 
     def activations(self) -> dict[str, bool]:
         """The activations mentioned anywhere, each with whether its parameter is known too."""
-        found = {}
+        found = {"relu": True} if self.is_deepsdf else {}
         for text in dict.fromkeys(map(str, self.values(_ACTIVATION_KEY))):
             name, _, number = text.removesuffix("()").rpartition("nn.")[2].partition(":")
             if Activation.known(name):

@@ -8,17 +8,18 @@ import numpy as np
 from gridhop.neural import probe
 from gridhop.neural.probe import Array, Domain, Field
 
-EVALUATIONS = 16  # for each surface sample, roughly
+EVALUATIONS = 18  # for each surface sample, roughly
 _NO_SURFACE = 4.0
 
 
 class Verdict(NamedTuple):
-    loss: float  # near 0 for a true distance; an occupancy comes to about 1
+    loss: float  # near 0 for a true distance; an occupancy comes to about 0.8
     level: float
     sign: float
     slope: float = 0.0  # the median, at the surface
     unevenness: float = 1.0  # of the slope over the surface
     roughness: float = 1.0  # how soon the field stops climbing away from the surface
+    occupancy: bool = False  # logits or a probability
     openness: float = 1.0  # the part of the domain's boundary that is inside
 
     @property
@@ -26,14 +27,20 @@ class Verdict(NamedTuple):
         return self.slope > 0
 
     @property
+    def loss_if_closed(self) -> float:
+        return self.loss - _cost_of_opening(self.openness)
+
+    @property
     def is_distance(self) -> bool:
-        return 0.6 < self.slope < 1.6 and self.unevenness < 0.25 and self.roughness < 0.4
+        return 0.6 < self.slope < 1.6 and self.unevenness < 0.3 and self.roughness < 0.4
 
     @property
     def is_shape(self) -> bool:
         """A distance may touch its box. Anything else must be closed, or it may be noise."""
         closed = self.openness < 0.02 and self.unevenness < 0.6 and self.roughness < 0.6
-        return self.has_surface and (self.is_distance or closed)
+        return self.has_surface and (
+            self.is_distance or (closed and (self.occupancy or self.loss < 0.9))
+        )
 
 
 def judge(field: Field, domain: Domain, level: float | None, count: int) -> Verdict:
@@ -52,34 +59,75 @@ def judge(field: Field, domain: Domain, level: float | None, count: int) -> Verd
     def signed(at: Array) -> Array:
         return np.asarray(sign * (field(at.astype(np.float32, copy=False)) - level))
 
-    far = points[: count // 2]
+    far = points[: count // 2] * 0.9 + 0.1 * np.mean(domain, axis=0)
     points, depths = _find_inside(signed, points, sign * (values - level), domain)
     surface = probe.surface_points(signed, 0.0, points, depths, count // 2)
     if not len(surface):
         nearness = np.abs(depths).min() / (np.abs(depths).max() + 1e-30)
         return Verdict(_NO_SURFACE + float(nearness), level, sign)
-    heights, gradient = probe.gradients(signed, np.vstack([surface, far]), size / 1024)
-    slopes = np.linalg.norm(gradient, axis=1) + 1e-12
-    near = slice(len(surface))
-    slope = float(np.median(slopes[near]))
-    deviation = np.minimum(np.abs(np.log(slopes / slope)), 1.0)
-    reach = size / 64
-    outside = surface + gradient[near] / slopes[near, None] * reach
-    climbed = (signed(outside) - heights[near]) / (reach * slopes[near])
-    if level == 0.5:  # a probability levels off at once; it need only stay outside
-        climbed = np.where(climbed > 0, np.maximum(climbed, 0.7), 0.0)
-    roughness = float(np.minimum(np.abs(climbed - 1), 1.0).mean())
-    unevenness = float(deviation[near].mean())
-    # Logits are steeper than a distance by any amount, but nothing trained is much flatter.
-    misscale = min(abs(math.log(slope)), 0.5 if slope > 1 else 1.5)
-    loss = unevenness + roughness + misscale + 0.3 * float(deviation[near.stop :].mean())
-    loss += min(4 * openness, 0.3) + openness + 0.1 * (sign < 0 and slope < 2)
+    slope, unevenness, roughness = _near_surface(signed, surface, size, level == 0.5)
+    far_slope, far_loss = _far_from_surface(signed, far, size, slope)
+    # A blurred thin shape is flat at its surface, and a clamped distance is flat far from it.
+    misscale = min(_misscale(slope), _misscale(far_slope) + 0.1 + 0.1 * (slope > 2))
+    loss = 0.6 * unevenness + 0.3 * roughness + 0.7 * misscale + far_loss
+    logits = min(slope, 2 * far_slope) > 2.5 or level == 0.5
+    if logits:  # nothing trained them to be even, so a smoother one is hardly a likelier one
+        loss = 0.6 + 0.25 * loss
+    loss += _cost_of_opening(openness) + 0.1 * (logits == (sign > 0))
     if not math.isfinite(loss):
         return Verdict(2 * _NO_SURFACE, level, sign)
-    verdict = Verdict(loss, level, sign, slope, unevenness, roughness, openness)
+    verdict = Verdict(loss, level, sign, slope, unevenness, roughness, logits, openness)
     if sign < 0 and openness > 0.15 and verdict.is_distance:  # a solid that fills most of its box
         return verdict._replace(sign=1.0)
     return verdict
+
+
+def _cost_of_opening(openness: float) -> float:
+    return min(4 * openness, 0.2) + openness
+
+
+def _near_surface(
+    signed: Field, surface: Array, size: float, saturates: bool
+) -> tuple[float, float, float]:
+    """The slope there, its unevenness, and the roughness."""
+    heights, gradient = probe.gradients(signed, surface, size / 1024)
+    slopes = np.linalg.norm(gradient, axis=1) + 1e-12
+    slope, reach = float(np.median(slopes)), size / 64
+    climbed = (signed(surface + gradient / slopes[:, None] * reach) - heights) / (reach * slopes)
+    if saturates:  # a probability levels off at once; it need only stay outside
+        climbed = np.where(climbed > 0, np.maximum(climbed, 0.7), 0.0)
+    return slope, _scatter(slopes, slope), float(np.minimum(np.abs(climbed - 1), 1.0).mean())
+
+
+def _far_from_surface(signed: Field, far: Array, size: float, slope: float) -> tuple[float, float]:
+    """The usual slope there, and a loss.
+
+    Differences are taken over long steps, or else any activation that rounds off a ReLU network's
+    creases would beat ReLU itself.
+    """
+    step = size / 20
+    offsets = np.vstack([np.zeros(3), step * np.eye(3), -step * np.eye(3)])
+    values = signed((far + offsets[:, None]).reshape(-1, 3)).reshape(7, -1).astype(np.float64)
+    gradient = (values[1:4] - values[4:]).T / (2 * step)
+    slopes = np.linalg.norm(gradient, axis=1) + 1e-12
+    usual = float(np.median(slopes))
+    # From any point, a distance leads straight to the surface.
+    travel = np.clip(values[0] / max(usual, slope / 4), -size, size)
+    landed = signed(far - gradient / slopes[:, None] * travel[:, None])
+    missed = np.minimum(np.abs(landed) / (np.abs(values[0]) + usual * step + 1e-30), 1.0).mean()
+    too_steep = np.log(np.maximum(slopes / max(slope, 1.0), 1.0)).mean()
+    # Clamped distances and logits mean little out here, so beyond a point nothing counts.
+    unlike = _scatter(slopes, usual) + 2 * float(missed)
+    return usual, 0.4 * math.tanh(unlike / 0.4) + 0.5 * float(too_steep)
+
+
+def _scatter(slopes: Array, usual: float) -> float:
+    return float(np.minimum(np.abs(np.log(slopes / usual)), 1.0).mean())
+
+
+def _misscale(slope: float) -> float:
+    """Logits are steeper than a distance by any amount, but nothing trained is much flatter."""
+    return min(abs(math.log(slope)), 0.5 if slope > 1 else 1.5)
 
 
 def _on_boundary(points: Array, domain: Domain) -> Array:

@@ -15,7 +15,7 @@ from gridhop.neural.inference.chains import Chain, family
 from gridhop.neural.inference.hints import Hints
 from gridhop.neural.inference.layers import Dense, Layer, Norm
 
-_ACTIVATIONS = {"relu": 0.0, "softplus:100": 0.005, "leaky_relu": 0.015, "leaky_relu:0.2": 0.02}
+_ACTIVATIONS = {"relu": 0.0, "softplus:100": 0.02, "leaky_relu": 0.015, "leaky_relu:0.2": 0.02}
 _ACTIVATIONS |= {"elu": 0.02, "tanh": 0.02, "gelu": 0.02, "silu": 0.02, "softplus": 0.02}
 _ACTIVATIONS |= {"leaky_relu:0.1": 0.04, "leaky_relu:0.3": 0.04, "softplus:10": 0.04}
 _ACTIVATIONS |= {f"softplus:{beta}": 0.05 for beta in (5, 20, 30, 50)}
@@ -39,7 +39,7 @@ def body(chain: Chain, hints: Hints, given: Choice) -> Body:
         questions["activation"] = _activation(dense, between, hints, given)
     rejoins = [after for before, after in pairwise(dense) if after.inputs != before.outputs]
     if rejoins:
-        questions["skip"] = _skip(dense[0], rejoins[0])
+        questions["skip"] = _skip(dense[0], rejoins[0], hints)
     norms = [layer for layer in chain.layers[1:] if isinstance(layer, Norm)]
     if norms:
         questions["norm"] = _norm_place(chain.layers, norms[0])
@@ -56,7 +56,22 @@ def body(chain: Chain, hints: Hints, given: Choice) -> Body:
         questions,
         frozenset(name for layer in chain.layers for name in layer.tensors),
         chain.cost,
+        _looks_trained(dense),
+        np.linalg.norm(dense[0].weight.astype(np.float64), axis=0),
     )
+
+
+def _looks_trained(dense: list[Dense]) -> bool:
+    """Whether some layer stretches a direction further than a random matrix of its size would."""
+    matrices = [x.weight.astype(np.float32) for x in dense if min(x.weight.shape) >= 16]
+    for matrix in matrices:
+        direction = matrix[np.abs(matrix).sum(1).argmax()]
+        for _ in range(12):
+            direction = matrix @ (direction / np.linalg.norm(direction)) @ matrix
+        chance = np.sqrt(np.mean(matrix**2)) * np.sqrt(matrix.shape).sum()
+        if np.sqrt(np.linalg.norm(direction)) > 1.1 * chance:
+            return True
+    return not matrices
 
 
 def _run(layers: tuple[Layer, ...], entry: Features, choice: Choice) -> Features:
@@ -108,13 +123,17 @@ def _activation(dense: list[Dense], listed: str | None, hints: Hints, given: Cho
     if listed and not sine:
         return Question.stated(listed)
     costs = {} if sine else dict(_ACTIVATIONS)
+    last = dense[-1].weight[0]
+    if not sine and last.mean() > last.std():  # the initialisation that goes with softplus:100
+        costs = {text: cost + 0.01 for text, cost in costs.items()} | {"softplus:100": 0.0}
     costs |= _sines(dense, every=sine)
     mentioned = hints.activations()
     if omega := hints.omega():
         mentioned[SINE + overrides.show(*dict.fromkeys(omega))] = True
     kinds = {re.split("[:@]", text)[0] for text in mentioned}
     for text in costs if kinds else ():
-        costs[text] += 0.03 if re.split("[:@]", text)[0] in kinds else _UNMENTIONED
+        akin = re.split("[:@]", text)[0] in kinds
+        costs[text] += 0 if text in mentioned else 0.03 if akin else _UNMENTIONED
     read = [text for text, certain in mentioned.items() if certain and (not sine or SINE in text)]
     return Question(costs | dict.fromkeys(read, 0.0), frozenset(read))
 
@@ -160,15 +179,20 @@ def _listed_activations(dense: list[Dense], hints: Hints) -> tuple[str | None, Q
     return listed, Question.stated(final or "none") if final or not gaps[-1] else None
 
 
-def _skip(first: Dense, rejoining: Dense) -> Question:
+def _skip(first: Dense, rejoining: Dense, hints: Hints) -> Question:
     """Both layers tend to weigh each feature of the input alike, which betrays where it is."""
     extra, costs = first.inputs, dict(_SKIPS)
+    if hints.is_deepsdf:
+        costs = dict.fromkeys(costs, _UNMENTIONED) | {"hidden,input": 0.0}
+        return Question(costs, frozenset(["hidden,input"]))
+    if re.search(r"(^|\.)lin\d+$", rejoining.name):  # as DeepSDF, IGR and their heirs name it
+        costs = {text: cost + 0.02 * text.startswith("input") for text, cost in costs.items()}
     if 12 < extra < rejoining.inputs:
         own, later = (np.linalg.norm(layer.weight, axis=0) for layer in (first, rejoining))
         ahead, behind = (np.corrcoef(own, part)[0, 1] for part in (later[:extra], later[-extra:]))
         for text in costs:
             lead = ahead - behind if text.startswith("hidden") else behind - ahead
-            costs[text] += 0.025 * bool(lead > 0.4)
+            costs[text] += 0.05 * bool(lead > 0.4)
     return Question(costs)
 
 
@@ -184,9 +208,8 @@ def _norm_place(layers: tuple[Layer, ...], norm: Norm) -> Question:
 
 def _final(hints: Hints) -> Question:
     """A final tanh moves no surface, so only a hint can show it."""
-    original_deepsdf = "deep_sdf_decoder" in hints.values("networkarch") and not hints.values(
-        "geom_dimension"  # the forks that added this setting also dropped the tanh
-    )
-    if original_deepsdf or any(name.split(".")[-1] == "th" for name in hints.contents.modules):
+    # The forks of DeepSDF that added a setting for the dimension also dropped its tanh.
+    original = hints.is_deepsdf and not hints.values("geom_dimension")
+    if original or any(name.split(".")[-1] == "th" for name in hints.contents.modules):
         return Question({"tanh": 0.0})
     return Question({"none": 0.0})

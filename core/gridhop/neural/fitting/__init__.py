@@ -1,0 +1,1 @@
+"""Shape compression: a mesh becomes a small network."""
