@@ -6,6 +6,7 @@ therefore measures each result against the original, and the places that strayed
 
 import warnings
 from dataclasses import replace
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,15 +25,15 @@ _NEAR_ENOUGH = 0.95  # of a face budget
 
 
 class Target(Declared):
-    """How far to reduce: one of the two."""
+    """How far to reduce. Where the two conflict, the face budget wins."""
 
     tolerance: float | None = span("The farthest that the surface may move", default=None)
     faces: int | None = param("count", "The most faces to keep", default=None, minimum=4)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (self.tolerance is None) == (self.faces is None):
-            raise GridhopError("reduce: give either a tolerance or a number of faces")
+        if self.tolerance is None and self.faces is None:
+            raise GridhopError("reduce: give a tolerance, a number of faces, or both")
 
     @property
     def label(self) -> str:
@@ -62,24 +63,28 @@ def _volume(vertices: Array, triangles: Array) -> float:
 
 def reduced(mesh: Mesh, target: Target) -> Mesh:
     libraries()
-    if len(mesh.faces) <= (target.faces or 0):
+    budget = target.faces or len(mesh.faces)
+    if not len(mesh.faces) or (len(mesh.faces) <= budget and not target.tolerance):
         return mesh
     reducer = _Reducer(mesh)
-    found = reducer.within(target.tolerance) if target.tolerance else reducer.to(target.faces or 0)
+    found = reducer.within(target.tolerance) if target.tolerance else reducer.original
+    if target.faces and len(found.faces) > budget:
+        found = reducer.to(budget)
     if len(found.faces) >= len(mesh.faces):
         return mesh
     colors, normals = reducer.original.carry(found.vertices, mesh.colors, mesh.normals)
     if normals is not None:
         lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-        normals = np.where(lengths > 0, normals / np.maximum(lengths, 1e-30), np.float32([0, 0, 1]))
+        normals = np.where(
+            lengths > 0, normals / np.maximum(lengths, 1e-30), np.eye(3, dtype="f4")[2]
+        )
     vertices, triangles = found.vertices.astype(np.float32), found.faces.astype(np.int32)
     return replace(mesh, vertices=vertices, faces=triangles, colors=colors, normals=normals)
 
 
 def libraries() -> tuple[Any, Any]:
     try:
-        import igl
-        import manifold3d
+        manifold3d, igl = import_module("manifold3d"), import_module("igl")
     except ImportError as error:
         raise GridhopError(
             f"reducing a mesh outside Blender needs {error.name}: pip install 'gridhop[reduce]'"
@@ -184,6 +189,7 @@ class _Reducer:
     def to(self, budget: int) -> _Surface:
         """Search for the tolerance. The count falls about as its inverse, but not steadily."""
         low, high, asked = 0.0, np.inf, self.edge * len(self.centres) / budget / 50
+        self.pinned[:] = False
         best, fewest = None, len(self.centres)
         for _ in range(2 * _ROUNDS):
             found = self._collapse(asked)

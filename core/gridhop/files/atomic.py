@@ -13,26 +13,6 @@ from gridhop.errors import GridhopError
 @contextmanager
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """A stream whose bytes take the name `path` only once they are all on the disk."""
-    with _drafting(path) as (draft, target):
-        with draft.open("xb") as stream:
-            yield stream
-        _publish(draft, target)
-
-
-@contextmanager
-def atomic_path(path: Path) -> Iterator[Path]:
-    """The same for a writer that wants a name, and may put side files beside it."""
-    with _drafting(path) as (folder, target):
-        folder.mkdir()
-        draft = folder / path.name
-        yield draft
-        for side in [file for file in folder.iterdir() if file != draft and file.is_file()]:
-            _publish(side, target.with_name(side.name))
-        _publish(draft, target)
-
-
-@contextmanager
-def _drafting(path: Path) -> Iterator[tuple[Path, Path]]:
     target = Path(os.path.realpath(path))  # write through a link, as `open` would
     draft = target.parent / f".gridhop-{os.urandom(6).hex()}.part"
     try:
@@ -40,19 +20,15 @@ def _drafting(path: Path) -> Iterator[tuple[Path, Path]]:
             raise GridhopError(f"cannot write {path}: a folder or a device has that name")
         if not target.parent.is_dir():
             raise GridhopError(f"cannot write {path}: there is no folder {path.parent}")
-        yield draft, target
+        with draft.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())  # some file systems report a full disk only here
+        if target.exists() and target.stat().st_mode != draft.stat().st_mode:
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
     except OSError as error:
         raise GridhopError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
-        if os.path.isdir(draft):
-            shutil.rmtree(draft)
-        elif os.path.exists(draft):
+        if os.path.exists(draft):
             draft.unlink()
-
-
-def _publish(draft: Path, target: Path) -> None:
-    with draft.open("r+b") as stream:
-        os.fsync(stream.fileno())  # some file systems report a full disk only here
-    if target.exists() and target.stat().st_mode != draft.stat().st_mode:
-        shutil.copymode(target, draft)
-    os.replace(draft, target)

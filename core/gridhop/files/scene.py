@@ -1,7 +1,6 @@
 """A shape with its meshing settings, and the names that the scene format gives their parts."""
 
 from dataclasses import dataclass
-from functools import cache
 
 from gridhop.meshing.settings import Settings
 from gridhop.shapes import Param, Shape
@@ -18,7 +17,6 @@ class Scene:
     settings: Settings = Settings()
 
 
-@cache
 def keys_of(kind: type[Declared]) -> dict[str, Param]:
     """A kind's parameters, by their keys in a scene file."""
     return {_RENAMED.get(p.name, p.name): p for p in kind.params()}

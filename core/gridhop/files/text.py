@@ -18,7 +18,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
-_BLENDER = (b"BLENDER", b"\x28\xb5\x2f\xfd")  # plain, and compressed with Zstandard
+BLEND_MARKS = (b"BLENDER", b"\x28\xb5\x2f\xfd")  # plain, and compressed with Zstandard
 
 
 def read_text(path: Path) -> str:
@@ -47,7 +47,7 @@ def read_text(path: Path) -> str:
 
 def _decode(data: bytes, path: Path) -> str:
     encoding = _evident_encoding(data)
-    if data.startswith(_BLENDER):
+    if data.startswith(BLEND_MARKS):
         raise GridhopError("only Blender opens a .blend file: use `blender -c gridhop mesh`")
     if not encoding and _BINARY.search(data):
         raise GridhopError("this is not a scene, a formula, or a network in a known format")

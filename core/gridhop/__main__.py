@@ -1,0 +1,5 @@
+import sys
+
+from gridhop.cli import main
+
+sys.exit(main())

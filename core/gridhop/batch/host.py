@@ -1,0 +1,53 @@
+"""The steps that Blender takes over when the command runs inside it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridhop import reduction
+from gridhop.arrays import Array
+from gridhop.batch.job import Job, Stage
+from gridhop.batch.source import Source
+from gridhop.files import Scene
+from gridhop.files.meshes import WRITERS, save_mesh
+from gridhop.mesh import Mesh
+from gridhop.neural import read_mesh
+from gridhop.neural.fitting.surface import Surface
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What to take from a .blend file."""
+
+    models: tuple[str, ...] = ()  # all, if empty
+    frames: tuple[range, ...] | None = None  # None for the current one; empty for the scene's own
+    render: bool = False
+    local_space: bool = False
+
+
+class Host:
+    """Plain Python. The add-on has a subclass."""
+
+    program = "gridhop"
+
+    def endings(self) -> list[str]:
+        return list(WRITERS)
+
+    def split(self, source: Source, selection: Selection) -> list[Source]:
+        """A source for each model and frame, where a file holds several."""
+        return [source]
+
+    def portable_until(self, job: Job) -> Stage:
+        """The last stage of a job that a plain Python process can do for this host."""
+        return Stage.WRITTEN
+
+    def check_reduction(self) -> None:
+        reduction.libraries()
+
+    def reduce(self, mesh: Mesh, target: reduction.Target) -> Mesh:
+        return reduction.reduced(mesh, target)
+
+    def write(self, job: Job, scene: Scene, mesh: Mesh, path: Path) -> None:
+        save_mesh(mesh, path)
+
+    def mesh_to_fit(self, path: Path) -> tuple[Array, Array, Surface | None]:
+        return *read_mesh(path), None

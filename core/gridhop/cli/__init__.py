@@ -1,0 +1,104 @@
+"""The `gridhop` command. Blender runs the same one, with a host of its own."""
+
+import os
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TextIO
+
+import gridhop
+from gridhop import examples
+from gridhop.batch.host import Host
+from gridhop.batch.job import cause_of
+from gridhop.cli import fit, info, mesh
+from gridhop.cli.console import Console
+from gridhop.errors import GridhopError, suggest
+from gridhop.files.scene_writer import layout
+from gridhop.files.schema import schema
+
+_COMMANDS = {"mesh": mesh.run, "info": info.run, "fit": fit.run}
+_HELP = """\
+usage: {program} COMMAND ...
+
+Fast, watertight meshes from signed distance shapes, formulas and neural networks.
+
+commands:
+  mesh INPUT... -o OUTPUT   turn scenes, formulas and networks into mesh files
+  info INPUT...             describe them, and say what was guessed about a network
+  fit MESH -o MODEL         fit a small network to a mesh
+  schema                    print the JSON Schema of scene files
+
+Each has its own --help. --version prints the version.
+
+examples:
+  {program} mesh knot -o knot.stl
+  {program} mesh scenes/ -o meshes/ --resolution 256 --jobs 4
+
+built-in shapes: {examples}"""
+
+
+class _Stopped(KeyboardInterrupt):
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+def main(
+    argv: Sequence[str] | None = None, host: Host | None = None, out: TextIO | None = None
+) -> int:
+    """The exit code: 0 if all went well, 1 if an input failed, 2 if the command was refused."""
+    words, host = list(sys.argv[1:] if argv is None else argv), host or Host()
+    console = Console(out or sys.stdout, sys.stderr)
+    try:
+        with _signals_unwind():
+            return _dispatch(words, host, console)
+    except SystemExit as end:  # --help
+        return int(end.code or 0)
+    except KeyboardInterrupt as stop:
+        console.note("stopped; finished files are whole, and no other was touched")
+        return 128 + getattr(stop, "number", signal.SIGINT)
+    except BrokenPipeError:  # as after `| head`; Python would complain again on leaving
+        os.dup2(os.open(os.devnull, os.O_WRONLY), console.out.fileno())
+        return 1
+    except Exception as error:  # noqa: BLE001 - the last stop before the user
+        if "--traceback" in words:
+            traceback.print_exc()
+        console.note(f"error: {cause_of(error)}")
+        return 2 if isinstance(error, GridhopError) else 1
+
+
+def _dispatch(words: list[str], host: Host, console: Console) -> int:
+    name, *rest = words or [""]
+    if name.lower() in _COMMANDS:
+        return _COMMANDS[name.lower()](rest, host, console)
+    if name == "schema":
+        console.print(layout(schema()))
+    elif name == "--version":
+        console.print(f"gridhop {gridhop.__version__}")
+    elif name in ("", "-h", "--help", "help"):
+        console.print(_HELP.format(program=host.program, examples=", ".join(examples.names())))
+    else:
+        raise GridhopError(f"there is no command '{name}'; {suggest(name, [*_COMMANDS, 'schema'])}")
+    return 0 if name else 2
+
+
+@contextmanager
+def _signals_unwind() -> Iterator[None]:
+    """Make a kill raise, so that drafts and workers are cleared. Blender's Ctrl+C needs it too."""
+
+    def stop(number: int, _: Any) -> None:
+        raise _Stopped(number)
+
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    if threading.current_thread() is not threading.main_thread():
+        numbers.clear()
+    before = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)

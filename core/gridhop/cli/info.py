@@ -1,0 +1,111 @@
+"""`gridhop info`: what an input holds, and what was guessed about it."""
+
+import math
+import traceback
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from gridhop.batch.host import Host, Selection
+from gridhop.batch.inputs import Finder
+from gridhop.batch.job import cause_of, collecting, scene_of
+from gridhop.batch.source import Source
+from gridhop.cli.arguments import Parser, add_overrides, overrides_of
+from gridhop.cli.console import Console, one_line
+from gridhop.errors import GridhopError
+from gridhop.files import Scene
+from gridhop.neural import OVERRIDES, is_network, remember
+from gridhop.shapes import Group, Shape
+from gridhop.shapes.sampled import Neural
+
+_EPILOG = """\
+examples:
+  {program} scene.json
+  {program} model.pth --set activation=sine --set omega=30 --remember
+
+what --set can say:
+""" + "\n".join(f"  {name:14}{text}" for name, text in OVERRIDES.items()).replace("%", "%%")
+
+
+def run(words: list[str], host: Host, console: Console) -> int:
+    summary = "Describe scenes, formulas and networks, without meshing them."
+    flags = Parser(f"{host.program} info", "INPUT... [options]", summary, _EPILOG, console)
+    flags.add_argument("inputs", nargs="+", metavar="INPUT", help="as for `mesh`")
+    add_overrides(flags)
+    flags.add_argument(
+        "--remember",
+        action="store_true",
+        help="keep the --set answers beside the network, for every later load; NAME= forgets one",
+    )
+    given = flags.read(words)
+    overrides = overrides_of(given.set)
+    if given.remember and not overrides:
+        raise GridhopError("--remember keeps what --set says, and nothing was set")
+    failed = False
+    for found in Finder(opens_blend=".blend" in host.endings()).sources(given.inputs):
+        for source in host.split(found, Selection()):
+            doubts = [*source.doubts]
+            record: dict[str, Any] = {"input": source.given, "status": "ok", "error": None}
+            record |= {"model": source.model} if source.model else {}
+            try:
+                with collecting(doubts):
+                    record |= _remembered(source, overrides) if given.remember else {}
+                    record |= _facts(scene_of(source, overrides))
+            except Exception as error:  # noqa: BLE001 - reported, so that the other inputs go on
+                if given.traceback:
+                    traceback.print_exc()
+                cause = cause_of(error).removeprefix(f"{source.path}: ")
+                failed, record = True, record | {"status": "failed", "error": cause}
+                console.note(f"error: {source.label}: {cause}")
+            for doubt in doubts:
+                console.note(f"warning: {source.label}: {doubt.removeprefix(f'{source.path}: ')}")
+            if given.json:
+                console.record(record | {"warnings": doubts})
+            elif not record["error"]:
+                console.print("\n  ".join(map(one_line, [source.label, *_lines(record)])))
+    return int(failed)
+
+
+def _remembered(source: Source, overrides: dict[str, str]) -> dict[str, str]:
+    if not (source.path and is_network(source.path)):
+        raise GridhopError(source.error or "--remember is for the file of a network")
+    return {"remembered": str(remember(source.path, **overrides))}
+
+
+def _walk(shape: Shape) -> Iterator[Shape]:
+    yield shape
+    for child in shape.children if isinstance(shape, Group) else ():
+        yield from _walk(child)
+
+
+def _facts(scene: Scene) -> dict[str, Any]:
+    box, shapes = scene.shape.bounding_box(), list(_walk(scene.shape))
+    networks = dict.fromkeys(shape.network for shape in shapes if isinstance(shape, Neural))
+    corners = [[x if math.isfinite(x) else None for x in corner] for corner in box.tolist()]
+    return {
+        "shapes": dict(Counter(shape.kind for shape in shapes)),
+        "modifiers": dict(Counter(each.kind for shape in shapes for each in shape.modifiers)),
+        "bounds": corners if (box[0] <= box[1]).all() else None,
+        "mesh": scene.settings.changed(),
+        "networks": [{"description": n.describe(), "guesses": n.guesses} for n in networks],
+    }
+
+
+def _lines(record: dict[str, Any]) -> Iterator[str]:
+    for key in ("shapes", "modifiers"):
+        if record[key]:
+            yield f"{key}: " + ", ".join(f"{count} {kind}" for kind, count in record[key].items())
+    sides = [
+        f"{axis} " + " to ".join("no end" if end is None else f"{end:.4g}" for end in ends)
+        for axis, *ends in zip("xyz", *record["bounds"] or (), strict=True)
+    ]
+    yield "bounds: " + (", ".join(sides) if record["bounds"] else "none; the shape holds nothing")
+    if record["mesh"]:
+        yield "mesh: " + ", ".join(f"{name} {value}" for name, value in record["mesh"].items())
+    for network in record["networks"]:
+        yield "network:"
+        yield from (f"  {line}" for line in network["description"])
+    if any(network["guesses"] for network in record["networks"]):
+        yield "To correct a guess, add --set NAME=VALUE; to keep the answer, add --remember."
+    if "remembered" in record:
+        yield f"The answers are kept in {record['remembered']}."

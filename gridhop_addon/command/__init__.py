@@ -1,0 +1,31 @@
+"""`blender -c gridhop`: the core's command line, with Blender's files and decimation."""
+
+import os
+import sys
+from typing import Any
+
+import bpy
+
+_handles: list[Any] = []
+
+
+def main(argv: list[str], program: str = "blender -c gridhop") -> int:
+    from gridhop import cli  # here, so that enabling the add-on does not pay for it
+
+    from .host import BlenderHost
+
+    # Blender and its exporters print as they work. Only results belong on standard output, so
+    # all else goes to standard error from here on, Blender's parting words included.
+    sys.stdout.flush()
+    with open(os.dup(1), "w", encoding=sys.stdout.encoding) as results:
+        os.dup2(2, 1)
+        return cli.main(argv, BlenderHost(program), results)
+
+
+def register() -> None:
+    _handles.append(bpy.utils.register_cli_command("gridhop", main))
+
+
+def unregister() -> None:
+    while _handles:
+        bpy.utils.unregister_cli_command(_handles.pop())

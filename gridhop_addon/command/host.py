@@ -1,0 +1,66 @@
+"""What Blender adds to the command: .blend inputs, more formats, and its own decimation."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+from gridhop import GridhopError, GridhopWarning, Mesh
+from gridhop.arrays import Array
+from gridhop.batch.host import Host, Selection
+from gridhop.batch.job import Job, Stage, cause_of
+from gridhop.batch.source import Source
+from gridhop.files import Scene
+from gridhop.files.meshes import WRITERS
+from gridhop.neural.fitting.surface import Surface
+from gridhop.reduction import Target
+
+from ..model import meshes, reduction
+from . import opening, writing
+
+
+class BlenderHost(Host):
+    def __init__(self, program: str) -> None:
+        self.program = program
+
+    def endings(self) -> list[str]:
+        return [*WRITERS, *writing.endings()]
+
+    def split(self, source: Source, selection: Selection) -> list[Source]:
+        if source.path is None or not opening.is_blend(source.path):
+            return [source]
+        try:
+            return opening.models_in(source, selection)
+        except Exception as error:  # noqa: BLE001 - reported as its input's failure
+            return [replace(source, error=cause_of(error))]
+
+    def portable_until(self, job: Job) -> Stage:
+        if job.options.target:
+            return Stage.MESHED
+        plain = job.output and job.output.suffix.lower() in WRITERS and job.source.matrix is None
+        return Stage.WRITTEN if plain else Stage.REDUCED
+
+    def check_reduction(self) -> None:
+        """Blender's decimation is always there."""
+
+    def reduce(self, mesh: Mesh, target: Target) -> Mesh:
+        # In the panel a missed budget is a warning, but a pipeline relies on the number.
+        with warnings.catch_warnings(action="error", category=GridhopWarning):
+            try:
+                return reduction.reduce_mesh(mesh, target.tolerance or 0, target.faces or 0)
+            except GridhopWarning as missed:
+                raise GridhopError(f"reduce: {missed}") from None
+
+    def write(self, job: Job, scene: Scene, mesh: Mesh, path: Path) -> None:
+        ending, matrix = path.suffix.lower(), job.source.matrix
+        if ending == ".blend" and not job.options.target:
+            writing.save_model(scene, mesh, matrix, path)
+            return
+        if matrix is not None:
+            mesh = meshes.transformed(mesh, matrix)
+        if ending in WRITERS:
+            super().write(job, scene, mesh, path)
+        else:
+            writing.export(mesh, scene.settings.style == "sharp", path)
+
+    def mesh_to_fit(self, path: Path) -> tuple[Array, Array, Surface | None]:
+        return opening.mesh_to_fit(path)

@@ -1,0 +1,117 @@
+"""Inputs that only Blender reads: the models in a .blend file, and meshes to fit."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils.bvhtree import BVHTree
+
+from gridhop import GridhopError
+from gridhop.arrays import Array
+from gridhop.batch.host import Selection
+from gridhop.batch.source import Source
+from gridhop.errors import suggest
+from gridhop.files.text import BLEND_MARKS
+from gridhop.neural.fitting.surface import Surface
+
+from ..live import remeshing
+from ..model import meshes, reading, tree
+from . import session
+
+_AS_STORED = {"forward_axis": "Y", "up_axis": "Z"}
+_IMPORTERS: dict[str, tuple[str, dict[str, Any]]] = {
+    ".obj": ("wm.obj_import", _AS_STORED),
+    ".stl": ("wm.stl_import", _AS_STORED),
+    ".ply": ("wm.ply_import", _AS_STORED),
+    ".glb": ("import_scene.gltf", {}),
+    ".gltf": ("import_scene.gltf", {}),
+    ".fbx": ("import_scene.fbx", {}),
+}
+
+
+def is_blend(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as stream:
+            return stream.read(8).startswith(BLEND_MARKS) or path.suffix.lower() == ".blend"
+    except OSError:
+        return False  # and the attempt to load it will say why
+
+
+def models_in(file: Source, selection: Selection) -> list[Source]:
+    """Each model at each frame, read at once: a shape is small, and opening a file is not."""
+    assert file.path
+    session.run("wm.open_mainfile", filepath=str(file.path.absolute()), load_ui=False)
+    scene = bpy.context.scene
+    every = {model.name: model for model in scene.objects if tree.is_model(model)}
+    if not every:
+        raise GridhopError(f"its scene '{scene.name}' holds no Gridhop model")
+    bases = {}
+    for name in selection.models or sorted(every):
+        model = every[_spelt(name, list(every))]
+        safe = re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", model.name)
+        stem = f"{file.name}-{safe}" if len(every) > 1 else file.name
+        bases[model] = replace(file, name=stem, model=model.name, doubts=_doubts(model))
+    for model in tree.models(scene):
+        tree.data(model).live = False  # or each change of frame would mesh it too
+    frames: list[int | None] = [None]
+    if selection.frames is not None:
+        own = range(scene.frame_start, scene.frame_end + 1, scene.frame_step)
+        frames = list(dict.fromkeys(f for each in selection.frames or [own] for f in each))
+    sources = []
+    for frame in frames:
+        if frame is not None:
+            scene.frame_set(frame)
+        sources += [_read(m, replace(base, frame=frame), selection) for m, base in bases.items()]
+    if bpy.app.autoexec_fail:
+        doubt = "its Python drivers or scripts were not run; if you trust it, start Blender with -y"
+        sources = [replace(source, doubts=(*source.doubts, doubt)) for source in sources]
+    return sources
+
+
+def _spelt(name: str, names: list[str]) -> str:
+    alike = [name] if name in names else [n for n in names if n.casefold() == name.casefold()]
+    if len(alike) != 1:
+        raise GridhopError(f"it has no model '{name}'; {suggest(name, names)}")
+    return alike[0]
+
+
+def _doubts(model: Any) -> tuple[str, ...]:
+    added = [f"its {modifier.name} modifier" for modifier in model.modifiers]
+    added += ["its hand edits"] if remeshing.has_hand_edits(model) else []
+    return (f"the mesh is made from the shapes alone, without {', '.join(added)}",) * bool(added)
+
+
+def _read(model: Any, source: Source, selection: Selection) -> Source:
+    try:
+        scene = reading.read_scene(model, render=selection.render)
+    except GridhopError as error:
+        return replace(source, error=str(error))
+    matrix = np.array(model.matrix_world)
+    unmoved = selection.local_space or (matrix == np.eye(4)).all()
+    return replace(source, scene=scene, matrix=None if unmoved else matrix)
+
+
+def mesh_to_fit(path: Path) -> tuple[Array, Array, Surface]:
+    if not path.is_file():
+        raise GridhopError("there is no such file")
+    if path.suffix.lower() not in _IMPORTERS:
+        raise GridhopError(f"a mesh to fit must be one of {', '.join(_IMPORTERS)}")
+    operator, arguments = _IMPORTERS[path.suffix.lower()]
+    session.empty_file()
+    session.run(operator, filepath=str(path.absolute()), **arguments)
+    bpy.context.view_layer.update()
+    vertices, faces = np.empty((0, 3)), np.empty((0, 3), int)
+    for obj in bpy.context.scene.objects:
+        if obj.type == "MESH":
+            part = meshes.transformed(meshes.download(obj.data), np.array(obj.matrix_world))
+            faces = np.vstack([faces, part.faces + len(vertices)])
+            vertices = np.vstack([vertices, part.vertices])
+    if not len(faces):
+        raise GridhopError("the file holds no faces")
+    bvh: Any = BVHTree.FromPolygons(vertices.tolist(), faces.tolist(), all_triangles=True)
+    return vertices, faces, lambda points: [bvh.find_nearest(p)[0][:] for p in points.tolist()]
