@@ -11,3 +11,10 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("no ../shared folder beside the checkout")
     return SHARED
+
+
+@pytest.fixture(params=["numpy", "numba", "torch"])
+def backend(request):
+    """Each backend that is installed."""
+    pytest.importorskip(request.param)
+    return request.param

@@ -13,6 +13,22 @@ Corners = tuple[Vector, Vector]  # a box: its low and high corners
 CORNERS = np.arange(8) >> np.arange(3)[:, None] & 1
 
 
+def gather(rows: Array, indices: Array) -> Array:
+    """`rows[indices]`, for indices known to be in range. This spelling takes half the time."""
+    return rows.take(indices, axis=0, mode="wrap")
+
+
+def gather_columns(table: Array, indices: Array) -> Array:
+    """`table[:, indices]`, which NumPy is slow at when asked for it whole."""
+    found = np.empty((len(table), *indices.shape), table.dtype)
+    for row, out in zip(table, found, strict=True):
+        if row.flags.c_contiguous:
+            row.take(indices, out=out, mode="wrap")
+        else:  # `take` would copy the whole row first
+            out[...] = row[indices]
+    return found
+
+
 def starts_of(counts: Array) -> Array:
     """Where each of consecutive runs of these lengths begins, and then where the last ends."""
     starts = np.zeros(len(counts) + 1, np.intp)

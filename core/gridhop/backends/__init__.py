@@ -12,10 +12,10 @@ from gridhop.arrays import Array
 from gridhop.errors import GridhopError
 from gridhop.field.schedule import Evaluator, NumpyEvaluator
 from gridhop.meshing import dual
-from gridhop.meshing.march import Patch, march
 from gridhop.meshing.cases import Table
 from gridhop.meshing.grid import Grid
 from gridhop.meshing.keytable import KeyTable
+from gridhop.meshing.march import Patch, march
 
 _NUMPY_THREADS = 2  # more only queue for Python's lock
 # Seconds of NumPy work past which Numba wins even so: importing it, and compiling the kernels.

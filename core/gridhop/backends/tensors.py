@@ -74,7 +74,7 @@ class TorchEvaluator:
             registers = [*inputs, *fixed, *tape.temporaries]
             for function, (_, out, args, _) in zip(functions, tape.instructions, strict=True):
                 registers[out] = function(*[registers[arg] for arg in args])
-            return registers[tape.outputs[0]]
+            return registers[tape.output]
 
         return run
 

@@ -6,14 +6,15 @@ from threading import Lock
 
 import numpy as np
 
-from gridhop.arrays import Array, starts_of
+from gridhop.arrays import Array, gather_columns, starts_of
 from gridhop.field.nodes import Node, steepest
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan, concatenate
 from gridhop.field.program import Program
 from gridhop.field.pruning import Enclosure, enclose
 from gridhop.field.schedule import Evaluator, NumpyEvaluator, schedule
-from gridhop.steps import Steps, finish, in_steps, quietly, with_tools
+from gridhop.field.tops import leaf_tops
+from gridhop.steps import Steps, finish, quietly, with_tools
 
 RUN = 54  # consecutive points that share a plan
 _FAN = 16  # boxes within a box of the next coarser level
@@ -33,6 +34,7 @@ class Field:
         self.program = Program(root, painted)
         self.evaluations = 0  # points, and boxes bounded
         self.doubt = 1.0  # multiplies the slopes that are only claimed
+        self.band = np.inf  # values beyond it keep only their sign
         self._counting = Lock()
         self.use(NumpyEvaluator, 1)
 
@@ -44,6 +46,11 @@ class Field:
     @cached_property
     def slope(self) -> float | None:
         return steepest(self.program.steps[0].node)
+
+    def focus(self, reach: float) -> None:
+        """From now on, values matter only within `reach` of the surface. More can be pruned."""
+        if self.slope is not None and self.program.trusted:
+            self.band = self.slope * reach
 
     def whole(self, regions: int) -> Plan:
         return self.program.whole.take(np.zeros(regions, np.intp))
@@ -66,12 +73,14 @@ class Field:
         if not (wary or self.program.trusted):
             budget = self.batch_work  # a network's boxes cost no more than its points
 
-        def bound(part: Array) -> Enclosure:
-            boxes = low.take(part, axis=1), high.take(part, axis=1)
-            return enclose(self.program, plan.take(parents[part]), *boxes, doubt)
+        def bound(part: Array, evaluator: Evaluator) -> Enclosure:
+            boxes = gather_columns(low, part), gather_columns(high, part)
+            regions = plan.take(parents[part])
+            tops = leaf_tops(self.program, regions, *boxes, doubt, evaluator)
+            return enclose(self.program, regions, tops, self.band)
 
         parts = split(self.costs(plan)[parents], budget) or [parents]
-        passes = in_steps(bound, parts, len(self.evaluators))
+        passes = with_tools(bound, parts, self.evaluators)
         lows, highs, plans = zip(*(yield from quietly(passes)), strict=True)
         return Enclosure(np.concatenate(lows), np.concatenate(highs), concatenate(list(plans)))
 
@@ -138,7 +147,7 @@ class Field:
         if coherent or len(self.program.steps) <= _FEW or points.shape[1] <= RUN:
             return np.asarray((yield from self.map(work, points))[0])
         order, values = _morton_order(points), np.empty(points.shape[1], points.dtype)
-        values[order] = (yield from self.map(work, points.take(order, axis=1)))[0]
+        values[order] = (yield from self.map(work, gather_columns(points, order)))[0]
         return values
 
 

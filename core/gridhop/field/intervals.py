@@ -34,7 +34,7 @@ def enclose(tape: Tape, low: Array, high: Array, constants: Sequence[Any]) -> tu
                 flags = [r.undefined for r in (result, *operands) if r.undefined is not None]
                 result = result._replace(undefined=reduce(np.maximum, flags)) if flags else result
             registers[out] = result
-    bottom, top, _ = registers[tape.outputs[0]]
+    bottom, top, _ = registers[tape.output]
     return np.broadcast_to(bottom, low.shape[1:]), np.broadcast_to(top, low.shape[1:])
 
 

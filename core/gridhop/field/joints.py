@@ -39,6 +39,14 @@ class Joint(NamedTuple):
         """The deepest dip, as a share of k."""
         return _DEPTHS[self.profile] if self.profile else 0.0
 
+    @property
+    def horizon(self) -> float:
+        """In blend sizes: how far a chain of blends must descend to keep 1e-9 of a pull.
+
+        Each size of descent leaves at most e^-2.4 of it, or a half through chamfers.
+        """
+        return {None: 0, "chamfer": 30}.get(self.profile, 9)
+
     def dip(self, a: Value, b: Value, k: Value) -> Value:
         return PROFILES[self.profile](maximum(k - abs(a - b), 0), k) if self.profile else 0.0
 
@@ -62,4 +70,4 @@ class Joint(NamedTuple):
 
 @cache
 def joint_tape(joint: Joint) -> Tape:
-    return trace(lambda ab, k: [joint.join(ab[0], ab[1], k[0])], inputs=2, parameters=1)
+    return trace(lambda ab, k: joint.join(ab[0], ab[1], k[0]), inputs=2, parameters=1)

@@ -32,8 +32,8 @@ def describe(leaf: Leaf) -> tuple[Signature, list[float]]:
     return Signature(recipes, len(numbers), scaled, sloped, leaf.body.trusted), numbers
 
 
-def _run(signature: Signature, inputs: list[Value], parameters: list[Value]) -> list[Value]:
-    """The value at a point; given a radius too, how far it can differ within that ball."""
+def _run(signature: Signature, inputs: list[Value], parameters: list[Value]) -> Value:
+    """The value at a point; or, given a radius too, how far it can differ within that ball."""
     numbers = iter(parameters)
     *steps, body = (recipe.bind(numbers) for recipe in signature.recipes)
     factor, slope = numbers
@@ -42,7 +42,7 @@ def _run(signature: Signature, inputs: list[Value], parameters: list[Value]) -> 
     for step in steps:
         radii = [radius * step.stretch(*point, radius) for radius in radii]
         point = step.warp(*point)
-    return [body.distance(*point) * factor, *(radius * (slope * factor) for radius in radii)]
+    return radii[0] * (slope * factor) if radii else body.distance(*point) * factor  # type: ignore[no-any-return]
 
 
 @lru_cache(maxsize=512)
@@ -60,8 +60,8 @@ class Kernel:
         self.constants = self.tape.constants(self._parameters)
 
     @cached_property
-    def ball(self) -> tuple[Tape, Array]:
-        """A tape from (x, y, z, radius) to (value, slack), and its constants."""
+    def slack(self) -> tuple[Tape, Array]:
+        """A tape from (x, y, z, radius) to how far the value can differ, and its constants."""
         tape = _tape(self.signature, 4)
         return tape, tape.constants(self._parameters)
 

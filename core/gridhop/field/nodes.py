@@ -53,7 +53,8 @@ def fold(steps: list[Step]) -> Node | None:
 
 
 def blended(node: Node, op: str, size: float, profile: str) -> Step:
-    return Step(node, Joint(op, profile if size > 0 else None), size)
+    # Single precision cannot divide by a smaller size, and no cell is small enough to show it.
+    return Step(node, Joint(op, profile), size) if size > 1e-20 else Step(node, Joint(op))
 
 
 def bounding_box(node: Node, level: float = 0.0) -> Array:

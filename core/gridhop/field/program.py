@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from gridhop.field.joints import Joint
+from gridhop.field.joints import Joint, joint_tape
 from gridhop.field.kernel import Kernel, Signature, describe
 from gridhop.field.nodes import Fold, Leaf, Node, Step
 from gridhop.field.plan import Plan
@@ -32,6 +32,18 @@ class Program:
         self.joint = np.array([joints.setdefault(s.joint, len(joints)) for s in self.steps])
         self.joints = list(joints)
         self.size = np.array([step.size for step in self.steps])
+        self.cuts = np.array([joint.op == "subtract" for joint in self.joints])
+        # For each joint, (constants, nodes).
+        self.joint_constants = [
+            joint_tape(j).constants(self.size[:, None]).T.copy() for j in joints
+        ]
+
+        # What pruning needs to know of each fold.
+        self.nests = len(levels) > 3
+        parents = np.repeat(np.arange(len(counts)), counts)
+        self.is_hard_union = np.bincount(parents, self.joint[1:] > 0, len(counts)) == 0
+        self.horizon = np.zeros(len(counts))
+        np.maximum.at(self.horizon, parents, [s.size * s.joint.horizon for s in self.steps[1:]])
 
         # Each leaf's kernel, and its row there.
         leaves: dict[Signature, list[tuple[int, list[float]]]] = defaultdict(list)

@@ -1,90 +1,31 @@
 """Bound the field over boxes, and leave out of each box the shapes that cannot affect it.
 
-Pruning is exact: every point of a box keeps its value to the last bit. A forward pass bounds each
-fold after each of its steps. A backward pass then carries a ceiling above which the running value
-cannot reach the result; a shape that stays a whole blend above the ceiling is dropped. Cuts are
-unions with the sign turned, so they have a ceiling of their own, on minus the value.
+A value's "tops" are the most that it can be, and the most that minus it can be. A forward pass
+finds them for each fold after each of its steps. A backward pass then carries two ceilings, above
+which the running value, or minus it, cannot reach the result. A shape that stays a whole blend
+above its ceiling is dropped, and no value changes by a bit.
+
+Blends can chain, each shape touching the next, so a ceiling could rise without end. It stops at the
+fold's horizon, where what is left of a shape's pull is far below single precision.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, groups, ranges, starts_of
-from gridhop.field import intervals
+from gridhop.arrays import Array, gather, gather_columns, groups, ranges, starts_of
 from gridhop.field.joints import Joint, joint_tape
-from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan, by_rank
 from gridhop.field.program import Program
 from gridhop.field.running import run
 
-_ROOM = 1.01  # boxes grow by this, to cover the rounding of the samples within them
+_SIGNS = np.array([[1.0], [-1.0]])
 
 
 class Enclosure(NamedTuple):
     low: Array
     high: Array
     plan: Plan
-
-
-def enclose(program: Program, plan: Plan, low: Array, high: Array, doubt: float) -> Enclosure:
-    """For boxes with (3, regions) corners. Slopes that are only claimed are multiplied by `doubt`."""
-    with np.errstate(all="ignore"):
-        tops = _leaf_tops(program, plan, low, high, doubt)
-        dropped = np.zeros(len(plan.node), bool)
-        for folds in plan.folds():
-            plain = _are_hard_unions(program, plan, folds)
-            if plain.any():
-                _prune_hard_unions(plan, folds[plain], tops, dropped)
-            if not plain.all():
-                _prune_in_order(program, plan, folds[~plain], tops, dropped)
-    pruned = plan.without(dropped) if dropped.any() else plan
-    return Enclosure(-tops[1, : len(plan)], tops[0, : len(plan)], pruned)
-
-
-def _leaf_tops(program: Program, plan: Plan, low: Array, high: Array, doubt: float) -> Array:
-    """(2, entries): the most that the value can be, and the most that minus the value can be."""
-    centre = (low + high) / 2
-    half = (high - low) * (_ROOM / 2) + abs(centre) * np.finfo(low.dtype).eps
-    radius = np.sqrt(np.square(half).sum(axis=0))
-    tops = np.full((2, len(plan.node)), HUGE)
-    for index, entries in groups(program.kernel[plan.node]):
-        kernel = program.kernels[index]
-        steeper = 1 if kernel.signature.trusted else doubt
-        if index < 0 or steeper == np.inf:
-            continue
-        at, rows = plan.region[entries], program.row[plan.node[entries]]
-        middle = centre.take(at, axis=1)
-        if kernel.signature.sloped:
-            tape, table = kernel.ball
-            value, slack = run(tape, [*middle, radius[at]], _columns(table, rows, low.dtype))
-            slack = slack * steeper + 1e-5 * abs(value)
-            bottom, top = value - slack, value + slack
-        else:
-            reach, constants = half.take(at, axis=1), _columns(kernel.constants, rows, low.dtype)
-            bottom, top = intervals.enclose(kernel.tape, middle - reach, middle + reach, constants)
-            bottom, top = bottom - 1e-5 * abs(bottom), top + 1e-5 * abs(top)
-        tops[0, entries], tops[1, entries] = np.fmin(top, 2 * HUGE), np.fmin(-bottom, 2 * HUGE)
-    return tops
-
-
-def _columns(table: Array, rows: Array, dtype: np.dtype[np.floating]) -> list[Array]:
-    columns = table.T.astype(dtype)
-    return list(columns[:, 0] if len(table) == 1 else columns.take(rows, axis=1))
-
-
-def _are_hard_unions(program: Program, plan: Plan, folds: Array) -> Array:
-    others = starts_of(program.joint[plan.node] != program.joints.index(Joint("union")))
-    return np.asarray(others[plan.first[folds] + plan.count[folds]] == others[plan.first[folds]])
-
-
-def _prune_hard_unions(plan: Plan, folds: Array, tops: Array, dropped: Array) -> None:
-    """Order does not matter to these, so a tube of a thousand limbs takes one pass."""
-    counts = plan.count[folds]
-    children, starts = ranges(plan.first[folds], counts), starts_of(counts)[:-1]
-    tops[0, folds] = np.minimum.reduceat(tops[0, children], starts)
-    tops[1, folds] = np.maximum.reduceat(tops[1, children], starts)
-    dropped[children] = -tops[1, children] > np.repeat(tops[0, folds], counts)
 
 
 class _Rank(NamedTuple):
@@ -98,58 +39,114 @@ class _Rank(NamedTuple):
     after: Array
 
 
-def _prune_in_order(
-    program: Program, plan: Plan, folds: Array, tops: Array, dropped: Array
-) -> None:
-    folds, widths = by_rank(plan, folds)
-    first = plan.first[folds]
-    joints, sizes = program.joint[plan.node], program.size[plan.node]
-    cuts = np.array([joint.op == "subtract" for joint in program.joints])
-    running = np.where(cuts[joints[first]], tops[::-1, first], tops[:, first])
-    ranks = []
-    for rank, width in enumerate(widths[1:], 1):
-        children = first[:width] + rank
-        kinds = groups(joints[children])
-        for index, which in kinds:
-            at = which if len(kinds) > 1 else slice(width)
-            joint, child = program.joints[index], children[at]
-            before, size = running[:, at].copy(), sizes[child]
-            running[:, at] = after = _join(joint, before, tops.take(child, axis=1), size)
-            ranks.append(_Rank(joint, at, child, size, before, after))
-    tops[:, folds] = running
+def enclose(program: Program, plan: Plan, tops: Array, band: float) -> Enclosure:
+    """Bounds for each region, and the pruned plan, from the (2, entries) tops of its leaves.
 
-    ceilings = np.full_like(running, np.inf)
-    start = first.copy()  # the first child that matters
-    for joint, at, child, size, before, after in reversed(ranks):
-        if joint.op == "paint":
-            dropped[child] = -tops[1, child] > size
-        elif joint.op in ("union", "subtract", "intersect"):
-            side = int(joint.op != "union")
-            ceiling = np.minimum(ceilings[side, at], after[side])
-            above = -tops[int(joint.op != "intersect"), child] - ceiling
-            dropped[child] = gone = above > size
-            ceilings[side, at] = ceiling = ceiling + _reach(joint, np.clip(above, 0, size), size)
-            if not program.painted:  # a cut shows the colour of what it cuts into
-                alone = ~gone & (-before[1 - side] > ceiling)
-                start[at] = np.maximum(start[at], child * alone)
-    dropped[ranges(first, start - first)] = True
+    A value beyond ±`band` keeps only its sign, and stays beyond.
+    """
+    pruner = _Pruner(program, plan, tops)
+    with np.errstate(all="ignore"):
+        levels = [pruner.forward(folds) for folds in plan.folds()]
+        pruner.ceilings[:, : len(plan)] = band
+        for plain, ordered, ranks in reversed(levels):
+            pruner.prune_hard_unions(plain)
+            pruner.prune_in_order(ordered, ranks)
+    pruned = plan.without(pruner.dropped) if pruner.dropped.any() else plan
+    return Enclosure(-tops[1, : len(plan)], tops[0, : len(plan)], pruned)
 
 
-def _join(joint: Joint, a: Array, b: Array, size: Array) -> Array:
+class _Pruner:
+    def __init__(self, program: Program, plan: Plan, tops: Array) -> None:
+        self.program, self.plan, self.tops = program, plan, tops
+        self.joints = gather(program.joint, plan.node)
+        self.ceilings = np.full_like(tops, np.inf)
+        self.dropped = np.zeros(len(plan.node), bool)
+
+    def forward(self, folds: Array) -> tuple[Array, Array, list[_Rank]]:
+        """Find the tops of these folds. Returns the hard unions, the others, and their ranks."""
+        plain = self.program.is_hard_union[self.plan.node[folds]]
+        self._bound_hard_unions(folds[plain])
+        ordered, widths = by_rank(self.plan, folds[~plain])
+        return folds[plain], ordered, self._bound_in_order(ordered, widths)
+
+    def _bound_hard_unions(self, folds: Array) -> None:
+        """Order does not matter to these, so a tube of a thousand limbs takes one pass."""
+        if len(folds):
+            counts = self.plan.count[folds]
+            tops = gather_columns(self.tops, ranges(self.plan.first[folds], counts))
+            self.tops[0, folds] = np.minimum.reduceat(tops[0], starts_of(counts)[:-1])
+            self.tops[1, folds] = np.maximum.reduceat(tops[1], starts_of(counts)[:-1])
+
+    def prune_hard_unions(self, folds: Array) -> None:
+        counts = self.plan.count[folds]
+        children = ranges(self.plan.first[folds], counts)
+        # The lowest child stays, whatever the ceiling.
+        ceiling = np.clip(self.ceilings[0, folds], -self.tops[1, folds], self.tops[0, folds])
+        self.dropped[children] = -self.tops[1, children] > np.repeat(ceiling, counts)
+        self.ceilings[:, children] = np.repeat(self.ceilings[:, folds], counts, axis=1)
+
+    def _bound_in_order(self, folds: Array, widths: list[int]) -> list[_Rank]:
+        program, first = self.program, self.plan.first[folds]
+        running = self._as_joined(self.tops[:, first], first)
+        ranks = []
+        for rank, width in enumerate(widths[1:], 1):
+            children = first[:width] + rank
+            kinds = groups(gather(self.joints, children))
+            for index, which in kinds:
+                at = which if len(kinds) > 1 else slice(width)
+                joint, child = program.joints[index], children[at]
+                nodes, before = gather(self.plan.node, child), running[:, at].copy()
+                constants = gather_columns(program.joint_constants[index], nodes)
+                after = _join(joint, before, gather_columns(self.tops, child), constants)
+                running[:, at] = after
+                ranks.append(_Rank(joint, at, child, gather(program.size, nodes), before, after))
+        self.tops[:, folds] = running
+        return ranks
+
+    def _as_joined(self, pairs: Array, children: Array) -> Array:
+        """Pruning can leave a cut as a fold's first child, and the fold is then minus that."""
+        return np.where(self.program.cuts[self.joints[children]], pairs[::-1], pairs)
+
+    def prune_in_order(self, folds: Array, ranks: list[_Rank]) -> None:
+        first, tops = self.plan.first[folds], self.tops
+        ceilings = np.minimum(self.ceilings[:, folds], tops[:, folds])
+        horizons = ceilings + self.program.horizon[self.plan.node[folds]]
+        start = first.copy()  # the first child that matters
+        for joint, at, child, size, before, after in reversed(ranks):
+            if joint.op == "paint":
+                self.dropped[child] = -tops[1, child] > size
+            elif joint.op == "displace":
+                ceilings[:, at] += tops[::-1, child]
+            elif joint.op == "hollow":  # max(a, b - a) is high where a is high, or very low
+                ceilings[1, at] = ceilings[0, at] + tops[1, child]
+            else:
+                side, own = int(joint.op != "union"), int(joint.op == "intersect")
+                ceiling = np.minimum(ceilings[side, at], after[side])
+                above = -gather(tops[1 - own], child) - ceiling
+                self.dropped[child] = gone = above > size
+                if self.program.nests:
+                    self.ceilings[own, child] = ceiling + size
+                    self.ceilings[1 - own, child] = ceilings[1 - side, at]
+                ceiling = np.minimum(ceiling + _reach(joint, above, size), horizons[side, at])
+                ceilings[side, at] = ceiling
+                if not self.program.painted:  # a cut shows the colour of what it cuts into
+                    alone = ~gone & (-before[1 - side] > ceiling)
+                    start[at] = np.maximum(start[at], child * alone)
+        self.ceilings[:, first] = self._as_joined(ceilings, first)
+        self.dropped[ranges(first, start - first)] = True
+
+
+def _join(joint: Joint, a: Array, b: Array, constants: Array) -> Array:
     """Tops of a joint's result. It rises with a and with b, or with -b for a cut."""
     if joint.op == "hollow":  # max(a, b - a)
         return np.array([np.maximum(a[0], b[0] + a[1]), np.minimum(a[1], b[1] + a[0])])
-    tape = joint_tape(joint)
     operand = -_SIGNS * b[::-1] if joint.op == "subtract" else _SIGNS * b
-    (ends,) = run(tape, [_SIGNS * a, operand], list(tape.constants(size[:, None]).T))
-    return np.asarray(_SIGNS * ends)
-
-
-_SIGNS = np.array([[1.0], [-1.0]])
+    return np.asarray(_SIGNS * run(joint_tape(joint), [_SIGNS * a, operand], list(constants)))
 
 
 def _reach(joint: Joint, above: Array, size: Array) -> Array:
     """How far above the ceiling a value can be, yet be pulled below it by one `above` it."""
+    above = np.minimum(np.maximum(above, 0), size)
     if joint.profile == "smooth":
         return np.asarray(np.square(np.sqrt(size) - np.sqrt(above)))
     return np.asarray(size - above)  # exact for the chamfer, the deepest of the profiles

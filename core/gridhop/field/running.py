@@ -11,14 +11,12 @@ from gridhop.field.ops import HUGE, OPERATIONS
 from gridhop.field.tape import Tape
 
 
-def run(tape: Tape, inputs: Sequence[Array], constants: Sequence[Any]) -> list[Array]:
-    """The tape's outputs, in new arrays. For small jobs, and any shapes that broadcast."""
-    dtype = inputs[0].dtype
+def run(tape: Tape, inputs: Sequence[Array], constants: Sequence[Any]) -> Any:
+    """The tape's output, in a new array. For small jobs, and any shapes that broadcast."""
     registers = [*inputs, *constants, *tape.literals, *tape.temporaries]
     for op, out, args, payload in tape.instructions:
-        result = (payload or OPERATIONS[op])(*[registers[arg] for arg in args])
-        registers[out] = result.astype(dtype, copy=False) if payload else result
-    return [registers[output] for output in tape.outputs]
+        registers[out] = (payload or OPERATIONS[op])(*[registers[arg] for arg in args])
+    return registers[tape.output]
 
 
 class Scratch:
@@ -40,14 +38,14 @@ class Scratch:
     def run(
         self, tape: Tape, inputs: Sequence[Array], constants: Sequence[Any], out: Array
     ) -> None:
-        """Write the tape's one output to `out`, which shares no memory with the inputs."""
+        """Write the tape's output to `out`, which shares no memory with the inputs."""
         shapes = {bits: _broadcast(inputs, bits) for bits in set(tape.temporaries)}
         fixed = [*inputs, *constants, *tape.literals]
         registers = fixed + [
             self.array(index, shapes[bits], out.dtype)
             for index, bits in enumerate(tape.temporaries)
         ]
-        (result,) = tape.outputs
+        result = tape.output
         direct = result >= len(fixed) and registers[result].shape == out.shape
         if direct:
             registers[result] = out

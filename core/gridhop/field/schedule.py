@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gridhop.arrays import Array, groups
+from gridhop.arrays import Array, gather, gather_columns, groups
 from gridhop.field.joints import Joint, joint_tape
 from gridhop.field.plan import Plan, by_rank
 from gridhop.field.program import Program
@@ -66,21 +66,23 @@ def schedule(program: Program, plan: Plan) -> Schedule:
 
     joints: list[JointCall] = []
 
-    def join(joint: Joint, onto: Array, children: Array) -> None:
-        tape, sizes = joint_tape(joint), program.size[plan.node[children]]
-        constants = tape.constants(sizes[: 1 if sizes.min() == sizes.max() else None, None])
-        joints.append(JointCall(tape, constants, slot[onto], slot[children], joint, sizes))
-
-    cuts = np.array([joint.op == "subtract" for joint in program.joints])
     for level in plan.folds():
         folds, widths = by_rank(plan, level)
         first = plan.first[folds]
-        slot[folds] = slot[first]
-        if len(bare_cuts := first[cuts[program.joint[plan.node[first]]]]):
-            join(Joint("negate"), bare_cuts, bare_cuts)
+        slot[folds] = onto = slot[first]
+        if len(bare := onto[program.cuts[program.joint[plan.node[first]]]]):
+            negate = Joint("negate")
+            joints.append(JointCall(joint_tape(negate), np.empty((1, 0)), bare, bare, negate, bare))
         for rank, width in enumerate(widths[1:], 1):
-            for index, which in groups(program.joint[plan.node[first[:width] + rank]]):
-                join(program.joints[index], first[which], first[which] + rank)
+            children = first[:width] + rank
+            for index, which in groups(gather(program.joint, gather(plan.node, children))):
+                joint, child = program.joints[index], gather(children, which)
+                members = gather(plan.node, child)
+                sizes = gather(program.size, members)
+                rows = members[:1] if (sizes == sizes[0]).all() else members
+                constants = gather_columns(program.joint_constants[index], rows).T
+                a, b = gather(onto, which), gather(slot, child)
+                joints.append(JointCall(joint_tape(joint), constants, a, b, joint, sizes))
 
     results = slot[: len(plan)]
     in_place = used == len(plan) and (results == np.arange(used)).all()
@@ -114,7 +116,7 @@ class NumpyEvaluator:
     def fill_leaves(self, call: LeafCall, points: Sequence[Array], slots: Array) -> None:
         with np.errstate(all="ignore"):
             for piece, constants in self._pieces(len(call.regions), call.constants, slots):
-                inputs = [axis.take(call.regions[piece], axis=0) for axis in points]
+                inputs = [gather(axis, call.regions[piece]) for axis in points]
                 out = slots[call.start + piece.start : call.start + piece.stop]
                 self.scratch.run(call.tape, inputs, constants, out)
 

@@ -1,7 +1,7 @@
 """Turn a function written in `ops` into a list of instructions over numbered registers."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -31,7 +31,7 @@ class Tape:
     # For each temporary, a bit for each input that it depends on: that gives its broadcast shape.
     temporaries: tuple[int, ...]
     instructions: tuple[Instruction, ...]
-    outputs: tuple[int, ...]
+    output: int
     _setup: tuple[tuple[int, Term], ...]
     _constants: tuple[int, ...]
 
@@ -60,17 +60,17 @@ class Tape:
         return table
 
 
-Traced = Callable[[list[Value], list[Value]], Sequence[Value]]
+Traced = Callable[[list[Value], list[Value]], Value]
 
 
 def trace(function: Traced, inputs: int, parameters: int) -> Tape:
-    """Record `function(inputs, parameters) -> outputs`."""
+    """Record `function(inputs, parameters) -> output`."""
     recording = Recording()
-    results = function(
+    result = function(
         [recording.add(Term("input", (), i)) for i in range(inputs)],
         [recording.add(Term("parameter", (), i)) for i in range(parameters)],
     )
-    outputs = [recording.index(result) for result in results]
+    output = recording.index(result)
     terms = list(recording.terms)
 
     reach: list[int] = []  # the bits of the inputs that each term depends on
@@ -80,14 +80,14 @@ def trace(function: Traced, inputs: int, parameters: int) -> Tape:
             bits |= reach[arg]
         reach.append(bits)
 
-    last_use = dict.fromkeys(outputs, len(terms))
+    last_use = {output: len(terms)}
     for index in reversed(range(len(terms))):
         if index in last_use:
             for arg in terms[index].args:
                 last_use.setdefault(arg, index)
     live = sorted(last_use)
     body = [i for i in live if reach[i] and i >= inputs]
-    fixed = sorted({i for i in outputs + [a for b in body for a in terms[b].args] if not reach[i]})
+    fixed = sorted({i for i in [output] + [a for b in body for a in terms[b].args] if not reach[i]})
     constants = [i for i in fixed if terms[i].op != "literal"]
     literals = [i for i in fixed if terms[i].op == "literal"]
     register = {term: r for r, term in enumerate([*range(inputs), *constants, *literals])}
@@ -115,7 +115,7 @@ def trace(function: Traced, inputs: int, parameters: int) -> Tape:
         literals=tuple(values),
         temporaries=tuple(temporaries),
         instructions=tuple(instructions),
-        outputs=tuple(register[i] for i in outputs),
+        output=register[output],
         _setup=tuple((i, terms[i]) for i in live if not reach[i]),
         _constants=tuple(constants),
     )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gridhop.arrays import Array
+from gridhop.arrays import Array, gather_columns
 from gridhop.field.field import Field, split
 from gridhop.field.plan import Plan
 from gridhop.field.schedule import Evaluator
@@ -31,7 +31,7 @@ def sample_bricks(
     """`use` each batch: the bricks' keys, and their values as (bricks, 9³)."""
 
     def sample(batch: Array, evaluator: Evaluator) -> T:
-        lowest = corners.take(batch, axis=1)
+        lowest = gather_columns(corners, batch)
         indices = lowest[:, :, None] + np.arange(SIDE)  # (3, bricks, 9)
         x, y, z = grid.positions(indices)
         # (bricks, z, xy): terms in x and y alone, or in z alone, cost a ninth or less.

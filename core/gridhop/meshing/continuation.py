@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array
+from gridhop.arrays import CORNERS, Array, gather
 from gridhop.field.field import Field
 from gridhop.meshing.cases import crossed_faces
-from gridhop.meshing.grid import FACE_KEYS, STRIDES, Grid, pack, unpack
+from gridhop.meshing.grid import FACE_KEYS, Grid, pack, unpack
 from gridhop.meshing.keytable import KeyTable
 from gridhop.steps import Steps, T
 
@@ -42,7 +42,7 @@ class Samples:
         values = self._values[self._table.size - len(new) : self._table.size]
         values[:] = 0
         values[real] = yield from self.field.sample(self.grid.positions(indices[:, real]))
-        return self._values.take(numbers).reshape(keys.shape)
+        return gather(self._values, numbers).reshape(keys.shape)
 
 
 def crawl(samples: Samples, seeds: Array, use: Callable[[Array, Array], T]) -> Steps[list[T]]:
@@ -62,10 +62,10 @@ def crawl(samples: Samples, seeds: Array, use: Callable[[Array, Array], T]) -> S
         values = yield from samples.at(cells[:, None] + _CORNER_KEYS)
         cases = np.packbits(values.ravel() < 0, bitorder="little")
         cell, face = np.divmod(np.flatnonzero(crossed_faces().take(cases, axis=0)), 6)
-        reached = visited.add(cells.take(cell) + FACE_KEYS.take(face))[1]
+        reached = visited.add(gather(cells, cell) + gather(FACE_KEYS, face))[1]
         waiting += (reached[start : start + size] for start in range(0, len(reached), size))
         crossed = np.flatnonzero((cases > 0) & (cases < 255))
-        held.append((cells.take(crossed), values.take(crossed, axis=0)))
+        held.append((gather(cells, crossed), gather(values, crossed)))
         done += len(cells)
         yield done / max(visited.size, 1)
         count = sum(len(keys) for keys, _ in held)
@@ -78,12 +78,15 @@ def crawl(samples: Samples, seeds: Array, use: Callable[[Array, Array], T]) -> S
 def seeds_near(samples: Samples, points: Array) -> Steps[Array]:
     """For each of (n, 3) points, the nearest cell along a lattice line that holds surface."""
     grid, seeds = samples.grid, []
-    for index in grid.cells_at(points.T).T:
-        found = []
-        for axis, stride in enumerate(STRIDES):
-            steps = np.arange(grid.last[axis] + 1) - index[axis]
-            line = pack(index) + stride * steps
-            crossed = np.flatnonzero(np.diff((yield from samples.at(line)) < 0))
-            found += zip(abs(steps[crossed]).tolist(), line[crossed].tolist(), strict=True)
-        seeds += [min(found)[1]] if found else []
-    return np.array(seeds, np.int64)
+    cells = grid.cells_at(points.T)
+    for reach in (2, 16, int(grid.last.max())):
+        steps = np.arange(-reach, reach + 2)
+        lines = cells[:, :, None, None] + np.eye(3, dtype=int)[:, None, :, None] * steps
+        keys = pack(np.clip(lines.T, 0, grid.last).T)  # (points, axes, steps)
+        crossed = np.diff((yield from samples.at(keys)) < 0)
+        gaps = np.where(crossed, abs(steps[:-1]), np.inf).reshape(len(keys), 3 * len(steps) - 3)
+        axis, step = np.divmod(gaps.argmin(axis=1), len(steps) - 1)
+        found = crossed.any(axis=(1, 2))
+        seeds.append(keys[np.arange(len(keys)), axis, step][found])
+        cells = cells[:, ~found]
+    return np.concatenate(seeds)

@@ -3,15 +3,15 @@
 A cell that holds two sheets has two loops, and so two vertices.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, groups, ranges, starts_of
+from gridhop.arrays import Array, gather, groups, ranges, starts_of
 from gridhop.meshing import cases
-from gridhop.meshing.grid import FACE_KEYS, Grid, unpack
+from gridhop.meshing.grid import FACE_KEYS, Grid
 from gridhop.meshing.keytable import KeyTable
 from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, in_steps
@@ -102,16 +102,21 @@ def dualize(
     def piece(i: int) -> tuple[Loops, Array]:
         kind, members = kinds[spans[i]], surface.rows[first_row[i] : first_row[i + 1], 0]
         _regroup(kind, members)
-        counts = tables.count.take(kind)
+        counts = gather(tables.count, kind)
         cell = np.repeat(np.arange(len(kind)), counts)
-        rows = (tables.first.take(kind) - starts_of(counts)[:-1]).take(cell) + np.arange(len(cell))
-        loops = Loops(int(first_loop[i]), tables.size.take(rows), tables.turns.take(rows), members)
+        rows = gather(gather(tables.first, kind) - starts_of(counts)[:-1], cell)
+        rows += np.arange(len(cell))
+        loops = Loops(
+            int(first_loop[i]), gather(tables.size, rows), gather(tables.turns, rows), members
+        )
         link(loops, surface.vertices, quads, centres)
-        keys, mine = surface.cells[spans[i]].take(cell), centres[first_loop[i] : first_loop[i + 1]]
+        keys, mine = (
+            gather(surface.cells[spans[i]], cell),
+            centres[first_loop[i] : first_loop[i + 1]],
+        )
         # Rounding must not put a vertex on its cell's wall, and a cap's must lie in its plane.
-        for axis, index in enumerate(unpack(keys)):
-            low, high = grid.edges[2, axis].take(index), grid.edges[3, axis].take(index)
-            np.minimum(np.maximum(mine[:, axis], low), high, out=mine[:, axis])
+        for column, low, high in zip(mine.T, *grid.interiors(keys), strict=True):
+            column[:] = np.minimum(np.maximum(column, low), high)
         return loops, keys
 
     yield None
@@ -130,24 +135,20 @@ def _regroup(kinds: Array, members: Array) -> None:
         members[rows] = members[rows[:, [old.index(edge) for edge in new]]]
 
 
-def by_size(loops: Loops) -> list[tuple[Array, Array]]:
+def by_size(loops: Loops) -> Iterator[tuple[Array, Array]]:
     """For each size of loop: which loops have it, and their members as (size, loops)."""
     starts = starts_of(loops.sizes)
-    found = [
-        (size, np.flatnonzero(loops.sizes == size)) for size in range(3, loops.sizes.max() + 1)
-    ]
-    return [
-        (which, loops.members.take(starts.take(which) + np.arange(size)[:, None]).astype(np.intp))
-        for size, which in found
-        if len(which)
-    ]
+    for size in range(3, loops.sizes.max() + 1):
+        if len(which := np.flatnonzero(loops.sizes == size)):
+            rows = gather(starts, which) + np.arange(size)[:, None]
+            yield which, gather(loops.members, rows).astype(np.intp)
 
 
 def link(loops: Loops, crossings: Array, quads: Array, centres: Array) -> None:
     """Enter each loop in its members' quads, and put it at their mean."""
     for which, members in by_size(loops):
-        turns = loops.turns.take(which) >> 2 * np.arange(len(members))[:, None] & 3
+        turns = gather(loops.turns, which) >> 2 * np.arange(len(members))[:, None] & 3
         quads.ravel()[4 * members + turns] = (which + loops.number).astype(np.int32)
-        first, *others = crossings.take(members, axis=0)
+        first, *others = gather(crossings, members)
         mean = first + sum(other - first for other in others) * np.float32(1 / len(members))
         centres.view("V12")[which + loops.number, 0] = mean.view("V12")[:, 0]  # whole rows: faster

@@ -11,12 +11,13 @@ import math
 
 import numpy as np
 
-from gridhop.arrays import Array
+from gridhop.arrays import Array, gather
 from gridhop.errors import GridhopError
 
 MAX_RESOLUTION = 16_384
 
 BITS = 16
+MASK = (1 << BITS) - 1
 STRIDES = np.array([1, 1 << BITS, 1 << 2 * BITS])
 FACE_KEYS = np.outer(STRIDES, [-1, 1]).ravel()  # to the cell beyond each of `cases.FACES`
 _HAIR = 1 / 256  # of a cell: the least gap between a vertex and a lattice point
@@ -29,8 +30,7 @@ def pack(indices: Array) -> Array:
 
 
 def unpack(keys: Array) -> Array:
-    mask = (1 << BITS) - 1
-    return np.stack([keys & mask, keys >> BITS & mask, keys >> 2 * BITS])
+    return np.stack([keys & MASK, keys >> BITS & MASK, keys >> 2 * BITS])
 
 
 class Grid:
@@ -39,8 +39,8 @@ class Grid:
         sides = box[1] - box[0]
         if sides.max() / cell > MAX_RESOLUTION + 0.5:
             raise GridhopError(
-                f"cell_size {cell:g} makes {sides.max() / cell:,.0f} cells across, and the limit is "
-                f"{MAX_RESOLUTION:,}; use a cell_size of at least {sides.max() / MAX_RESOLUTION:.3g}"
+                f"cell_size {cell:g} makes {sides.max() / cell:,.0f} cells across, and the limit "
+                f"is {MAX_RESOLUTION:,}; use at least {sides.max() / MAX_RESOLUTION:.3g}"
             )
         farthest = float(abs(box).max())
         self.hair = hair = max(cell * _HAIR, float(np.spacing(np.float32(farthest))))
@@ -60,12 +60,12 @@ class Grid:
             self.axes.append(np.float32([low, low + hair, *inner, high - hair, high]))  # type: ignore[arg-type]
         self.last = np.array([len(axis) - 1 for axis in self.axes])  # the far ghosts' indices
 
-        # (4, 3, edges): where each edge of each axis starts, its length, and a vertex's limits.
-        self.edges = np.zeros((4, 3, self.last.max()), np.float32)
+        # (3, edges, 4): where each edge of each axis starts, its length, and a vertex's limits.
+        self.edges = np.zeros((3, self.last.max(), 4), np.float32)
         for a, axis in enumerate(self.axes):
             limits = np.array([axis[:-1] + np.float32(hair), axis[1:] - np.float32(hair)])
             limits[:, 0], limits[:, -1] = axis[0], axis[-1]
-            self.edges[:, a, : len(axis) - 1] = axis[:-1], np.diff(axis), *limits
+            self.edges[a, : len(axis) - 1] = np.column_stack([axis[:-1], np.diff(axis), *limits])
 
     @classmethod
     def around(cls, box: Array, resolution: int, cell: float | None) -> "Grid":
@@ -89,6 +89,13 @@ class Grid:
     def ghostly(self, indices: Array) -> Array:
         """(3, ...): whether each index is a ghost's, or beyond."""
         return np.asarray((indices <= 0) | (indices.T >= self.last).T)
+
+    def interiors(self, keys: Array) -> tuple[Array, Array]:
+        """(3, n) low and high limits for a vertex in each cell. A cap's lies in its plane."""
+        low, high = np.empty((2, 3, len(keys)), np.float32)
+        for axis in range(3):
+            _, _, low[axis], high[axis] = gather(self.edges[axis], keys >> BITS * axis & MASK).T
+        return low, high
 
     def cap_normals(self, points: Array) -> Array:
         """(3, n): -1 or 1 where a point lies in a plane of the bounds, and 0 elsewhere."""

@@ -50,13 +50,13 @@ def _is_off(found: Array, cell: float) -> Array:
 
 
 def _refine(field: Field, grid: Grid, points: Array, found: Array) -> Steps[None]:
-    """Near a crease, interpolation can land by the wrong face. Newton's method, kept in a bracket."""
+    """Near a crease, interpolation can land by the wrong face: Newton's method, in a bracket."""
     off = np.flatnonzero(_is_off(found, grid.cell))
     off = off[~grid.cap_normals(points[:, off]).any(axis=0)]
     cells = grid.cells_at(points[:, off])
     start = grid.positions(cells)
     axis = np.argmax(start != points[:, off], axis=0)  # the other two lie on lattice planes
-    low, high = grid.edges[2:, axis, cells[axis, np.arange(len(off))]]
+    _, _, low, high = grid.edges[axis, cells[axis, np.arange(len(off))]].T
     starts_inside = (yield from field.sample(start, coherent=True)) < 0
     for _ in range(_ROUNDS):
         at, value, slope = points[axis, off], found[0, off], found[1 + axis, off]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array
+from gridhop.arrays import CORNERS, Array, gather_columns
 from gridhop.field.field import Field
 from gridhop.field.plan import Plan
 from gridhop.meshing.continuation import Samples
@@ -35,7 +35,7 @@ def _split(
     parents = np.flatnonzero(boxes.near)
     corners = (boxes.corners[:, parents, None] + offsets[:, None]).reshape(3, -1)
     within = np.flatnonzero((corners < grid.last[:, None]).all(axis=0))
-    corners, parents = corners.take(within, axis=1), parents[within // offsets.shape[1]]
+    corners, parents = gather_columns(corners, within), parents[within // offsets.shape[1]]
     first, last = corners + ends[0], corners + child + ends[1]
     low, high, plan = yield from field.enclose(
         boxes.plan, parents, grid.positions(first), grid.positions(last)
@@ -67,9 +67,9 @@ def find_bricks(field: Field, grid: Grid) -> Steps[tuple[Array, Plan]]:
 def find_seeds(samples: Samples) -> Steps[Array]:
     """Keys of cells, among them at least one on each separate part of the surface.
 
-    For fields that are costly to evaluate. The cells with even indices hold each lattice point once,
-    so only those are tested. A part that passes through none of them lies between two that are
-    neighbours along x; the larger boxes reach one point further along x to keep both.
+    For fields that are costly to evaluate. The cells with even indices hold each lattice point
+    once, so only those are tested. A part that passes through none of them lies between two that
+    are neighbours along x; the larger boxes reach one point further along x to keep both.
     """
     field, grid = samples.field, samples.grid
     reach = np.array([[-1, 0, 0], [0, -1, -1]])[:, :, None]

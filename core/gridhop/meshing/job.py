@@ -95,6 +95,7 @@ class MeshJob:
     def _finish(self, root: Node, search: Search, surface: Surface) -> Steps[Mesh]:
         settings, field, grid, backend = self.settings, search.field, search.grid, search.backend
         vertices, faces = surface.vertices, surface.rows
+        field.focus(3 * grid.cell)  # as far as any style's vertices stray
         if settings.style != "triangles":
             dual = yield from within(0, 0.2, dualize(surface, grid, backend.link, backend.threads))
             vertices, faces = dual.centres, dual.quads
@@ -105,7 +106,9 @@ class MeshJob:
             vertices, faces = yield from without_small_parts(vertices, faces, settings.min_part)
             if not len(faces):
                 return self._empty(Stats(), f"every part is under min_part, {settings.min_part:g}")
-        colors = (yield from colors_at(root, vertices.T)) if has_colors(root) else None
+        colors = (
+            (yield from colors_at(root, vertices.T, 3 * grid.cell)) if has_colors(root) else None
+        )
         normals = (
             (yield from field_normals(field, grid, vertices, faces)) if settings.normals else None
         )

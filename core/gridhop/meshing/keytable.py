@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridhop.arrays import Array
+from gridhop.arrays import Array, gather
 
 FREE = -1
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: spreads neighbouring keys
@@ -27,11 +27,11 @@ class KeyTable:
         pending: Array | slice = slice(None)
         at = places
         while len(keys):
-            held = self._keys.take(at)
+            held = gather(self._keys, at)
             if claim:  # where several keys want one free place, one gets it and the rest go on
                 free = np.flatnonzero(held == FREE)
                 self._keys[at[free]] = keys[free]
-                held[free] = self._keys.take(at[free])
+                held[free] = gather(self._keys, at[free])
             taken = np.flatnonzero((held != keys) & (held != FREE))
             pending = taken if isinstance(pending, slice) else pending[taken]
             keys, at = keys[taken], (at[taken] + 1) & (len(self._keys) - 1)
@@ -41,7 +41,7 @@ class KeyTable:
     def find(self, keys: Array) -> Array:
         """Each key's number, or -1."""
         places = self._probe(keys, claim=False)
-        return np.where(self._keys.take(places) == keys, self._numbers.take(places), -1)
+        return np.where(gather(self._keys, places) == keys, gather(self._numbers, places), -1)
 
     def extend(self, keys: Array, numbers: Array | None = None) -> None:
         """Add keys that are all new and distinct, with numbers of your own if you like."""
@@ -58,10 +58,10 @@ class KeyTable:
         self.reserve(len(missing))
         places, claimants = self._probe(keys[missing], claim=True), np.arange(len(missing))
         self._numbers[places] = claimants
-        winners = np.flatnonzero(self._numbers.take(places) == claimants)
+        winners = np.flatnonzero(gather(self._numbers, places) == claimants)
         self._numbers[places[winners]] = np.arange(self.size, self.size + len(winners))
         self.size += len(winners)
-        numbers[missing] = self._numbers.take(places)
+        numbers[missing] = gather(self._numbers, places)
         return numbers, keys[missing[winners]]
 
     def reserve(self, more: int) -> None:

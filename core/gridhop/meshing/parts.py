@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridhop.arrays import Array
+from gridhop.arrays import Array, gather, gather_columns
 from gridhop.steps import Steps
 
 
@@ -13,12 +13,12 @@ def _labels(count: int, faces: Array) -> Steps[Array]:
     while len(a):
         labels[np.maximum(a, b)] = np.minimum(a, b)  # any one of a root's lower neighbours will do
         yield None
-        while ((jumped := labels.take(labels)) != labels).any():
+        while ((jumped := gather(labels, labels)) != labels).any():
             labels = jumped
             yield None
-        a, b = labels.take(a), labels.take(b)
+        a, b = gather(labels, a), gather(labels, b)
         apart = np.flatnonzero(a != b)
-        a, b = a.take(apart), b.take(apart)
+        a, b = gather(a, apart), gather(b, apart)
     return labels
 
 
@@ -28,7 +28,7 @@ def without_small_parts(vertices: Array, faces: Array, size: float) -> Steps[tup
     order = np.argsort(labels, kind="stable")
     starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
     yield None
-    columns = vertices.T.take(order, axis=1)
+    columns = gather_columns(vertices.T, order)
     sides = np.maximum.reduceat(columns, starts, axis=1) - np.minimum.reduceat(
         columns, starts, axis=1
     )

@@ -20,6 +20,7 @@ from gridhop.meshing.weld import Surface, settle_loans, weld
 from gridhop.steps import Steps, within
 
 _MARGIN = 1.5  # on a slope that was seen to be wrong: the samples show only part of it
+_NEAR = 1.25  # in cells: both ends of a crossed edge are within this of the surface
 _KEYS = 65_536  # hashed in one step
 _BOX_CORNER = np.zeros(1, np.int64)  # a seed for a solid that fills the bounds: no ray meets that
 
@@ -40,6 +41,8 @@ class Search:
 
     def surface(self, method: str, seeds: Array | None) -> Steps[Surface | None]:
         """None if there is none."""
+        if method != "rays":  # they hop by values far from the surface
+            self.field.focus(_NEAR * self.grid.cell)
         yield from within(0, 0.9, self._find(method, seeds))
         borrowed = yield from settle_loans(self._patches, self.backend.key_table)
         if borrowed is None:  # bricks disagree by rounding, or surface runs into a skipped one

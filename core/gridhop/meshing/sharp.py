@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array
+from gridhop.arrays import Array, gather, gather_columns
 from gridhop.field.field import Field
 from gridhop.meshing.dual import Dual, Loops, by_size
-from gridhop.meshing.grid import Grid, unpack
+from gridhop.meshing.grid import Grid
 from gridhop.meshing.hermite import Planes, tangent_planes
 from gridhop.meshing.keytable import GOLDEN, KeyTable
 from gridhop.steps import Steps, in_steps
@@ -62,7 +62,7 @@ def sharpen(
         )
         moved = np.zeros(points.shape[1], bool)
         moved[faulty] = True
-        slivers = cut(np.unique(np.flatnonzero(moved.take(dual.quads)) >> 2))
+        slivers = cut(np.unique(np.flatnonzero(gather(moved, dual.quads)) >> 2))
         suspects = faulty
         yield None
     return np.stack(list(points), axis=1), faces.reshape(-1, 3)
@@ -72,18 +72,15 @@ def _place(grid: Grid, planes: Planes, loops: Loops, keys: Array, points: Array)
     centres = points[:, loops.number : loops.number + len(keys)]
     sums = np.empty((9, len(keys)), np.float32)  # of the normal equations, about the centres
     for which, members in by_size(loops):
-        x, y, z = normals = planes.normals.take(members, axis=1)
-        offsets = planes.points.take(members, axis=1) - centres.take(which, axis=1)[:, None]
+        x, y, z = normals = gather_columns(planes.normals, members)
+        offsets = gather_columns(planes.points, members) - gather_columns(centres, which)[:, None]
         gaps = (normals * offsets).sum(axis=0)
         pairs = ((x, x), (y, y), (z, z), (y, z), (x, z), (x, y), (x, gaps), (y, gaps), (z, gaps))
         for row, (a, b) in zip(sums, pairs, strict=True):
             row[which] = (a * b).sum(axis=0)
     moved = centres + _TRUST * _solve(sums)
 
-    cells = unpack(keys)
-    low, high = (
-        np.stack([e.take(i) for e, i in zip(ends, cells, strict=True)]) for ends in grid.edges[2:]
-    )
+    low, high = grid.interiors(keys)
     homes = np.minimum(np.maximum(moved, low), high)
     moved = np.where(low == high, homes, moved)  # a cap's vertex stays in its plane
     away = abs(moved - homes).max(axis=0)
@@ -125,7 +122,7 @@ def _solve(sums: Array) -> Array:
 def _triangulate(points: Array, quads: Array, normals: Array, grid: Grid) -> tuple[Array, Array]:
     """Cut each quad so that both halves face its plane's way. Also, the corners of any slivers."""
     corners = np.ascontiguousarray(quads.T)
-    a, *others = points.take(corners, axis=1).transpose(1, 0, 2)
+    a, *others = gather_columns(points, corners).transpose(1, 0, 2)
     b, c, d = ((other - a) * np.float32(1 / grid.cell) for other in others)
     abc, acd, abd = _cross(b, c), _cross(c, d), _cross(b, d)
     bcd = abc + acd - abd

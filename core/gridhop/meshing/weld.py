@@ -57,7 +57,7 @@ def weld(patches: list[Patch], borrowed: list[Array], threads: int) -> Steps[Sur
         surface.vertices[vertex[i] : vertex[i + 1]] = patch.vertices
         surface.cells[cells], surface.cases[cells] = patch.cells, patch.cases
         final = np.concatenate([np.arange(vertex[i], vertex[i + 1], dtype=np.int32), borrowed[i]])
-        final.take(patch.rows, out=surface.rows[row[i] : row[i + 1]], mode="clip")
+        final.take(patch.rows, out=surface.rows[row[i] : row[i + 1]], mode="wrap")
 
     yield from in_steps(place, range(len(waiting)), threads)
     return surface

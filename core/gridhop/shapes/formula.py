@@ -18,7 +18,7 @@ from gridhop.shapes.shape import Primitive
 
 @lru_cache(maxsize=64)
 def _tape(text: str) -> Tape:
-    return trace(lambda point, _: [defined(compute(text, *point))], inputs=3, parameters=0)
+    return trace(lambda point, _: defined(compute(text, *point)), inputs=3, parameters=0)
 
 
 def _checked(text: Any) -> str:

@@ -161,7 +161,9 @@ class Shape(Declared, kw_only=True):
 
     def modify(self, *modifiers: Modifier) -> Self:
         """Apply modifiers to the shape as it now stands, about the origin."""
-        checked = _argument("modify: arguments", Param("", "", convert=_all_of("mods")), modifiers)
+        checked = _argument(
+            "modify: arguments", Param("", "", convert=_all_of("modifiers")), modifiers
+        )
         placed = (self.location, self.rotation, self.scaling) != (_ZERO, _ZERO, _ONE)
         space = "parent" if placed or self._has_outer_modifiers() else "local"
         added = tuple(replace(modifier, space=space) for modifier in checked)
@@ -327,6 +329,7 @@ def combine(op: str, shapes: tuple[Any, ...], blend: float = 0.0, profile: str =
     if not shapes:
         raise GridhopError(f"{op} needs at least one shape")
     first, *rest = _argument(f"{op}: arguments", Param("", "", convert=_all_of("shapes")), shapes)
+    Group(blend=blend, profile=profile)  # checks them even if there is only one shape
     if type(first) is Group and list(first.changed()) == ["children"]:
         head = first.children  # so that a long chain of | stays flat
     else:

@@ -73,7 +73,7 @@ def _assemble(tape: Tape, inputs: tuple[Shape, ...], full: Shape) -> _Code:
         target = code.emit(f"{op}_number" if by_number else op, places[0], places[-1], shape)
         code.free += [*spare.values(), *held.get(out, ())[:1]]  # type: ignore[list-item]
         held[out] = target, shape
-    place, last = held[tape.outputs[0]]
+    place, last = held[tape.output]
     result = place if last == full else code.spread(place, last, full)
     return _Code(np.array(code.rows, np.uint64), code.size, result)
 

@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array
+from gridhop.arrays import Array
 from gridhop.backends.compiled.interpreter import kernel, u64
 from gridhop.meshing.cases import Table
 from gridhop.meshing.dual import Loops
-from gridhop.meshing.grid import BITS, Grid
+from gridhop.meshing.grid import BITS, MASK, Grid
 from gridhop.meshing.keytable import FREE, GOLDEN, KeyTable
 from gridhop.meshing.march import Patch, block
 
 
 def march(grid: Grid, table: Table, origins: Array, values: Array) -> Patch:
     """See `gridhop.meshing.march`."""
-    side = round(values.shape[1] ** (1 / 3))
-    layout = block(side - 1)
+    layout = block(values.shape[1])
+    side = layout.steps[1]
     inside = np.zeros(values.size + 16, bool)  # padded, as rows are read whole words at a time
     np.less(values.ravel(), 0, out=inside[: values.size])
     ends, places, cases = _find_cells(inside.view(np.uint8), len(origins), side)
-    offsets = (table.edges >> 3) * side**3 + (layout.steps @ CORNERS)[table.edges & 7]
+    offsets = layout.offsets(table, values.shape[1])
     vertices, keys, numbers, lent, lent_keys, loans = _make_vertices(
         values,
         origins,
@@ -34,7 +34,7 @@ def march(grid: Grid, table: Table, origins: Array, values: Array) -> Patch:
         values, origins, ends, places, cases, numbers, len(vertices),
         table.count, table.first, offsets, layout.keys, layout.borrows.ravel(),
     )  # fmt: skip
-    return Patch(vertices, rows, keys, cases, lent, lent_keys, loans, borrowed)
+    return Patch(vertices, rows, keys, cases, loans, lent, lent_keys, borrowed)
 
 
 @kernel
@@ -111,10 +111,10 @@ def _make_vertices(
         key, place = keys[at], places[at]
         near, far = values[blocks[at], place], values[blocks[at], u64(place + steps[along])]
         for axis in range(3):
-            vertices[v, axis] = edges[0, axis, u64(key >> BITS * axis & (1 << BITS) - 1)]
-        i = u64(key >> BITS * np.int64(along) & (1 << BITS) - 1)
-        crossing = edges[0, along, i] + edges[1, along, i] * (near / (near - far))
-        vertices[v, along] = min(max(crossing, edges[2, along, i]), edges[3, along, i])
+            vertices[v, axis] = edges[axis, u64(key >> BITS * axis & MASK), 0]
+        i = u64(key >> BITS * np.int64(along) & MASK)
+        crossing = edges[along, i, 0] + edges[along, i, 1] * (near / (near - far))
+        vertices[v, along] = min(max(crossing, edges[along, i, 2]), edges[along, i, 3])
         lent[u64(shared)], lent_keys[u64(shared)] = v, (key << 3) + 2 * np.int64(along) + (near < 0)
         shared += borrowers[along, place] > 0
         loans += borrowers[along, place]

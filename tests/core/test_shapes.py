@@ -1,0 +1,187 @@
+"""Each shape has the size that geometry gives it, and a field that never overstates distance."""
+
+import pickle
+from math import pi, sqrt
+
+import numpy as np
+import pytest
+from scipy.spatial import cKDTree
+
+import gridhop as gh
+from gridhop.shapes import MODIFIERS, SHAPES
+from solid import assert_solid
+
+SQUARE = [(-1, -1), (1, -1), (1, 1), (-1, 1)]
+BALL = 4 / 3 * pi
+CUBE = [(-1, -1, -1), (1, 1, 1)]
+
+EXACT = [
+    (gh.sphere(0.7), BALL * 0.343),
+    (gh.box((1, 2, 1.5)), 3),
+    (gh.box(1, rounding=0.2), 0.6**3 + 6 * 0.36 * 0.2 + 3 * pi * 0.04 * 0.6 + BALL * 0.008),
+    (gh.cylinder(0.5, 2), pi / 2),
+    (gh.cylinder(0.5, 1, rounding=9), BALL / 8),
+    (gh.cone(1, 1.5), pi / 2),
+    (gh.cone(0.5, 1, top_radius=1), pi / 3 * 1.75),
+    (gh.cone(1, sqrt(3), rounding=9), BALL / sqrt(27)),
+    (gh.torus(1, 0.4), 2 * pi**2 * 0.16),
+    (gh.capsule(0.5, 1), pi / 4 + BALL / 8),
+    (gh.round_cone(0.5, 0.5, 1), pi / 4 + BALL / 8),
+    (gh.round_cone(0.2, 1, 0.3), BALL),
+    (gh.round_cone(1, 0.2, 0), BALL),
+    (gh.prism(1, 1), 1.5 * sqrt(3)),
+    (gh.prism(1, 1, sides=3), 0.75 * sqrt(3)),
+    (gh.prism(1, 1, sides=3, rounding=0.5), BALL / 8),
+    (gh.pyramid(1, 1.5), 0.5),
+    (gh.pyramid(2, sqrt(3), rounding=9), BALL / sqrt(27)),
+    (gh.octahedron(1), 4 / 3),
+    (gh.octahedron(1, rounding=9), BALL / sqrt(27)),
+    (gh.tube([(0, 0, 0, 1), (0.3, 0.4, 0, 1), (0.6, 0.8, 0, 1)], radius=0.5), pi / 4 + BALL / 8),
+    (gh.extrude([SQUARE, np.multiply(SQUARE, 0.5)], 1), 3),
+    (gh.revolve(np.add(SQUARE, (2, 0))), 16 * pi),
+    (gh.revolve(np.add(SQUARE, (-2, 0))), 16 * pi),
+    (gh.revolve(np.add(SQUARE, (1, 0))), 8 * pi),
+    (gh.revolve(SQUARE), 2 * pi),
+]
+OTHERS = [
+    (gh.ellipsoid((1, 0.5, 0.8)), BALL * 0.4),
+    (gh.half_space(bounds=CUBE), 4),
+    (gh.gyroid(1, 0.1, bounds=CUBE), 8 * 3.09 * 0.1),  # its area is 3.09 for each unit cell
+    (gh.formula("x^2 + y^2 + z^2 = 1"), BALL),
+    (gh.from_function(lambda p: np.linalg.norm(p - 5, axis=1) - 2), BALL * 8),
+    (gh.sphere(1).scale((1, -0.5, 2)), BALL),
+    (gh.box(1).transform([[1, 0.8, 0, 3], [0, -2, 0, 0], [0, 0.3, 1, 0], [0, 0, 0, 1]]), 2),
+    (gh.box(2) - gh.cylinder(0.5, 2), 8 - pi / 2),
+    (gh.sphere(1) & gh.half_space(), BALL / 2),
+    (gh.box(1) | gh.box(1).translate((0.5, 0, 0)), 1.5),
+]
+MODIFIED = [
+    (gh.sphere(0.5).translate((0.6, 0.6, 0)).modify(gh.mirror(y=True)), BALL / 2),
+    (gh.sphere(0.4).modify(gh.linear_array(3, (1, 0, 0))), 3 * BALL * 0.064),
+    (gh.sphere(0.4).translate((0, 1, 0)).modify(gh.radial_array(5, "x")), 5 * BALL * 0.064),
+    (gh.sphere(1).modify(gh.shell(0.2)), BALL * (1 - 0.512)),
+    (gh.sphere(1).modify(gh.offset(0.5)), BALL * 3.375),
+    (gh.box(1).modify(gh.offset(-0.25)), 0.125),
+    (gh.sphere(0.5).modify(gh.elongate((0, 1, 0))), pi / 4 + BALL / 8),
+    (gh.box((1, 0.4, 1)).modify(gh.twist(270)), 0.4),
+    (gh.cylinder(0.2, 3).modify(gh.bend(100)), pi * 0.04 * 3),
+    (gh.cylinder(1, 2).modify(gh.taper(0.5)), 2 * pi / 3 * (2.25 + 0.75 + 0.25)),
+    (gh.sphere(1).modify(gh.noise(0.05, 0.4)), BALL),
+]
+
+
+def named(cases):
+    return pytest.mark.parametrize(("shape", "volume"), cases, ids=[repr(s)[:50] for s, _ in cases])
+
+
+def test_every_kind_is_measured_here():
+    shapes = [shape for shape, _ in EXACT + OTHERS + MODIFIED]
+    assert {shape.kind for shape in shapes} >= SHAPES.keys() - {"neural"}
+    assert {m.kind for shape in shapes for m in shape.modifiers} == MODIFIERS.keys()
+    assert set(gh.__all__) >= (SHAPES.keys() | MODIFIERS.keys()) - {"neural"}
+
+
+@named(EXACT + OTHERS + MODIFIED)
+def test_volume(shape, volume, backend):
+    mesh = gh.polygonize(shape, 72, backend=backend)
+    assert assert_solid(mesh).volume == pytest.approx(volume, rel=0.025)
+
+
+@named(EXACT)
+def test_the_field_is_the_distance_to_the_mesh(shape, volume):
+    mesh = gh.polygonize(shape, 80, style="sharp")
+    low, high = shape.bounding_box()
+    points = low + (high - low) * np.random.default_rng(0).uniform(-0.5, 1.5, (300, 3))
+    gaps, _ = cKDTree(mesh.vertices).query(points)
+    assert abs(shape(points)) == pytest.approx(gaps, abs=1.5 * mesh.stats.cell_size)
+
+
+def test_a_revolved_outline_on_its_axis_has_no_pinhole():
+    mesh = gh.polygonize(gh.revolve(np.add(SQUARE, (1, 0))), 32, bounds=[(-4, -4, -4), (4, 4, 4)])
+    assert assert_solid(mesh).genus == 0
+
+
+def test_transforms_apply_in_the_order_written():
+    shape = (
+        gh.sphere(0.1).translate((1, 0, 0)).rotate(90, "z").scale((1, 3, 1)).rotate(120, (1, 1, 1))
+    )
+    assert shape.bounding_box() == pytest.approx(np.array([(-0.1, -0.1, 2.7), (0.1, 0.1, 3.3)]))
+    assert shape([(0, 0, 3)])[0] < 0
+
+
+@pytest.mark.parametrize(("axis", "end"), [("z", (1, 0, 1)), ("x", (1, 1, 0)), ("y", (0, 1, 1))])
+def test_a_bend_curls_its_axis_into_an_arc(axis, end):
+    bead = gh.sphere(0.05).translate(np.eye(3)["xyz".index(axis)] * pi / 2)
+    assert bead.modify(gh.bend(180 / pi, axis))([end])[0] == pytest.approx(-0.05)
+
+
+@pytest.mark.parametrize(
+    ("profile", "depth"), [("smooth", 0.25), ("round", 1 - 0.5**0.5), ("chamfer", 0.5)]
+)
+def test_a_blend_fills_a_square_corner_with_its_profile(profile, depth):
+    corner = gh.union(gh.half_space(), gh.half_space().rotate(90, "y"), blend=0.2, profile=profile)
+    on_surface = [(0.2 * depth, 0, 0.2 * depth), (0.2, 0, 0), (0, 0, 0.2), (0.5, 0, 0)]
+    assert corner(on_surface) == pytest.approx(0, abs=1e-9)
+
+
+def test_array_seams_blend():
+    seam = [(0.5, 0, 0.1)]
+    hard, soft = (gh.sphere(0.5).modify(gh.linear_array(2, blend=k))(seam)[0] for k in (0, 0.2))
+    assert soft == pytest.approx(hard - 0.05)
+
+
+def test_a_group_keeps_its_cuts_to_itself():
+    ring = gh.sphere(1) - gh.cylinder(0.5, 3)
+    assert gh.group([gh.sphere(0.3), ring])([(0, 0, 0)])[0] < 0 < ring([(0, 0, 0)])[0]
+
+
+def test_muted_shapes_and_modifiers_are_left_out():
+    ball = gh.sphere(1, modifiers=[gh.shell(muted=True)])
+    assert gh.group([ball, gh.box(operation="subtract", muted=True)])([(0, 0, 0)])[0] == -1
+
+
+def test_shapes_are_values():
+    def build():
+        return gh.union(gh.sphere(), gh.formula("x"), blend=0.1).modify(gh.twist())
+
+    used = build()
+    used([(0, 0, 0)])
+    assert used == build() == pickle.loads(pickle.dumps(used)) != build().translate((0, 0, 1))
+    assert hash(used) == hash(build())
+
+
+def test_a_long_chain_of_operators_stays_flat():
+    chain = gh.sphere(0.3)
+    for i in range(1, 500):
+        chain = (chain | gh.sphere(0.3).translate((i, 0, 0))).translate((0, 0, 0))
+    assert chain([(499, 0, 0), (250.5, 0, 0)]) == pytest.approx([-0.3, 0.2])
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: gh.sphere(-1), "sphere: radius must be greater than 0, not -1"),
+        (lambda: gh.sphere(float("nan"), name="Eye"), "sphere 'Eye': radius must be finite"),
+        (lambda: gh.sphere("1"), "radius must be a number"),
+        (lambda: gh.box((1, 2)), "size must be 3 numbers"),
+        (lambda: gh.prism(sides=2.5), "sides must be at least 3"),
+        (lambda: gh.sphere().scale((1, 0, 1)), "scale must differ from 0"),
+        (lambda: gh.sphere().rotate(5, (0, 0, 0)), "axis must have a direction"),
+        (lambda: gh.sphere().transform(np.diag([1, 0, 1, 1])), "flattens"),
+        (lambda: gh.sphere(color="red"), "color must be three numbers"),
+        (lambda: gh.union(), "at least one shape"),
+        (lambda: gh.union(gh.sphere(), 3), "must be shapes, not int"),
+        (lambda: gh.union(gh.sphere(), blend=-1), "blend must be at least 0"),
+        (lambda: gh.union(gh.sphere(), gh.box(), profile="champher"), "did you mean 'chamfer'"),
+        (lambda: gh.sphere().modify(gh.box()), "must be modifiers, not Box"),
+        (lambda: gh.extrude([(0, 0), (1, 1)]), "at least 3 points"),
+        (lambda: gh.tube([(0, 0, 0, -1)]), "negative radius"),
+        (lambda: gh.sphere()([1, 2, 3]), r"\(n, 3\)"),
+        (lambda: gh.from_function(3), "must be callable"),
+        (lambda: gh.from_function(lambda p: p)([(0, 0, 0)]), "must return"),
+        (lambda: gh.example("not"), "did you mean 'knot'"),
+    ],
+)
+def test_bad_parameters_are_named(make, message):
+    with pytest.raises(gh.GridhopError, match=message):
+        make()
