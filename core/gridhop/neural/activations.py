@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from gridhop.errors import GridhopError, suggest
 from gridhop.neural.builder import Features
@@ -42,7 +42,8 @@ _ALIASES = {"sin": "sine", "siren": "sine", "swish": "silu", "leakyrelu": "leaky
 _ALIASES |= {"linear": "none", "identity": "none"}
 
 
-class Activation(NamedTuple):
+@dataclass(frozen=True)
+class Activation:
     """As text: `relu`, or with a parameter, `softplus:100`."""
 
     name: str

@@ -4,11 +4,14 @@ import json
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gridhop.errors import GridhopError
 from gridhop.neural import overrides as settings
 from gridhop.neural.network import Fact, Network
+
+if TYPE_CHECKING:  # the readers are imported on first use, to keep `import gridhop` quick
+    from gridhop.neural.containers.contents import Contents
 
 _ANSWERS_VERSION = 1
 
@@ -64,7 +67,7 @@ def _load(path: Path, given: dict[str, str]) -> Network:
         raise GridhopError(f"{path}: {error}") from error
 
 
-def from_contents(contents: Any, given: dict[str, str], path: Path | None = None) -> Network:
+def from_contents(contents: "Contents", given: dict[str, str], path: Path | None = None) -> Network:
     from gridhop.neural import inference, storage
     from gridhop.neural.containers.contents import damaged
 

@@ -19,11 +19,11 @@ VERSION = 1
 
 def encode(network: Network) -> bytes:
     tensors: dict[str, Floats] = {}
-    steps = []
+    steps: list[dict[str, Any]] = []
     for number, step in enumerate(network.graph.steps):
         steps.append({"op": step.op, "inputs": step.inputs})
         if step.parameter:
-            steps[-1]["parameter"] = step.parameter  # type: ignore[assignment]
+            steps[-1]["parameter"] = step.parameter
         if step.op == "linear":
             tensors |= {f"{number}.weight": step.weight, f"{number}.bias": step.bias}
     if network.latent.size:

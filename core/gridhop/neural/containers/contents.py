@@ -104,5 +104,6 @@ def array_from(data: bytes | memoryview, dtype: str, shape: Sequence[int], name:
     if math.prod(shape) * item_size(dtype) != len(data):
         raise ValueError(f"'{name}' has shape {tuple(shape)} but {len(data):,} bytes")
     if dtype == "bfloat16":
-        return (np.frombuffer(data, "<u2").astype("<u4") << 16).view("<f4").reshape(shape)
+        bits: Array = np.frombuffer(data, "<u2").astype("<u4") << 16
+        return bits.view("<f4").reshape(shape)
     return np.frombuffer(data, dtype).reshape(shape)

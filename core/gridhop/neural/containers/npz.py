@@ -4,6 +4,7 @@ import io
 import re
 import tokenize
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def read(archive: Archive) -> Contents:
 
 def read_array(data: bytes, name: str) -> Array:
     stream = io.BytesIO(data)
-    npy = np.lib.format
+    npy: Any = np.lib.format
     old = npy.read_magic(stream) == (1, 0)
     try:
         with warnings.catch_warnings(action="ignore"):  # about the header's age or spelling

@@ -27,7 +27,7 @@ LEGACY_MAGIC = (0x1950A86A20F9469CFC6C).to_bytes(10, "little")
 
 _DTYPES = {"Float": "f4", "Double": "f8", "Half": "f2", "BFloat16": "bfloat16", "Bool": "?"}
 _DTYPES |= {"Long": "i8", "Int": "i4", "Short": "i2", "Char": "i1", "Byte": "u1"}
-_MAX_DEPTH, _MAX_OBJECTS = 40, 300_000
+_MAX_DEPTH, _MAX_OBJECTS = 40, 100_000
 _OPTIMIZER = re.compile(r"optimi[sz]er|^opt(im)?(_state.*)?$|scheduler|^param_groups$", re.I)
 _SCRIPTED_CALL = re.compile(
     r"torch\.(relu|leaky_relu|elu|selu|gelu|silu|mish|softplus|tanh|sin)_?"

@@ -23,10 +23,11 @@ from gridhop.neural.probe import Array
 
 _BACKENDS = ("auto", "numpy", "torch")
 _SAMPLES, _STEPS, _BATCH = 300_000, 20_000, 512  # at an effort of 1
-_QUERIES = 1000  # in one step
-_WITH_NORMS = 0.3  # the part of the training before the norms are folded
-_RATES = (1e-2, 1e-3)  # before and after
-_SAMPLED, _TRAINED = 0.12, 0.99  # fractions of the job
+_QUERIES = 500  # in one step
+_ERROR_ROUNDS = 20
+_WITH_NORMS = 0.15  # the part of the training before the norms are folded
+_RATES = (2e-2, 3e-3)  # before and after
+_SAMPLED, _TRAINED = 0.2, 0.99  # fractions of the job
 
 
 @dataclass(frozen=True)
@@ -67,14 +68,7 @@ class FitJob:
         seed: int = 0,
         surface: Surface | None = None,
     ) -> None:
-        counts = {"width": (width, 4, 1024), "layers": (layers, 2, 32), "seed": (seed, 0, 2**63)}
-        for name, (count, least, most) in counts.items():
-            if not isinstance(count, Integral) or not least <= count <= most:
-                raise GridhopError(
-                    f"{name} must be a whole number from {least} to {most}, not {count!r}"
-                )
-        if not isinstance(effort, Real) or not 0 < effort <= 1000:
-            raise GridhopError(f"effort must be a number above 0 and up to 1000, not {effort!r}")
+        _check_settings(width, layers, seed, effort)
         mesh = checked_mesh(vertices, faces)
         self._sizes = [3, *[int(width)] * (layers - 1), 1]
         self._effort = float(effort)
@@ -135,9 +129,9 @@ class FitJob:
             points, distances, winding = source.samples(_QUERIES)
             chunks.append(np.vstack([points.T, distances]).astype(np.float32))
             doubtful += (np.abs(winding - winding.round()) > 0.25).mean() / rounds
-            if done == 9 and np.mean([chunk[3] < 0 for chunk in chunks]) < 0.002:
+            if done == 19 and np.mean([chunk[3] < 0 for chunk in chunks]) < 0.002:
                 raise GridhopError("the mesh encloses no volume; give a sheet some thickness first")
-            yield _SAMPLED * (done + 1) / rounds
+            yield _SAMPLED * done / rounds
         if doubtful > 0.15:
             warnings.warn(
                 "the mesh's inside is unclear: it has large holes, or faces that point both ways",
@@ -153,7 +147,7 @@ class FitJob:
         data = trainer.place(samples)
         steps = max(round(_STEPS * self._effort), 20)
         fold = round(steps * _WITH_NORMS)
-        between_yields = max(300_000 // (len(self._sizes) * max(self._sizes[1], 48) ** 2), 1)
+        between_yields = max(250_000 // (len(self._sizes) * max(self._sizes[1], 48) ** 2), 1)
         batches = samples.shape[1] // _BATCH
         for step in range(steps):
             if step % batches == 0:
@@ -165,6 +159,17 @@ class FitJob:
             if step % between_yields == 0:
                 yield _SAMPLED + (_TRAINED - _SAMPLED) * step / steps
         return trainer.layers()
+
+
+def _check_settings(width: Any, layers: Any, seed: Any, effort: Any) -> None:
+    counts = {"width": (width, 4, 1024), "layers": (layers, 2, 32), "seed": (seed, 0, 2**63)}
+    for name, (count, least, most) in counts.items():
+        if not isinstance(count, Integral) or not least <= int(count) <= most:
+            raise GridhopError(
+                f"{name} must be a whole number from {least} to {most}, not {count!r}"
+            )
+    if not isinstance(effort, Real) or not 0 < float(effort) <= 1000:
+        raise GridhopError(f"effort must be a number above 0 and up to 1000, not {effort!r}")
 
 
 def _rate(step: int, fold: int, steps: int) -> float:
@@ -204,7 +209,7 @@ def _box(centre: Array, reach: Array) -> probe.Domain:
 def _gaps(network: Network, source: Source) -> Generator[float, None, Array]:
     """Distances from the mesh to the network's surface, and back, which finds stray parts."""
     gaps = []
-    for _ in range(10):
+    for _ in range(_ERROR_ROUNDS):
         starts = ends = source.visible_points(_QUERIES)
         for _ in range(5):  # Newton's method
             values, gradient = probe.gradients(network, ends, 1e-3)
@@ -217,7 +222,7 @@ def _gaps(network: Network, source: Source) -> Generator[float, None, Array]:
         if len(found):
             gaps.append(np.linalg.norm(source.closest(found) - found, axis=1))
         yield _TRAINED
-    if len(gaps) == 10:
+    if len(gaps) == _ERROR_ROUNDS:
         message = "the fitted network has little or no inside; raise the effort or the width"
         warnings.warn(message, GridhopWarning, stacklevel=4)
     return np.concatenate(gaps)

@@ -15,6 +15,7 @@ from gridhop.neural.operations import Tensor
 from gridhop.neural.probe import Array
 
 _EPSILON = 1e-5
+_CLOSE = 0.003  # errors below this pull less, which leaves more of the network for fine features
 _DECAYS = (0.9, 0.99)  # Adam's
 
 
@@ -53,10 +54,10 @@ class Trainer:
         return self._xp.asarray(typed, **self._where)
 
     def step(self, points: Tensor, distances: Tensor, rate: float) -> None:
-        """One Adam step on the mean absolute error of (3, batch) points."""
+        """One Adam step on the Huber loss of (3, batch) points."""
         error = self._forward(points) - distances
         # Misses matter less far from the surface, where only the sign and the slope are used.
-        self._backward(self._xp.sign(error) / (1 + 8 * abs(distances)))
+        self._backward(self._xp.clip(error / _CLOSE, -1.0, 1.0) / (1 + 8 * abs(distances)))
         self._steps += 1
         self._mean += (1 - _DECAYS[0]) * (self._gradient - self._mean)
         self._square += (1 - _DECAYS[1]) * (self._gradient**2 + 1e-12 - self._square)

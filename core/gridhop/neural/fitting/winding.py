@@ -14,7 +14,7 @@ from gridhop.neural.fitting.surface import area_vectors
 from gridhop.neural.probe import Array
 
 _BRANCHES = 4
-_DISTANT = 2.0  # in radii of a group
+_DISTANT = 1.5  # in radii of a group
 _LONGEST_EDGE = 0.25  # a long sliver would be near to everything
 _SPLIT_UP_TO = 40_000
 
@@ -34,6 +34,7 @@ class Winding:
         patches, centres = area_vectors(triangles), triangles.mean(1)
         areas = np.linalg.norm(patches, axis=1) + 1e-30
         radii = np.linalg.norm(triangles - centres[:, None], axis=2).max(1)
+        low, high = triangles.min(1), triangles.max(1)
         self._levels: list[_Level] = []
         while True:
             level = (centres.T, patches.T, (_DISTANT * radii) ** 2)
@@ -46,7 +47,9 @@ class Winding:
             parents = moments / areas[:, None]
             offsets = centres - parents[np.arange(len(centres)) // _BRANCHES]
             radii = np.maximum.reduceat(np.linalg.norm(offsets, axis=1) + radii, starts)
-            centres = parents
+            low, high = np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+            corner = np.maximum(parents - low, high - parents)
+            centres, radii = parents, np.minimum(radii, np.linalg.norm(corner, axis=1))
 
     def __call__(self, points: Array) -> Array:
         """(n,) winding numbers. Pass some hundreds of points at a time."""

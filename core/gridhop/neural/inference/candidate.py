@@ -21,7 +21,7 @@ from gridhop.neural.network import Fact, Network, Source
 
 _USUAL_DOMAIN = "-1,1"
 _DOMAINS = {_USUAL_DOMAIN: 0.0, "-1.5,1.5": 0.02, "-0.55,0.55": 0.025, "0,1": 0.025}
-_DOMAINS |= {f"-{side},{side}": 0.03 + 0.01 * n for n, side in enumerate((2, 3, 5, 10, 25, 100))}
+_DOMAINS |= {f"-{side},{side}": 0.03 + 0.035 * n for n, side in enumerate((2, 3, 5, 10, 25, 100))}
 _QUIET = {"encoding": "none", "final": "none"}  # not worth a line when the file leaves no doubt
 
 
@@ -41,7 +41,11 @@ class Candidate:
         result = Search(self._questions | {"domain": first}, self._trial, self.body).best()
         if len(domain.costs) == 1 or (result.plausible and not result.verdict.openness):
             return result
-        questions = dict(self._questions)
+        # Seen from far enough, any network is a smooth cone, so custom must count for more.
+        questions = {
+            name: Question({answer: 2 * cost for answer, cost in question.costs.items()})
+            for name, question in self._questions.items()
+        }
         if result.verdict.is_distance:
             questions |= {name: Question({answer: 0.0}) for name, answer in result.choice.items()}
         others = Question({k: cost for k, cost in domain.costs.items() if k not in first.costs})

@@ -110,10 +110,9 @@ def _options(width: int, tensors: Mapping[str, Array]) -> Iterator[tuple[Encodin
             sources[str(count // 6)] = 0.05 * bool(sources)
         for source, cost in sources.items():
             orders = {"": 0.0} if source in tensors and _is_matrix(tensors[source]) else _ORDERS
-            for parts in product(_WAVES.items(), _FACTORS.items(), orders.items()):
-                (waves, factor, order), costs = zip(*parts, strict=True)
+            for waves, factor, order in product(_WAVES, _FACTORS, orders):
                 option = Encoding(pattern.format(waves), source, factor, order)
-                yield option, rarity + cost + sum(costs)
+                yield option, rarity + cost + _WAVES[waves] + _FACTORS[factor] + orders[order]
 
 
 def _is_matrix(tensor: Array) -> bool:

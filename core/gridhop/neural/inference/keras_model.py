@@ -42,7 +42,8 @@ def body(contents: Contents) -> Body | None:
     ends = list(_names(model.get("output_layers"))) if isinstance(model, dict) else []
 
     def run(entry: Features, _: Choice) -> Features:
-        values, latest = {}, entry
+        values: dict[str, Features] = {}
+        latest = entry
         for step in steps:
             sources = [values[name] for name in _names(step.get("inbound_nodes"))] or [latest]
             name = step["config"]["name"]

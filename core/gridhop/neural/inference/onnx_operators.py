@@ -44,7 +44,7 @@ class Operators:
         self._reserve(sum(x.size for x in inputs if isinstance(x, np.ndarray)))
         if node.op == "Split":
             return self._split(inputs[0], node, given("split", 1))
-        for group in (self._arithmetic, self._layer, self._layout, self._constant):
+        for group in (self._constant, self._arithmetic, self._layer, self._layout):
             if (result := group(node, inputs, given)) is not None:
                 return [result if isinstance(result, Traced) else np.asarray(result)]
         raise GridhopError("Gridhop runs the operators of plain MLPs, and this is not one")
@@ -71,7 +71,7 @@ class Operators:
         return combined(op, left, right)
 
     def _arithmetic(self, node: Node, inputs: list[Any], given: Callable[..., Any]) -> Any:
-        op, x = node.op, inputs[0] if inputs else None
+        op, x = node.op, inputs[0]
         constant = isinstance(x, np.ndarray)
         if op in _BINARY:
             return reduce(lambda a, b: self._combine(_BINARY[op], a, b), inputs)
@@ -123,7 +123,7 @@ class Operators:
         return None
 
     def _layer(self, node: Node, inputs: list[Any], given: Callable[..., Any]) -> Any:
-        op, x, option = node.op, inputs[0] if inputs else None, node.attributes.get
+        op, x, option = node.op, inputs[0], node.attributes.get
         if op in _ACTIVATIONS:
             name = "gelu_tanh" if option("approximate") == "tanh" else _ACTIVATIONS[op]
             return mapped(x, Activation(name, option("alpha")))
@@ -160,14 +160,14 @@ class Operators:
         return None
 
     def _layout(self, node: Node, inputs: list[Any], given: Callable[..., Any]) -> Any:
-        x, option = inputs[0] if inputs else None, node.attributes.get
+        x, option = inputs[0], node.attributes.get
         match node.op:
             case "Identity" | "Dropout" | "CastLike":
                 return x
             case "Cast":
-                return x if isinstance(x, Traced) else x.astype(DTYPES[option("to")])
+                return x if isinstance(x, Traced) else x.astype(DTYPES[node.attributes["to"]])
             case "Concat":
-                return traced.concatenated(self._unbatched(inputs), option("axis"))
+                return traced.concatenated(self._unbatched(inputs), node.attributes["axis"])
             case "Transpose":
                 return rearranged(x, lambda a: a.transpose(option("perm")))
             case "Flatten":

@@ -43,7 +43,7 @@ def body(chain: Chain, hints: Hints, given: Choice) -> Body:
     norms = [layer for layer in chain.layers[1:] if isinstance(layer, Norm)]
     if norms:
         questions["norm"] = _norm_place(chain.layers, norms[0])
-    questions["final"] = final or _final(hints)
+    questions["final"] = final or _final(hints, questions.get("activation"))
     widths = " → ".join(str(w) for w in (dense[0].inputs, *(layer.outputs for layer in dense)))
     extras = [*dict.fromkeys(norm.kind for norm in norms)]
     extras += [f"skip into {layer.name}" for layer in rejoins[:3]]
@@ -124,7 +124,8 @@ def _activation(dense: list[Dense], listed: str | None, hints: Hints, given: Cho
         return Question.stated(listed)
     costs = {} if sine else dict(_ACTIVATIONS)
     last = dense[-1].weight[0]
-    if not sine and last.mean() > last.std():  # the initialisation that goes with softplus:100
+    # IGR's initialisation, which goes with softplus:100, leaves the last weights all alike.
+    if not sine and len(last) >= 16 and last.mean() > last.std():
         costs = {text: cost + 0.01 for text, cost in costs.items()} | {"softplus:100": 0.0}
     costs |= _sines(dense, every=sine)
     mentioned = hints.activations()
@@ -206,10 +207,11 @@ def _norm_place(layers: tuple[Layer, ...], norm: Norm) -> Question:
     return Question({"after": 0.0, "before": 0.1})
 
 
-def _final(hints: Hints) -> Question:
-    """A final tanh moves no surface, so only a hint can show it."""
+def _final(hints: Hints, activation: Question | None) -> Question:
+    """A final tanh moves no surface, so only a hint can show it. A SIREN may end in a sine."""
     # The forks of DeepSDF that added a setting for the dimension also dropped its tanh.
     original = hints.is_deepsdf and not hints.values("geom_dimension")
     if original or any(name.split(".")[-1] == "th" for name in hints.contents.modules):
         return Question({"tanh": 0.0})
-    return Question({"none": 0.0})
+    siren = activation is not None and f"{SINE}30" in activation.costs
+    return Question({"none": 0.0} | ({"sine:30": 0.02} if siren else {}))

@@ -44,7 +44,7 @@ def lifted(value: Value, beside: Features) -> Traced:
 def concatenated(values: Sequence[Value], axis: int) -> Value:
     traced = [value for value in values if isinstance(value, Traced)]
     if not traced:
-        return np.concatenate([np.asarray(value) for value in values], axis)
+        return np.asarray(np.concatenate([np.asarray(value) for value in values], axis))
     parts = [lifted(value, traced[0].features) for value in values if math.prod(value.shape)]
     joined = traced[0].features.builder.join([part.features for part in parts])
     starts = np.cumsum([0, *(len(part.features) for part in parts)])
