@@ -7,20 +7,26 @@ ui/          only draws
 command/     blender -c gridhop
 """
 
+import atexit
 from typing import Any
 
-from . import operators, ui
+import bpy
+
+from . import command, operators, ui
 from .live import handlers
 from .model import properties
 
-_PARTS: tuple[Any, ...] = (properties, operators, ui, handlers)
+_PARTS: tuple[Any, ...] = (properties, operators, ui, handlers, command)
 
 
 def register() -> None:
     for part in _PARTS:
         part.register()
+    if bpy.app.version < (4, 3) and not bpy.app.binary_path:
+        atexit.register(unregister)  # as a Python module, it crashes at exit with handlers in place
 
 
 def unregister() -> None:
+    atexit.unregister(unregister)
     for part in reversed(_PARTS):
         part.unregister()

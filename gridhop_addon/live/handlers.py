@@ -10,7 +10,7 @@ from bpy.types import Depsgraph, Object, Scene
 
 from gridhop import GridhopError
 
-from ..model import tree, upkeep
+from ..model import motion, tree, upkeep
 from . import remeshing, scheduler
 
 
@@ -25,21 +25,25 @@ def _on_change(scene: Scene, depsgraph: Depsgraph) -> None:
             changed.update([model] if model else tree.models(scene))  # it may just have left one
     if depsgraph.id_type_updated("COLLECTION") or depsgraph.id_type_updated("SCENE"):
         changed.update(upkeep.tidy(tree.models(scene)))
-    if changed and not scene.render.use_lock_interface and any(map(_changes_in_renders, changed)):
+    for model in filter(tree.is_editable, changed):
+        motion.track(model)
         # Remeshing for a render is safe only while the window keeps off the scene.
-        scene.render.use_lock_interface = True
+        if not scene.render.use_lock_interface and _changes_in_renders(model):
+            scene.render.use_lock_interface = True
     scheduler.touch(changed)
 
 
 def _changes_in_renders(model: Object) -> bool:
     held = tree.data(model)
-    if held.settings.render_resolution or not held.live:
-        return True
-    objects = (model, *tree.members(model))
-    return any(
-        obj.animation_data or obj.constraints or getattr(obj.data, "animation_data", None)
-        for obj in objects
-    )
+    return bool(held.settings.render_resolution or not held.live or model.animation_data)
+
+
+@persistent
+def _before_render(scene: Scene, *_: Any) -> None:
+    """A script may have set keyframes since the scene was last evaluated."""
+    upkeep.tidy(tree.models(scene))
+    for model in tree.models(scene):
+        motion.track(model)
 
 
 @persistent
@@ -49,6 +53,8 @@ def _on_frame(scene: Scene, depsgraph: Depsgraph) -> None:
     frame = inspect.currentframe()
     exact = render or bool(frame and frame.f_back) or _is_for_output()
     for model in tree.models(scene):
+        if not render and not model.animation_data and not bpy.app.background:
+            continue  # nothing in it moves
         if render and not model.evaluated_get(depsgraph).is_evaluated:
             continue
         if exact and (render or tree.data(model).live):
@@ -109,6 +115,7 @@ def _after_undo(*_: Any) -> None:
 _HANDLERS: dict[str, Any] = {
     "depsgraph_update_post": _on_change,
     "frame_change_post": _on_frame,
+    "render_init": _before_render,
     "render_complete": _after_render,
     "render_cancel": _after_render,
     "save_pre": _before_save,

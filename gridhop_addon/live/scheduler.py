@@ -18,10 +18,10 @@ from ..model import tree, upkeep
 from . import remeshing
 from .remeshing import Target, statuses
 
-SLICE = 0.025  # seconds after which no further step is started
+SLICE = 0.035  # seconds; a step is started only if one like the last would end in time
 REST = 0.15  # seconds without an edit before refining
-_PREVIEW_SECONDS = (0.018, 0.036)  # what a preview may take before its resolution changes
-_FIRST_PREVIEW, _COARSEST = 48, 24
+_PREVIEW_SECONDS = (0.028, 0.08)  # what a preview may take: above, and below, its usual resolution
+_USUAL_PREVIEW, _COARSEST = 48, 32
 _PATIENCE = 0.4  # seconds for which a preview outlives a newer edit
 _BUSY_POLL = 0.25
 
@@ -113,6 +113,10 @@ def preview_now(model: Object, depsgraph: Depsgraph) -> None:
     touch([model])
 
 
+def preview_resolution(model: Object) -> int:
+    return _previews.get(model.session_uid, _USUAL_PREVIEW)
+
+
 def _outlives_edits(work: Work) -> bool:
     """If every edit cancelled the preview of a slow model, a drag would show nothing."""
     return work.is_preview and work.spent < _PATIENCE
@@ -153,7 +157,7 @@ def _plan(model: Object, depsgraph: Depsgraph) -> None:
 
 def _first_work(model: Object, target: Target) -> Work:
     settings, now = target.settings, time.perf_counter()
-    resolution = _previews.get(model.session_uid, _FIRST_PREVIEW)
+    resolution = preview_resolution(model)
     if tree.data(model.data).shape == target.key[0]:  # the right form is already showing
         return Work(target, MeshJob(target.shape, settings), now + REST)
     if settings.cell_size:
@@ -170,10 +174,12 @@ def _advance(model: Object, deadline: float) -> None:
     # Out of the table while it runs, so that no failure can leave it there to fail again.
     uid, began = model.session_uid, time.perf_counter()
     work = works.pop(uid)
+    now = began
     try:
-        for work.done in work.job:  # noqa: B020
-            if work.done < 1 and time.perf_counter() > deadline:
-                work.spent += time.perf_counter() - began
+        for done in work.job:
+            before, now = now, time.perf_counter()
+            if done < 1 and now + (now - before) > deadline:
+                work.done, work.spent = done, work.spent + now - began
                 works[uid] = work
                 return
     except GridhopError as error:
@@ -183,8 +189,9 @@ def _advance(model: Object, deadline: float) -> None:
     if remeshing.has_hand_edits(model):
         return
     remeshing.deliver(model, work.job, work.target)
-    if work.is_preview or not work.spent:
-        _adapt(uid, max(work.job.mesh.stats.cells), work.spent + time.perf_counter() - began)
+    resolution = max(work.job.mesh.stats.cells)
+    if 0 < resolution <= preview_resolution(model) + 1:  # a preview, or a mesh too coarse for one
+        _adapt(uid, resolution, work.spent + time.perf_counter() - began)
     if work.is_preview:
         job = MeshJob(work.target.shape, work.target.settings)
         works[uid] = Work(work.target, job, time.perf_counter() + REST)
@@ -192,13 +199,11 @@ def _advance(model: Object, deadline: float) -> None:
 
 def _adapt(uid: int, resolution: int, seconds: float) -> None:
     """Time goes as the square of the resolution. Small steps ride out a single slow frame."""
-    low, high = _PREVIEW_SECONDS
-    before = _previews.get(uid, _FIRST_PREVIEW)
-    if seconds > high:
-        floor = _FIRST_PREVIEW if seconds < 2 * high and before >= _FIRST_PREVIEW else _COARSEST
-        _previews[uid] = max(round(before * max((high / seconds) ** 0.5, 0.7)), floor)
-    elif seconds < low and resolution >= before - 1:
-        _previews[uid] = round(before * 1.15)
+    fluid, bearable = (resolution * (goal / seconds) ** 0.5 for goal in _PREVIEW_SECONDS)
+    before = _previews.get(uid, _USUAL_PREVIEW)
+    wanted = max(fluid, min(bearable, _USUAL_PREVIEW), _COARSEST)
+    if abs(wanted / before - 1) > 0.1 or wanted in (_USUAL_PREVIEW, _COARSEST):
+        _previews[uid] = round(min(max(wanted, 0.8 * before), 1.2 * before))
 
 
 def redraw() -> None:

@@ -57,8 +57,12 @@ def _segments(kind: type[Shape], bounds: Any, own: tuple[tuple[str, Any], ...]) 
     if endless or bounds or form.kind in _BOXED:
         return _box_edges(box)
     middle, inset = box.mean(axis=0), 0.002 * (box[1, 2] - box[0, 2])
-    planes = [*enumerate(middle), (2, box[0, 2] + inset), (2, box[1, 2] - inset)]
-    wires = [_section(form, box, axis, place) for axis, place in planes]
+    wires = [_section(form, box, axis, place) for axis, place in enumerate(middle)]
+    # A flat end is outlined too. On a round one, a section this near the tip is a speck.
+    for end, inward in ((box[0, 2], inset), (box[1, 2], -inset)):
+        cap = _section(form, box, 2, end + inward)
+        if len(cap) and np.ptp(cap[:, 0]) > 0.2 * (box[1, 0] - box[0, 0]):
+            wires.append(cap)
     return np.concatenate(wires).astype(np.float32)
 
 

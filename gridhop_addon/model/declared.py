@@ -9,7 +9,6 @@ import zlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import bpy
 from bpy import props
 
 from gridhop import GridhopError
@@ -62,10 +61,6 @@ def properties(params: Iterable[Param], update: Update) -> dict[str, Any]:
         else:
             found[p.name] = _property(p, name=title(p.name), description=p.help, update=changed)
     return found
-
-
-def group(name: str, annotations: dict[str, Any]) -> Any:
-    return type(f"Gridhop{name}", (bpy.types.PropertyGroup,), {"__annotations__": annotations})
 
 
 def _switching_on(name: str) -> Update:

@@ -7,6 +7,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from mathutils.bvhtree import BVHTree
 
 from gridhop import GridhopError, Mesh
 from gridhop.arrays import Array
@@ -57,12 +58,26 @@ def _shade(mesh: Mesh, target: Any, sharp: bool, smooth: bool) -> None:
     if not smooth:
         target.shade_flat()
     elif mesh.normals is not None:
-        normals = mesh.normals.copy()
-        if "sharp_edge" in target.attributes:
-            # A crease has a normal on each side, which Blender works out where it is given zero.
-            creases = _get(target.attributes["sharp_edge"], "value", 1, bool)[:, 0]
-            normals[_get(target.attributes[".edge_verts"], "value", 2, np.int32)[creases]] = 0
-        target.normals_split_custom_set_from_vertices(normals)
+        _set_normals(mesh.normals, mesh.faces, target)
+
+
+def _set_normals(normals: Array, faces: Array, target: Any) -> None:
+    creased = _get(target.attributes.get("sharp_edge"), "value", 1, bool)[:, 0]
+    if by_corner := creased.any():
+        # A vertex on a crease has a normal on each side, which only its faces can tell.
+        on_crease = np.zeros(len(normals), bool)
+        on_crease[_get(target.attributes[".edge_verts"], "value", 2, np.int32)[creased]] = True
+        sided = np.empty((faces.size, 3), np.float32)
+        target.corner_normals.foreach_get("vector", sided.ravel())
+        normals = np.where(on_crease[faces.reshape(-1, 1)], sided, normals[faces.ravel()])
+    if bpy.app.version >= (4, 5):  # far quicker, where it exists
+        domain = "CORNER" if by_corner else "POINT"
+        custom = target.attributes.new("custom_normal", "FLOAT_VECTOR", domain)
+        _set(custom, "vector", normals, np.float32)
+    elif by_corner:
+        target.normals_split_custom_set(normals.tolist())
+    else:
+        target.normals_split_custom_set_from_vertices(normals.tolist())
 
 
 def download(source: Any) -> Mesh:
@@ -86,6 +101,10 @@ def transformed(mesh: Mesh, matrix: Array) -> Mesh:
     faces = mesh.faces if volume > 0 else np.roll(mesh.faces[:, ::-1], 1, axis=1)
     vertices = (mesh.vertices @ linear.T + matrix[:3, 3]).astype(np.float32)
     return replace(mesh, vertices=vertices, faces=faces, normals=normals)
+
+
+def bvh_tree(mesh: Mesh) -> Any:
+    return BVHTree.FromPolygons(mesh.vertices.tolist(), mesh.faces.tolist())
 
 
 def positions(source: Any) -> Array:

@@ -38,6 +38,8 @@ def summary(kind: Any) -> str:
 SHAPE_ITEMS = declared.enum_items((name, summary(kind)) for name, kind in SHAPES.items())
 MODIFIER_ITEMS = declared.enum_items((name, summary(kind)) for name, kind in MODIFIERS.items())
 
+_registered: list[Any] = []
+
 
 def _changed(self: Any, _: Any) -> None:
     self.id_data.update_tag(refresh={"OBJECT"})
@@ -66,26 +68,48 @@ def _activate_row(self: Any, index: int) -> None:
         tree.select(bpy.context, self.members[index].object)
 
 
-_Overrides = declared.group(
-    "Overrides",
-    {
-        name: StringProperty(
-            name=declared.title(name), description=text, update=_overridden, options=set()
-        )
-        for name, text in OVERRIDES.items()
-    },
-)
+def _group(name: str, annotations: dict[str, Any]) -> Any:
+    group = type(f"Gridhop{name}", (bpy.types.PropertyGroup,), {"__annotations__": annotations})
+    bpy.utils.register_class(group)
+    _registered.append(group)
+    return group
 
-_EXTRAS: dict[str, dict[str, Any]] = {
-    "formula": {
+
+def _pointer(name: str, annotations: dict[str, Any]) -> Any:
+    return PointerProperty(type=_group(name, annotations))
+
+
+def _of_kinds(kinds: dict[str, Any], noun: str) -> dict[str, Any]:
+    extras = {"formula": _formula, "neural": _neural}
+    return {
+        name: _pointer(
+            kind.__name__ + noun,
+            declared.properties(kind.own_params(), _changed) | extras.get(name, dict)(),
+        )
+        for name, kind in kinds.items()
+        if declared.plain(kind.own_params())
+    }
+
+
+def _formula() -> dict[str, Any]:
+    return {
         "source": PointerProperty(
             type=bpy.types.Text,
             name="Text Block",
             description="Take a long formula from the Text Editor; press Remesh after editing it",
             update=_changed,
         )
-    },
-    "neural": {
+    }
+
+
+def _neural() -> dict[str, Any]:
+    overrides = {
+        name: StringProperty(
+            name=declared.title(name), description=text, update=_overridden, options=set()
+        )
+        for name, text in OVERRIDES.items()
+    }
+    return {
         "weights": PointerProperty(type=bpy.types.Text),
         "filepath": StringProperty(
             name="File",
@@ -94,7 +118,7 @@ _EXTRAS: dict[str, dict[str, Any]] = {
             subtype="FILE_PATH",
             update=_overridden,
         ),
-        "overrides": PointerProperty(type=_Overrides),
+        "overrides": _pointer("Overrides", overrides),
         "problem": StringProperty(),
         "use_latents": BoolProperty(
             name="Stored Codes", description="Take the shape from stored codes", update=_changed
@@ -113,36 +137,19 @@ _EXTRAS: dict[str, dict[str, Any]] = {
             subtype="FACTOR",
             update=_latent_picked,
         ),
-    },
-}
-
-
-def _kind_groups(kinds: dict[str, Any], noun: str) -> dict[str, Any]:
-    return {
-        name: declared.group(
-            kind.__name__ + noun,
-            declared.properties(kind.own_params(), _changed) | _EXTRAS.get(name, {}),
-        )
-        for name, kind in kinds.items()
-        if kind.own_params() and name != "group"
     }
 
 
-_SHAPE_GROUPS = _kind_groups(SHAPES, "Shape")
-_MODIFIER_GROUPS = _kind_groups(MODIFIERS, "Modifier")
-
-_Modifier = declared.group(
-    "Modifier",
-    {
+def _modifier() -> dict[str, Any]:
+    return {
         "kind": EnumProperty(name="Kind", items=MODIFIER_ITEMS, update=_changed, options=set()),
         **declared.properties(Modifier.params(), _changed),
-        **{name: PointerProperty(type=group) for name, group in _MODIFIER_GROUPS.items()},
-    },
-)
+        **_of_kinds(MODIFIERS, "Modifier"),
+    }
 
-_Settings = declared.group(
-    "Settings",
-    {
+
+def _settings() -> dict[str, Any]:
+    return {
         **declared.properties(Settings.params(), _changed),
         "render_resolution": IntProperty(
             name="Render",
@@ -152,16 +159,12 @@ _Settings = declared.group(
             soft_max=1024,
             update=_changed,
         ),
-    },
-)
+    }
 
-_Member = declared.group(
-    "Member", {"object": PointerProperty(type=bpy.types.Object), "depth": IntProperty()}
-)
 
-_Object = declared.group(
-    "Object",
-    {
+def _object() -> dict[str, Any]:
+    member = {"object": PointerProperty(type=bpy.types.Object), "depth": IntProperty()}
+    return {
         "role": EnumProperty(
             items=declared.enum_items((role, "") for role in ("none", "model", "shape")),
             default="NONE",
@@ -169,16 +172,16 @@ _Object = declared.group(
         ),
         "version": IntProperty(options=set()),
         **declared.properties(SHAPE_PARAMS, _changed),
-        "modifiers": CollectionProperty(type=_Modifier),
+        "modifiers": CollectionProperty(type=_group("Modifier", _modifier())),
         # Blender renames objects to keep names apart. Until the user does, the file's name holds.
         "given_name": StringProperty(),
         "first_name": StringProperty(),
         # Of a shape:
         "kind": EnumProperty(name="Kind", items=SHAPE_ITEMS, update=_changed, options=set()),
         "order": IntProperty(description="Place among its siblings", update=_changed),
-        **{name: PointerProperty(type=group) for name, group in _SHAPE_GROUPS.items()},
+        **_of_kinds(SHAPES, "Shape"),
         # Of a model:
-        "settings": PointerProperty(type=_Settings),
+        "settings": _pointer("Settings", _settings()),
         "live": BoolProperty(
             name="Live",
             description="Remesh whenever the model changes",
@@ -200,50 +203,37 @@ _Object = declared.group(
             options=set(),
         ),
         "is_wrapper": BoolProperty(description="The scene that it came from was a single shape"),
-        # Besides feeding the list, these links make Blender append the shapes with their model,
-        # and evaluate their animation although they are hidden from renders.
-        "members": CollectionProperty(type=_Member),
+        "dependencies": FloatProperty(name="Gridhop Shapes"),  # see `motion`
+        # Besides feeding the list, these links make Blender append the shapes with their model.
+        "members": CollectionProperty(type=_group("Member", member)),
         "active_member": IntProperty(
             name="Shape", get=_active_row, set=_activate_row, options=set()
         ),
-    },
-)
+    }
 
-# On the mesh, not the object, so that undo can never part a mesh from the record of its origin.
-_Stamp = declared.group(
-    "Stamp",
-    {
+
+def _stamp() -> dict[str, Any]:
+    """On the mesh, not the object, so that undo cannot part a mesh from its record."""
+    return {
         "shape": StringProperty(description="Digest of the shape that this was made from"),
         "settings": StringProperty(description="Digest of the settings that it was made with"),
         "checksum": StringProperty(description="Of the mesh as it was made, to notice hand edits"),
         "report": StringProperty(description="How it was made, for the status line"),
         "doubts": StringProperty(description="Warnings, one on each line"),
         "flat": BoolProperty(description="Its shading, for while it has no faces"),
-    },
-)
-
-_CLASSES = [
-    _Overrides,
-    *_SHAPE_GROUPS.values(),
-    *_MODIFIER_GROUPS.values(),
-    _Modifier,
-    _Settings,
-    _Member,
-    _Object,
-    _Stamp,
-]
-_OWNERS: list[tuple[Any, Any]] = [(bpy.types.Object, _Object), (bpy.types.Mesh, _Stamp)]
+    }
 
 
 def register() -> None:
-    for cls in _CLASSES:
-        bpy.utils.register_class(cls)
-    for owner, group in _OWNERS:
-        owner.gridhop = PointerProperty(type=group)
+    types: Any = bpy.types
+    types.Object.gridhop = _pointer("Object", _object())
+    types.Mesh.gridhop = _pointer("Stamp", _stamp())
 
 
 def unregister() -> None:
-    for owner, _ in _OWNERS:
-        del owner.gridhop
-    for cls in reversed(_CLASSES):
-        bpy.utils.unregister_class(cls)
+    types: Any = bpy.types
+    del types.Object.gridhop, types.Mesh.gridhop
+    while _registered:
+        group = _registered.pop()
+        bpy.utils.unregister_class(group)
+        group.__annotations__.clear()  # callbacks left in here crash bpy 4.2 at exit

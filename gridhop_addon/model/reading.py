@@ -14,7 +14,7 @@ from gridhop.meshing.settings import Settings
 from gridhop.shapes import MODIFIERS, SHAPES, Group, Modifier, rotation
 from gridhop.shapes.shape import MAX_DEPTH
 
-from . import curves, declared, networks, tree, upkeep
+from . import curves, declared, motion, networks, tree, upkeep
 from .properties import FORMAT, MODEL_PARAMS, SHAPE_PARAMS
 
 
@@ -35,7 +35,9 @@ def read_scene(model: Object, depsgraph: Depsgraph | None = None, *, render: boo
 
 def evaluate(model: Object) -> Depsgraph:
     """Bring the model's list of shapes up to date, and then its scene."""
-    upkeep.tidy([model] if tree.is_editable(model) else [])
+    if tree.is_editable(model):
+        upkeep.tidy([model])
+        motion.track(model)
     scenes = model.users_scene
     if not scenes or bpy.context.scene in scenes:
         return bpy.context.evaluated_depsgraph_get()
@@ -58,11 +60,11 @@ class Reader:
         self.forest = tree.Forest()
 
     def scene(self, model: Object, render: bool = False) -> Scene:
-        held = tree.data(self._now(model))
-        if held.version > FORMAT:
+        held, version = tree.data(self._now(model)), tree.data(model).version
+        if version > FORMAT:
             raise ObjectError(
                 model,
-                f"a newer Gridhop saved this model (format {held.version}; this one reads up to "
+                f"a newer Gridhop saved this model (format {version}; this one reads up to "
                 f"{FORMAT}). Update Gridhop to edit it; its mesh is left as it was",
             )
         children = self._children(model, 0)
@@ -129,7 +131,7 @@ class Reader:
         return shape if shear is None else _sheared(shape, shear)
 
     def _form(self, now: Object, kind: type[Shape]) -> dict[str, Any]:
-        values = declared.read(getattr(tree.data(now), kind.kind), kind.own_params())
+        values = declared.read(getattr(tree.data(now), kind.kind, None), kind.own_params())
         if param := curves.line_param(kind):
             values[param] = curves.read(now, self.depsgraph, param)
         elif kind.kind == "neural":

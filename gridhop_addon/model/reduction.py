@@ -8,7 +8,6 @@ from typing import Any
 
 import bpy
 import numpy as np
-from mathutils.bvhtree import BVHTree
 
 from gridhop import GridhopError, GridhopWarning, Mesh
 from gridhop.arrays import Array
@@ -17,7 +16,8 @@ from . import meshes
 
 _FEWEST = 4
 _FIRST_STEP, _LAST_STEP = 0.25, 0.9  # shares of the faces that one pass keeps
-_COLOR_EDGE = 0.02  # a change of colour along an edge that is worth keeping vertices for
+_CONTRAST = 0.03  # a change of colour across a face that is worth keeping its corners for
+_FACES_PER_PIN = 3  # that a vertex which must stay keeps with it
 _CHUNK = 5_000  # distances measured in one step
 
 
@@ -53,11 +53,13 @@ def reducing(mesh: Mesh, tolerance: float, max_faces: int) -> Generator[float, N
 
 def _to_tolerance(original: Mesh, tolerance: float) -> Generator[float, None, Mesh]:
     """Each pass starts from the last good one, so all but the first are cheap."""
-    surface, best, share = _tree(original), original, _FIRST_STEP
+    surface, best, share = meshes.bvh_tree(original), original, _FIRST_STEP
     while share <= _LAST_STEP and len(best.faces) > _FEWEST:
         done = 1 - math.log(share) / math.log(_FIRST_STEP) * 0.9
         yield done
-        trial = _decimated(best, share)
+        pins = np.flatnonzero(_contrast(best) > _CONTRAST)
+        held = min(_FACES_PER_PIN * len(pins), 0.8 * len(best.faces))
+        trial = _decimated(best, held + share * (len(best.faces) - held), pins)
         good = len(trial.faces) < len(best.faces) and _is_solid(trial)
         if good:
             corners = trial.vertices[trial.faces]
@@ -65,16 +67,18 @@ def _to_tolerance(original: Mesh, tolerance: float) -> Generator[float, None, Me
             probes = np.concatenate([trial.vertices, corners.mean(axis=1), middles])
             good = yield from _within(surface, probes, tolerance, done)
         if good:
-            good = yield from _within(_tree(trial), original.vertices, tolerance, done)
+            good = yield from _within(meshes.bvh_tree(trial), original.vertices, tolerance, done)
         best, share = (trial, share) if good else (best, math.sqrt(share))
     return best
 
 
 def _to_budget(best: Mesh, budget: int) -> Generator[float, None, Mesh]:
     aim = budget
-    for _ in range(12):
+    for attempt in range(12):
         yield 0.5
-        trial = _decimated(best, aim / len(best.faces))
+        contrast = _contrast(best)
+        pins = np.argsort(-contrast)[: int(0.6 * aim / _FACES_PER_PIN / (attempt + 1))]
+        trial = _decimated(best, aim, pins[contrast[pins] > _CONTRAST])
         if len(trial.faces) < len(best.faces) and _is_solid(trial):
             best, aim = trial, budget
         else:
@@ -89,7 +93,8 @@ def _to_budget(best: Mesh, budget: int) -> Generator[float, None, Mesh]:
     return best
 
 
-def _decimated(mesh: Mesh, share: float) -> Mesh:
+def _decimated(mesh: Mesh, faces: float, pins: Array) -> Mesh:
+    """About so many faces, among which the vertices `pins` stay."""
     # Blender's thresholds are absolute, so it gets every mesh at one size. A power of two is exact.
     scale = 2.0 ** round(math.log2(256 / np.ptp(mesh.vertices, axis=0).max()))
     source = meshes.new_mesh("Gridhop reduction", replace(mesh, vertices=mesh.vertices * scale))
@@ -98,11 +103,10 @@ def _decimated(mesh: Mesh, share: float) -> Mesh:
     try:
         scene.collection.objects.link(obj)
         modifier: Any = obj.modifiers.new("Decimate", "DECIMATE")
-        modifier.ratio, modifier.use_collapse_triangulate = share, True
-        if len(borders := _color_borders(mesh)):
-            obj.vertex_groups.new(name="Borders").add(borders.tolist(), 0.5, "REPLACE")
-            modifier.vertex_group, modifier.invert_vertex_group = "Borders", True
-            modifier.vertex_group_factor = 0.05
+        modifier.ratio, modifier.use_collapse_triangulate = faces / len(mesh.faces), True
+        if len(pins):
+            obj.vertex_groups.new(name="Pins").add(pins.tolist(), 1.0, "REPLACE")
+            modifier.vertex_group, modifier.invert_vertex_group = "Pins", True
         layer = scene.view_layers[0]
         layer.update()
         found = meshes.download(obj.evaluated_get(layer.depsgraph).data)
@@ -114,11 +118,14 @@ def _decimated(mesh: Mesh, share: float) -> Mesh:
     return replace(mesh, vertices=found.vertices / scale, faces=found.faces, colors=colors)
 
 
-def _color_borders(mesh: Mesh) -> Array:
-    """Vertices where the colour changes. On a flat face nothing else would keep them."""
-    if mesh.colors is None:
-        return np.empty(0, int)
-    return np.unique(mesh.faces[np.ptp(mesh.colors[mesh.faces], axis=1).max(axis=1) > _COLOR_EDGE])
+def _contrast(mesh: Mesh) -> Array:
+    """How much the colour changes around each vertex. Decimation itself sees only the form."""
+    contrast = np.zeros(len(mesh.vertices), np.float32)
+    if mesh.colors is not None:
+        across = np.ptp(mesh.colors[mesh.faces], axis=1).max(axis=1)
+        varied = np.flatnonzero(across)
+        np.maximum.at(contrast, mesh.faces[varied], across[varied, None])
+    return contrast
 
 
 def _is_solid(mesh: Mesh) -> bool:
@@ -138,10 +145,6 @@ def _is_solid(mesh: Mesh) -> bool:
     )
 
 
-def _tree(mesh: Mesh) -> Any:
-    return BVHTree.FromPolygons(mesh.vertices.tolist(), mesh.faces.tolist(), all_triangles=True)
-
-
 def _within(tree: Any, points: Array, reach: float, done: float) -> Generator[float, None, bool]:
     stride = len(points) // _CHUNK + 1  # spread out, so that a failure shows in the first step
     for start in range(stride):
@@ -154,7 +157,7 @@ def _within(tree: Any, points: Array, reach: float, done: float) -> Generator[fl
 def _carried_normals(mesh: Mesh, original: Mesh, reduced: Mesh) -> Array:
     """For each vertex, the normal of the nearest corner of the nearest original face."""
     assert mesh.normals is not None
-    surface = _tree(original)
+    surface = meshes.bvh_tree(original)
     corners = original.faces[[surface.find_nearest(p)[2] for p in reduced.vertices.tolist()]]
     gaps = np.linalg.norm(original.vertices[corners] - reduced.vertices[:, None], axis=2)
     return np.asarray(mesh.normals[corners[np.arange(len(corners)), gaps.argmin(axis=1)]])

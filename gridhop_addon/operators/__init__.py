@@ -4,10 +4,19 @@ from typing import Any
 
 import bpy
 
-from . import adding, arranging, exporting, importing, meshing, modifiers, picking
+from . import adding, arranging, exporting, fitting, importing, meshing, modifiers, picking
 from .base import Stepped
 
-_MODULES: tuple[Any, ...] = (adding, arranging, exporting, importing, meshing, modifiers, picking)
+_MODULES: tuple[Any, ...] = (
+    adding,
+    arranging,
+    exporting,
+    fitting,
+    importing,
+    meshing,
+    modifiers,
+    picking,
+)
 _CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
 
 # Both pass the event on unless there is work to stop, or a model under the pointer.

@@ -88,7 +88,7 @@ class Stepped(Operator):
     Other input waits meanwhile, so that undo cannot take Blender's data from under the steps.
     """
 
-    running: ClassVar["Stepped | None"] = None
+    running: ClassVar[Any] = None  # the one in progress. Naming its class crashes bpy 4.2 at exit
     done = 0.0
 
     def steps(self, context: Context) -> Steps:
@@ -130,7 +130,7 @@ class Stepped(Operator):
         return {"RUNNING_MODAL" if unfinished else "FINISHED"}
 
     def _slice(self) -> bool:
-        deadline = time.perf_counter() + 2 * scheduler.SLICE
+        deadline = time.perf_counter() + scheduler.SLICE
         for done in self._steps:
             self.done = max(self.done, done)
             if time.perf_counter() > deadline:

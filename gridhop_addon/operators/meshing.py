@@ -35,6 +35,9 @@ def plain_copy(model: Any, mesh: Any, suffix: str) -> Any:
     copy = model.copy()
     copy.data = mesh
     copy.name = mesh.name = f"{model.name} {suffix}"
+    for curve in list(copy.animation_data.drivers if copy.animation_data else ()):
+        if curve.data_path.startswith("gridhop."):
+            copy.animation_data.drivers.remove(curve)
     copy.property_unset("gridhop")
     mesh.property_unset("gridhop")
     upkeep.link_beside(copy, model)

@@ -1,0 +1,51 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+@pytest.fixture(scope="session")
+def addon():
+    pytest.importorskip("bpy")
+    import gridhop_addon
+
+    gridhop_addon.register()
+    yield gridhop_addon
+    gridhop_addon.unregister()
+
+
+@pytest.fixture
+def empty_file(addon):
+    import bpy
+
+    bpy.ops.wm.read_homefile(use_empty=True)
+
+
+@pytest.fixture(scope="session")
+def extension_zip(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    subprocess.run([sys.executable, ROOT / "scripts/build_extension.py", "-o", folder], check=True)
+    return next(folder.glob("*.zip"))
+
+
+@pytest.fixture(scope="session")
+def blender_executable():
+    found = os.environ.get("BLENDER") or shutil.which("blender")
+    if not found:
+        pytest.skip("no Blender executable: set BLENDER, or put blender on PATH")
+    return found
+
+
+@pytest.fixture(scope="session")
+def installed(blender_executable, extension_zip, tmp_path_factory):
+    """The environment of a scratch profile in which the executable has the zip installed."""
+    profile = tmp_path_factory.mktemp("profile")
+    environment = os.environ | {"BLENDER_USER_RESOURCES": str(profile)}
+    install = ["-c", "extension", "install-file", "-r", "user_default", "-e", extension_zip]
+    subprocess.run([blender_executable, *install], env=environment, check=True, timeout=600)
+    return environment
