@@ -144,18 +144,19 @@ class FitJob:
         self, samples: Array, random: np.random.Generator
     ) -> Generator[float, None, list[Array]]:
         trainer = Trainer(self._sizes, _BATCH, random, *self._library)
-        data = trainer.place(samples)
+        data, misses = trainer.place(samples), trainer.place(np.ones(samples.shape[1]))
         steps = max(round(_STEPS * self._effort), 20)
         fold = round(steps * _WITH_NORMS)
         between_yields = max(250_000 // (len(self._sizes) * max(self._sizes[1], 48) ** 2), 1)
         batches = samples.shape[1] // _BATCH
         for step in range(steps):
             if step % batches == 0:
-                order = trainer.place(random.permutation(samples.shape[1]))
+                order = trainer.place(_draw(np.array(misses.tolist()), random))
             if step == fold:
                 trainer.fold_norms()
-            batch = data[:, order[step % batches * _BATCH :][:_BATCH]]
-            trainer.step(batch[:3], batch[3], _rate(step, fold, steps))
+            chosen = order[step % batches * _BATCH :][:_BATCH]
+            batch = data[:, chosen]
+            misses[chosen] = trainer.step(batch[:3], batch[3], _rate(step, fold, steps))
             if step % between_yields == 0:
                 yield _SAMPLED + (_TRAINED - _SAMPLED) * step / steps
         return trainer.layers()
@@ -170,6 +171,13 @@ def _check_settings(width: Any, layers: Any, seed: Any, effort: Any) -> None:
             )
     if not isinstance(effort, Real) or not 0 < float(effort) <= 1000:
         raise GridhopError(f"effort must be a number above 0 and up to 1000, not {effort!r}")
+
+
+def _draw(misses: Array, random: np.random.Generator) -> Array:
+    """An epoch's samples: those missed badly come more often, or small features would be lost."""
+    shares = np.cumsum(1 + np.minimum(misses / (misses.mean() + 1e-12), 10))
+    marks = (np.arange(len(misses)) + random.random()) * (shares[-1] / len(misses))
+    return random.permutation(np.searchsorted(shares[:-1], marks))
 
 
 def _rate(step: int, fold: int, steps: int) -> float:

@@ -53,16 +53,18 @@ class Trainer:
         typed = array.astype(np.float32) if array.dtype.kind == "f" else array
         return self._xp.asarray(typed, **self._where)
 
-    def step(self, points: Tensor, distances: Tensor, rate: float) -> None:
-        """One Adam step on the Huber loss of (3, batch) points."""
+    def step(self, points: Tensor, distances: Tensor, rate: float) -> Tensor:
+        """One Adam step on the Huber loss of (3, batch) points. Returns each one's miss."""
         error = self._forward(points) - distances
         # Misses matter less far from the surface, where only the sign and the slope are used.
-        self._backward(self._xp.clip(error / _CLOSE, -1.0, 1.0) / (1 + 8 * abs(distances)))
+        care = 1 / (1 + 8 * abs(distances))
+        self._backward(self._xp.clip(error / _CLOSE, -1.0, 1.0) * care)
         self._steps += 1
         self._mean += (1 - _DECAYS[0]) * (self._gradient - self._mean)
         self._square += (1 - _DECAYS[1]) * (self._gradient**2 + 1e-12 - self._square)
         rate *= math.sqrt(1 - _DECAYS[1] ** self._steps) / (1 - _DECAYS[0] ** self._steps)
         self._flat -= rate * (self._mean + 1e-20) / self._xp.sqrt(self._square)
+        return abs(error) * care
 
     def fold_norms(self) -> None:
         for layer, norm in self._norms.items():
