@@ -114,6 +114,9 @@ class _Surface:
         squared, faces, spots = self._tree.squared_distance(self.vertices, self.faces, points)
         return _Nearest(np.sqrt(squared), faces, spots)
 
+    def parts(self) -> int:
+        return int(libraries()[1].facet_components(self.faces)[0])
+
     def areas(self) -> Array:
         a, b, c = self.vertices[self.faces.T]
         return np.asarray(np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2)
@@ -168,11 +171,14 @@ class _Reducer:
                 asked = min(asked, float(np.ptp(original.vertices, axis=0).max())) / 2
                 continue
             strayed = self._strayed(found, _MARGIN * tolerance)
-            if attempt < _PATIENT:  # a cut neck is within the tolerance, but worth a second try
+            # A cut neck is within the tolerance, but worth more tries, most if a part fell off.
+            broke = attempt < _ROUNDS // 2 and found.parts() > original.parts()
+            if attempt < _PATIENT or broke:
                 strayed[original.nearest(found.cuts).faces] = True
-            else:
-                asked *= 0.75
-            if not strayed.any():
+            if broke:
+                strayed |= self.pinned[original.faces].any(axis=1)
+            asked *= 1 if attempt < _PATIENT else 0.75
+            if not (strayed.any() or broke):
                 return found
             self.pinned[original.faces[strayed]] = True
         raise GridhopError(f"reduce: no solid within {tolerance:g} was found; give a face budget")
@@ -221,9 +227,10 @@ class _Reducer:
         spikes = homes + self.random.normal(0, 100 * max(tolerance, self.edge), homes.shape)
         vertices[self.pinned] = spikes
         faces, labels = original.faces.astype(np.uint64), labels.astype(np.uint64)
-        solid = manifold3d.Manifold(manifold3d.Mesh64(vertices, faces, face_id=labels))
-        if solid.status() != manifold3d.Error.NoError:
-            raise GridhopError(f"reduce: the mesh is not a solid ({solid.status().name})")
+        try:
+            solid = manifold3d.Manifold(manifold3d.Mesh64(vertices, faces, face_id=labels))
+        except manifold3d.ManifoldError as error:
+            raise GridhopError(f"reduce: the mesh is not a solid ({error})") from error
         result = solid.simplify(tolerance).to_mesh64()
         vertices = np.array(result.vert_properties)
         order = np.argsort(spikes[:, 0])

@@ -4,6 +4,8 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from gridhop import GridhopError, GridhopWarning, Mesh
 from gridhop.arrays import Array
 from gridhop.batch.host import Host, Selection
@@ -57,6 +59,8 @@ class BlenderHost(Host):
             return
         if matrix is not None:
             mesh = meshes.transformed(mesh, matrix)
+            if _merges_vertices(mesh, matrix):
+                raise GridhopError("so far from the origin, its vertices merge; use --local-space")
         if ending in WRITERS:
             super().write(job, scene, mesh, path)
         else:
@@ -64,3 +68,11 @@ class BlenderHost(Host):
 
     def mesh_to_fit(self, path: Path) -> tuple[Array, Array, Surface | None]:
         return opening.mesh_to_fit(path)
+
+
+def _merges_vertices(placed: Mesh, matrix: Array) -> bool:
+    """Single precision is coarser far from the origin. The slow test runs only in doubt."""
+    cell = placed.stats.cell_size * np.linalg.svd(matrix[:3, :3], compute_uv=False).min()
+    if np.spacing(abs(placed.vertices).max(initial=0)) < cell / 1024:
+        return False
+    return len(np.unique(placed.vertices, axis=0)) < len(placed.vertices)

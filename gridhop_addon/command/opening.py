@@ -11,6 +11,7 @@ from mathutils.bvhtree import BVHTree
 
 from gridhop import GridhopError
 from gridhop.arrays import Array
+from gridhop.batch import signals
 from gridhop.batch.host import Selection
 from gridhop.batch.source import Source
 from gridhop.errors import suggest
@@ -66,6 +67,7 @@ def models_in(file: Source, selection: Selection) -> list[Source]:
     for frame in frames:
         if frame is not None:
             scene.frame_set(frame)
+            signals.check()
         sources += [_read(m, replace(base, frame=frame), selection) for m, base in bases.items()]
     if bpy.app.autoexec_fail:
         doubt = "its Python drivers or scripts were not run; if you trust it, start Blender with -y"

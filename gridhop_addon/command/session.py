@@ -1,5 +1,6 @@
 """Blender's operators, run without their chatter and with errors that name a cause."""
 
+import contextlib
 import ctypes
 import os
 import sys
@@ -9,6 +10,7 @@ from typing import Any
 import bpy
 
 from gridhop import GridhopError
+from gridhop.batch import signals
 
 
 def exists(name: str) -> bool:
@@ -19,7 +21,8 @@ def exists(name: str) -> bool:
 
 def run(name: str, **arguments: Any) -> None:
     area, _, action = name.partition(".")
-    with tempfile.TemporaryFile() as log:
+    # The USDZ exporter of Blender 4.2 can leave the process in another folder.
+    with tempfile.TemporaryFile() as log, contextlib.chdir(os.getcwd()):
         _flush()
         streams = {number: os.dup(number) for number in (1, 2)}
         try:
@@ -33,6 +36,7 @@ def run(name: str, **arguments: Any) -> None:
             for number, saved in streams.items():
                 os.dup2(saved, number)
                 os.close(saved)
+            signals.check()
         if "FINISHED" not in result:
             log.seek(0)
             raise GridhopError(_last_line(log.read().decode(errors="replace")))

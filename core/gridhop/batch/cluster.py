@@ -28,7 +28,10 @@ def cluster_pool(address: str, note: Callable[[str], None]) -> Iterator[Pool]:
         raise GridhopError(f"cannot reach a Dask scheduler at {address}: {error}") from error
 
     def capacity() -> int:
-        return sum(client.nthreads().values()) if client.status == "running" else 0
+        try:
+            return sum(client.nthreads().values()) if client.status == "running" else 0
+        except (OSError, RuntimeError, CancelledError):
+            return 0  # the scheduler has just gone, as each job that is left will report
 
     def explain(error: BaseException) -> str:
         if isinstance(error, distributed.KilledWorker):

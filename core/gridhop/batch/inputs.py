@@ -10,11 +10,10 @@ from pathlib import Path
 from gridhop import examples
 from gridhop.batch.source import Source
 from gridhop.errors import GridhopError, suggest
-from gridhop.files import Scene, lenient_json, load_scene
+from gridhop.files import Scene, formula_scene, lenient_json, load_scene
 from gridhop.files.text import read_text
 from gridhop.neural import is_network
 from gridhop.shapes import SHAPES
-from gridhop.shapes.formula import Formula
 
 # In a folder, these are inputs even when damaged, so that the damage is reported.
 _ENDINGS = (
@@ -116,14 +115,14 @@ def _may_be_scene(file: Path) -> bool:
 
 def _formula_or_failure(word: str) -> Source:
     try:
-        formula = Formula(word)
+        scene = formula_scene(word)
     except GridhopError as error:
         if re.search(r"[=^<>²³]|^[^.]*\(.*\)[^a-z]*$", word):
-            return _failed(word, str(error).replace("formula: text", "the formula"))
+            return _failed(word, str(error))
     else:
         # A mistyped name such as 2024/07 or xyz is a sound formula too, but was not meant as one.
         if re.search("[xyz]", word.lower()) and re.search(r"[-+−=^<>(²³]", word):
-            return Source(word, "formula", scene=Scene(formula))
+            return Source(word, "formula", scene=scene)
     if re.search(r"[*?\[]", word):
         return _failed(word, "no file matches this pattern")
     if re.fullmatch(r"\w*", word):

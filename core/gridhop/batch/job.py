@@ -11,6 +11,7 @@ from enum import IntEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gridhop.batch import signals
 from gridhop.batch.outputs import make_folder
 from gridhop.batch.source import Source
 from gridhop.errors import GridhopError, GridhopWarning
@@ -83,6 +84,7 @@ def advance(job: Job, host: "Host", until: Stage, progress: Progress | None = No
     job, start = replace(job, doubts=[*job.doubts]), time.perf_counter()
     try:
         while job.stage < until and not job.is_over:
+            signals.check()
             with collecting(job.doubts):
                 _step(job, host, progress)
             job.stage = Stage(job.stage + 1)

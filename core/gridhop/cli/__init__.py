@@ -3,14 +3,13 @@
 import os
 import signal
 import sys
-import threading
 import traceback
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, TextIO
+from collections.abc import Sequence
+from typing import TextIO
 
 import gridhop
 from gridhop import examples
+from gridhop.batch import signals
 from gridhop.batch.host import Host
 from gridhop.batch.job import cause_of
 from gridhop.cli import fit, info, mesh
@@ -40,11 +39,6 @@ examples:
 built-in shapes: {examples}"""
 
 
-class _Stopped(KeyboardInterrupt):
-    def __init__(self, number: int) -> None:
-        self.number = number
-
-
 def main(
     argv: Sequence[str] | None = None, host: Host | None = None, out: TextIO | None = None
 ) -> int:
@@ -52,7 +46,7 @@ def main(
     words, host = list(sys.argv[1:] if argv is None else argv), host or Host()
     console = Console(out or sys.stdout, sys.stderr)
     try:
-        with _signals_unwind():
+        with signals.unwinding():
             return _dispatch(words, host, console)
     except SystemExit as end:  # --help
         return int(end.code or 0)
@@ -82,23 +76,3 @@ def _dispatch(words: list[str], host: Host, console: Console) -> int:
     else:
         raise GridhopError(f"there is no command '{name}'; {suggest(name, [*_COMMANDS, 'schema'])}")
     return 0 if name else 2
-
-
-@contextmanager
-def _signals_unwind() -> Iterator[None]:
-    """Make a kill raise, so that drafts and workers are cleared. Blender's Ctrl+C needs it too."""
-
-    def stop(number: int, _: Any) -> None:
-        raise _Stopped(number)
-
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        numbers.append(signal.SIGHUP)
-    if threading.current_thread() is not threading.main_thread():
-        numbers.clear()
-    before = {number: signal.signal(number, stop) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)

@@ -82,6 +82,13 @@ def save_scene(scene: Scene, path: PathLike) -> None:
     write_scene(scene, as_path(path))
 
 
+def formula_scene(text: str) -> Scene:
+    try:
+        return Scene(Formula(text))
+    except GridhopError as error:
+        raise GridhopError(str(error).replace("formula: text", "the formula", 1)) from None
+
+
 def as_path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise GridhopError(f"expected the path of a file, not {path!r:.60}")
@@ -95,4 +102,4 @@ def _read_text_file(file: Path, reader: SceneReader) -> Scene:
     text = read_text(file)
     if ending == ".json" or _JSON.match(text):
         return reader.read(text)
-    return Scene(Formula(text.rstrip()))
+    return formula_scene(text.rstrip())

@@ -12,7 +12,7 @@ _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 _COMMENT = r"//[^\n]*|/\*[\s\S]*?(?:\*/|\Z)"
 _LAPSE = re.compile(
     rf"""{_STRING}
-    |(?P<curly>[“”„][^"“”\n]*+[“”"])
+    |(?P<curly>[“”„][^"“”„\n]*+[“”"])
     |(?P<minus>[−–])
     |(?P<blank>{_COMMENT}|[^\S \t\n]|[\ufeff\u200b]|,(?=(?:\s|{_COMMENT})*+[\]}}]))""",
     re.VERBOSE,

@@ -65,13 +65,13 @@ class SceneReader:
 
     def _shape(self, block: Any, place: Place, depth: int) -> Shape:
         kind, entries = _typed(block, place, SHAPES)
-        if "modifiers" in entries:
-            items = _items(*entries["modifiers"])
-            modifiers = [_build(*_typed(item, at, MODIFIERS), at) for item, at in items]
-            entries["modifiers"] = modifiers, entries["modifiers"][1]
-            depth += len(modifiers)
+        items = _items(*entries.get("modifiers", ([], ())))
+        depth += len(items)
         if depth > MAX_DEPTH:
             raise _Fault(place, f"groups and modifiers nest over {MAX_DEPTH} deep; flatten them")
+        if items:
+            modifiers = [_build(*_typed(item, at, MODIFIERS), at) for item, at in items]
+            entries["modifiers"] = modifiers, entries["modifiers"][1]
         if "children" in entries:
             children = [self._shape(*item, depth + 1) for item in _items(*entries["children"])]
             entries["children"] = children, entries["children"][1]

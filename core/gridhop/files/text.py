@@ -57,6 +57,9 @@ def _decode(data: bytes, path: Path) -> str:
         if encoding:
             raise GridhopError(f"the file is damaged {encoding} at byte {error.start}") from None
         line = data.count(b"\n", 0, error.start) + 1
+    lossy = data.decode("utf-8", "replace")
+    if 2 * lossy.count("\ufffd") < len(lossy) - len(lossy.encode("ascii", "ignore")):
+        raise GridhopError(f"the file is mostly UTF-8, but line {line} is not; retype that line")
     try:
         text = data.decode("cp1252")
     except UnicodeDecodeError:

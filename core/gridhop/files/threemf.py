@@ -1,6 +1,5 @@
 """3MF: a zip of XML, in millimetres, with sRGB colours by the materials extension."""
 
-import html
 import zipfile
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -25,6 +24,8 @@ _PARTS = {
     f'<Relationship Id="model" Target="/{_MODEL}" Type="{_SCHEMAS}/2013/01/3dmodel"/>'
     "</Relationships>",
 }
+# By name, as the reference reader knows no numbered ones.
+_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&apos;"})
 _ZIP64_FACES = 10_000_000  # whose text may pass 2 GB; below, keep to what every slicer reads
 
 
@@ -63,7 +64,7 @@ def _object(mesh: Mesh, name: str) -> Iterator[bytes]:
         yield b"</m:colorgroup>\n"
         columns += [*choice[triangles].T]
         default, painted = ' pid="2" pindex="0"', ' pid="2" p1="{}" p2="{}" p3="{}"'
-    yield f'<object id="1" type="model" name="{html.escape(name)}"{default}>\n'.encode()
+    yield f'<object id="1" type="model" name="{name.translate(_ESCAPES)}"{default}>\n'.encode()
     yield b"<mesh>\n<vertices>\n"
     yield from lines('<vertex x="{}" y="{}" z="{}"/>\n', [*mesh.vertices.T])
     yield b"</vertices>\n<triangles>\n"

@@ -1,0 +1,113 @@
+import itertools
+import sys
+
+import numpy as np
+import pytest
+
+import gridhop as gh
+from solid import assert_solid
+
+pytest.importorskip("manifold3d")
+igl = pytest.importorskip("igl")
+trimesh = pytest.importorskip("trimesh")
+
+
+def deviation(a, b):
+    """The farthest that either surface is from the other, on samples of our own."""
+
+    def one_way(source, target):
+        surface = trimesh.Trimesh(source.vertices, source.triangles(), process=False)
+        points = np.vstack(
+            [source.vertices, trimesh.sample.sample_surface(surface, 40_000, seed=3)[0]]
+        )
+        tables = target.vertices.astype(float), target.triangles().astype(np.int64)
+        return igl.point_mesh_squared_distance(points, *tables)[0].max() ** 0.5
+
+    return max(one_way(a, b), one_way(b, a))
+
+
+def test_the_primitives_scene_loses_nine_faces_in_ten_within_a_quarter_of_a_cell():
+    mesh = gh.polygonize(gh.example("primitives"), 256, backend="numpy")
+    reduced = mesh.reduce(0.25 / 256)
+    assert len(reduced.faces) * 10 <= len(mesh.faces)
+    assert deviation(mesh, reduced) <= 0.25 / 256
+    assert assert_solid(reduced)[2:] == (7, 1)
+
+
+def test_a_sharp_cube_reduces_to_a_few_triangles_and_keeps_its_corners():
+    mesh = gh.polygonize(gh.box().rotate(30), 41, bounds=[[-1] * 3, [1] * 3], style="sharp")
+    reduced = mesh.reduce(0.25 * 2 / 41)
+    assert len(reduced.faces) <= 100
+    assert assert_solid(reduced).volume == pytest.approx(1, rel=0.002)
+    turn = trimesh.transformations.rotation_matrix(np.radians(30), [0, 0, 1])[:3, :3]
+    for corner in itertools.product((-0.5, 0.5), repeat=3):
+        assert np.linalg.norm(reduced.vertices - turn @ corner, axis=1).min() < 0.05 * 2 / 41
+
+
+@pytest.mark.parametrize("style", ["triangles", "quads", "sharp"])
+def test_needles_specks_and_plates_thinner_than_the_tolerance_stay(style):
+    needle, speck = gh.capsule(0.004, 1.6), gh.sphere(0.004).translate((0.75, 0, 0))
+    shape = gh.sphere(0.4) | needle | speck | gh.box((1.2, 1.2, 0.006))
+    mesh = gh.polygonize(shape, 32, bounds=[[-1] * 3, [1] * 3], style=style)
+    reduced = mesh.reduce(0.03)
+    assert deviation(mesh, reduced) <= 0.03
+    assert assert_solid(reduced).components == assert_solid(mesh).components == 2
+    assert len(reduced.faces) * 2 < len(mesh.triangles())
+
+
+def test_a_tangle_of_thin_necks_stays_a_solid():
+    mesh = gh.polygonize(gh.example("sierpinski"), 40, backend="numpy")
+    reduced = mesh.reduce(0.5 / 40)
+    assert_solid(reduced)
+    assert deviation(mesh, reduced) <= 0.5 / 40
+
+
+@pytest.mark.parametrize("size", [1e-4, 1, 1e4])
+def test_a_face_budget_is_met_closely_at_any_scale(size):
+    reduced = gh.polygonize(gh.torus().scale(size), 48, normals=True).reduce(faces=600)
+    assert 540 <= len(reduced.faces) <= 600
+    assert assert_solid(reduced).genus == 1
+    ring = reduced.vertices * [1, 1, 0]
+    outward = reduced.vertices - ring * 0.5 * size / np.linalg.norm(ring, axis=1, keepdims=True)
+    assert reduced.normals == pytest.approx(outward / (0.15 * size), abs=0.1)
+
+
+def test_the_budget_wins_over_the_tolerance_only_where_it_must():
+    mesh = gh.polygonize(gh.sphere(), 32)
+    assert len(mesh.reduce(1e-4, 500).faces) <= 500
+    assert len(mesh.reduce(0.05, 5000).faces) < 500
+    assert mesh.reduce(faces=10**6) is mesh
+
+
+def test_a_spot_of_paint_on_a_flat_face_survives():
+    spot = gh.sphere(0.2, color=(0, 0, 1), operation="paint", location=(0, 0, 0.5))
+    mesh = gh.polygonize(gh.group([gh.box(color=(1, 0, 0)), spot]), 48)
+    reduced = mesh.reduce(0.005)
+    assert len(reduced.faces) * 10 < len(mesh.faces)
+    areas = trimesh.Trimesh(reduced.vertices, reduced.faces, process=False).area_faces
+    blue = areas @ reduced.colors[reduced.faces, 2].mean(axis=1)
+    assert blue == pytest.approx(np.pi * 0.2**2, rel=0.05)
+
+
+def test_a_budget_that_ruins_the_shape_is_warned_of_and_an_impossible_one_refused():
+    mesh = gh.polygonize(gh.torus(), 32)
+    with pytest.warns(gh.GridhopWarning, match="changed the volume"):
+        mesh.reduce(faces=40)
+    with pytest.raises(gh.GridhopError, match="no solid with 4 faces"):
+        gh.polygonize(gh.box().modify(gh.linear_array(2, (2, 0, 0))), 24).reduce(faces=4)
+
+
+def test_bad_requests_name_their_cause(monkeypatch):
+    mesh = gh.polygonize(gh.sphere(), 8)
+    for arguments, message in [
+        ((), "give a tolerance"),
+        ((-1,), "greater than 0"),
+        ((None, 2), "4"),
+    ]:
+        with pytest.raises(gh.GridhopError, match=message):
+            mesh.reduce(*arguments)
+    with pytest.raises(gh.GridhopError, match="not a solid"):
+        gh.Mesh(mesh.vertices, mesh.faces[1:]).reduce(0.1)
+    monkeypatch.setitem(sys.modules, "manifold3d", None)
+    with pytest.raises(gh.GridhopError, match=r"gridhop\[reduce\]"):
+        mesh.reduce(0.1)
