@@ -39,7 +39,7 @@ def starts_of(counts: Array) -> Array:
 def ranges(starts: Array, counts: Array) -> Array:
     """The concatenation of `arange(start, start + count)` for each pair."""
     offsets = starts_of(counts)
-    return np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+    return np.asarray(np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1]))
 
 
 def groups(labels: Array) -> list[tuple[int, Array]]:

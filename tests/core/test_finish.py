@@ -34,7 +34,7 @@ def test_sharp_vertices_make_no_spikes(thickness):
     shape = (gh.box((1, 1, thickness)) | gh.cone(0.2, 1.2)).rotate(37, (1, 2, 3))
     mesh = gh.polygonize(shape, 40, bounds=CUBE, style="sharp")
     assert_solid(mesh)
-    assert abs(shape(mesh.vertices)).max() < mesh.stats.cell_size
+    assert abs(shape(mesh.vertices)).max() < 0.4 * mesh.stats.cell_size
 
 
 def test_a_cell_with_two_sheets_gets_two_vertices():

@@ -81,6 +81,7 @@ def calls():
     arguments = ["x y + z", "x - y", "2z"]
     for name, (_, fewest, _) in FUNCTIONS.items():
         yield f"{name}({', '.join(arguments[:fewest])})"
+    yield from ["(x^2 + y^2 - z)^3 - x^2 z^3 + x y sin(z)", "x(x - y) + 1 / x - sqrt(y) x"]
     yield from ["x / y", "1 / (x^2 + y^2)", "x^y", "x^1.5", "x^-2.5", "sin(1 / x) y", "x^floor(y)"]
     yield from [
         "min(sqrt(x), log(y)) - 1",

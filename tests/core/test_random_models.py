@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import gridhop as gh
@@ -12,8 +12,13 @@ from gridhop.shapes import MODIFIERS, SHAPES
 from solid import assert_same, assert_solid
 
 pytestmark = pytest.mark.filterwarnings("ignore:no surface")
+# Without shrinking, which takes minutes on these trees: turn it on to study a failure.
 seeded = settings(
-    derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+    phases=[Phase.generate],
 )
 
 OUTLINE = [[(0, -0.5), (0.6, -0.3), (0.2, 0), (0.5, 0.5), (0, 0.4)]]

@@ -21,7 +21,7 @@ def has_colors(node: Node) -> bool:
 def colors_at(root: Node, points: Array, reach: float) -> Steps[Array]:
     """Linear (n, 3) colours of (3, n) points near the surface, in a coherent order."""
     field, evaluator = Field(root, painted=True), NumpyEvaluator()
-    field.focus(reach)
+    field.focus = reach
     given = [s.node.color if isinstance(s.node, Leaf) else None for s in field.program.steps]
     # The fourth channel says whether a colour was given.
     palette = np.array([(*c, 1) if c else (*UNPAINTED, 0) for c in given], np.float32)

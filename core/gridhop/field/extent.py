@@ -18,19 +18,21 @@ def search_extent(enclose: Enclosure, level: float) -> Array:
     """A box that holds every value up to `level`."""
     box = np.array([[-FAR] * 3, [FAR] * 3])
     while True:  # starting over in a smaller box gives pieces of a form that suits the solid
-        before, box = box, _narrow(enclose, level, box)
-        if (
-            not (box[1] - box[0] > 1e-9).all()
-            or (np.diff(box, axis=0) * 2 > np.diff(before, axis=0)).all()
-        ):
-            return _with_open_sides(box)
+        before, box = box[1] - box[0], _narrow(enclose, level, box, _BUDGET)
+        if not (box[1] - box[0] > 1e-9).all():
+            return box
+        if (box[1] - box[0] > before / 2).all():
+            break
+    if (abs(box) < FAR / 2).all():
+        box = _narrow(enclose, level, box, 16 * _BUDGET)
+    return _with_open_sides(box)
 
 
-def _narrow(enclose: Enclosure, level: float, outer: Array) -> Array:
+def _narrow(enclose: Enclosure, level: float, outer: Array, budget: int) -> Array:
     """Split the pieces that may hold such a value, until they hug the points that do."""
     low, size = outer[0][:, None], (outer[1] - outer[0])[:, None]
     known = box = NOWHERE
-    while 0 < low.shape[1] <= _BUDGET and size.max() > 1e-9:
+    while 0 < low.shape[1] <= budget and size.max() > 1e-9:
         size = size / 2
         low = (low[:, :, None] + (size * CORNERS)[:, None]).reshape(3, -1)
         low = low[:, ~(enclose(low, low + size)[0] > level)]

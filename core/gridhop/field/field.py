@@ -34,7 +34,7 @@ class Field:
         self.program = Program(root, painted)
         self.evaluations = 0  # points, and boxes bounded
         self.doubt = 1.0  # multiplies the slopes that are only claimed
-        self.band = np.inf  # values beyond it keep only their sign
+        self.focus = np.inf  # further than this from the surface, only the sign matters
         self._counting = Lock()
         self.use(NumpyEvaluator, 1)
 
@@ -46,11 +46,6 @@ class Field:
     @cached_property
     def slope(self) -> float | None:
         return steepest(self.program.steps[0].node)
-
-    def focus(self, reach: float) -> None:
-        """From now on, values matter only within `reach` of the surface. More can be pruned."""
-        if self.slope is not None and self.program.trusted:
-            self.band = self.slope * reach
 
     def whole(self, regions: int) -> Plan:
         return self.program.whole.take(np.zeros(regions, np.intp))
@@ -69,15 +64,15 @@ class Field:
         self.evaluations += 0 if wary else len(parents)
         doubt = np.inf if wary else self.doubt
         # A pass has a Python step for each child of the widest fold, so wide folds get big passes.
-        budget = _BOUNDING_WORK * (1 + int(plan.count.max(initial=0)) // 64)
+        budget: float = _BOUNDING_WORK * (1 + int(plan.count.max(initial=0)) // 64)
         if not (wary or self.program.trusted):
             budget = self.batch_work  # a network's boxes cost no more than its points
 
         def bound(part: Array, evaluator: Evaluator) -> Enclosure:
             boxes = gather_columns(low, part), gather_columns(high, part)
             regions = plan.take(parents[part])
-            tops = leaf_tops(self.program, regions, *boxes, doubt, evaluator)
-            return enclose(self.program, regions, tops, self.band)
+            tops, slopes = leaf_tops(self.program, regions, *boxes, doubt, evaluator)
+            return enclose(self.program, regions, tops, np.maximum(slopes, 1e-9) * self.focus)
 
         parts = split(self.costs(plan)[parents], budget) or [parents]
         passes = with_tools(bound, parts, self.evaluators)

@@ -1,6 +1,6 @@
 """The way from world space into one primitive's own space: affine maps and warps, in turn."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -14,8 +14,8 @@ EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])  # a box is (2, 3): low and
 NOWHERE = EVERYWHERE[::-1]
 
 
-class Recipe(Hashable, Protocol):
-    """All that a tape depends on: the kind of a step and its fixed settings, less its numbers."""
+class Recipe(Protocol):
+    """All that a tape depends on: a step's kind and fixed settings, not its numbers. Hashable."""
 
     def bind(self, numbers: Iterator[Value]) -> Any:
         """The step itself, with the next few of these in place of its numbers."""
@@ -94,7 +94,7 @@ class Affine(NamedTuple):
     @property
     def is_aligned(self) -> bool:
         """Whether boxes stay boxes."""
-        return np.count_nonzero(self.basis) == 3
+        return bool(np.count_nonzero(self.basis) == 3)
 
     def carry(self, box: Array, radius: float = 0.0) -> Array:
         """A box around the image of this box, swollen by a ball."""

@@ -4,12 +4,13 @@ A NaN bound means "unknown", so each test here is written to fail safe on one.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridhop.arrays import Array
+from gridhop.field import affine
 from gridhop.field.tape import Tape
 
 SOMEWHERE, THROUGHOUT = 1, 2
@@ -26,6 +27,7 @@ def enclose(tape: Tape, low: Array, high: Array, constants: Sequence[Any]) -> tu
     registers: list[Any] = [Range(*side) for side in zip(low, high, strict=True)]
     registers += [Range(c, c) for c in (*constants, *np.array(tape.literals, low.dtype))]
     registers += [None] * len(tape.temporaries)
+    forms = {i: affine.of_axis(low[i], high[i], i) for i in range(3)} if _cancels(tape) else {}
     with np.errstate(all="ignore"):
         for op, out, args, _ in tape.instructions:
             operands = [registers[arg] for arg in args]
@@ -33,9 +35,31 @@ def enclose(tape: Tape, low: Array, high: Array, constants: Sequence[Any]) -> tu
             if op != "fmin":
                 flags = [r.undefined for r in (result, *operands) if r.undefined is not None]
                 result = result._replace(undefined=reduce(np.maximum, flags)) if flags else result
+            if op in affine.RULES and any(arg in forms for arg in args):
+                known = [forms.get(arg) or affine.of_range(*registers[arg][:2]) for arg in args]
+                centre, _, _, radius = forms[out] = affine.RULES[op](*known)
+                bottom, top = (
+                    np.fmax(result.low, centre - radius),
+                    np.fmin(result.high, centre + radius),
+                )
+                result = Range(bottom, top, result.undefined)
+            else:
+                forms.pop(out, None)
             registers[out] = result
     bottom, top, _ = registers[tape.output]
     return np.broadcast_to(bottom, low.shape[1:]), np.broadcast_to(top, low.shape[1:])
+
+
+@lru_cache(maxsize=256)
+def _cancels(tape: Tape) -> bool:
+    """Whether two polynomials in the same axis meet. Only then do affine forms repay their cost."""
+    axes = {i: 1 << i for i in range(3)}  # of the registers that hold a polynomial
+    for op, out, args, _ in tape.instructions:
+        bits = [axes.get(arg, 0) if op in affine.RULES else 0 for arg in args]
+        if len(bits) == 2 and bits[0] & bits[1]:
+            return True
+        axes[out] = bits[0] | bits[-1]
+    return False
 
 
 def _hull(*values: Any) -> Range:
@@ -115,7 +139,7 @@ def _pow(base: Range, exponent: Range) -> Range:
 
 
 def _fmin(a: Range, b: Range) -> Range:
-    flags = [0 if r.undefined is None else r.undefined for r in (a, b)]
+    flags: list[Any] = [0 if r.undefined is None else r.undefined for r in (a, b)]
     lows, highs = [], []
     for r, flag in zip((a, b), flags, strict=True):
         lows.append(np.where(flag == THROUGHOUT, np.inf, np.fmax(r.low, -np.inf)))

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.field.frame import Recipe
 from gridhop.field.nodes import Leaf
 from gridhop.field.ops import Value
 from gridhop.field.tape import Tape, trace
@@ -16,7 +15,7 @@ from gridhop.field.tape import Tape, trace
 class Signature(NamedTuple):
     """Leaves that agree on this differ only in numbers, and are evaluated together."""
 
-    recipes: tuple[Recipe, ...]  # from the world inward; the last is the primitive
+    recipes: tuple[Any, ...]  # each a `Recipe`, from the world inward; the last is the primitive
     numbers: int
     scaled: bool
     sloped: bool
@@ -42,7 +41,7 @@ def _run(signature: Signature, inputs: list[Value], parameters: list[Value]) -> 
     for step in steps:
         radii = [radius * step.stretch(*point, radius) for radius in radii]
         point = step.warp(*point)
-    return radii[0] * (slope * factor) if radii else body.distance(*point) * factor  # type: ignore[no-any-return]
+    return radii[0] * (slope * factor) if radii else body.distance(*point) * factor
 
 
 @lru_cache(maxsize=512)

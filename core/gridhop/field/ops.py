@@ -51,7 +51,7 @@ class Term(NamedTuple):
 
     op: str
     args: tuple[int, ...] = ()
-    payload: Hashable = None  # an input's position, a literal's value, or the function of a call
+    payload: Any = None  # an input's position, a literal's value, or the function of a call
 
 
 class Recording:

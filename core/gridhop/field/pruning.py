@@ -39,10 +39,10 @@ class _Rank(NamedTuple):
     after: Array
 
 
-def enclose(program: Program, plan: Plan, tops: Array, band: float) -> Enclosure:
+def enclose(program: Program, plan: Plan, tops: Array, band: Array) -> Enclosure:
     """Bounds for each region, and the pruned plan, from the (2, entries) tops of its leaves.
 
-    A value beyond ±`band` keeps only its sign, and stays beyond.
+    A value beyond its region's ±`band` keeps only its sign, and stays beyond.
     """
     pruner = _Pruner(program, plan, tops)
     with np.errstate(all="ignore"):

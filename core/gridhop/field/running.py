@@ -41,7 +41,7 @@ class Scratch:
         """Write the tape's output to `out`, which shares no memory with the inputs."""
         shapes = {bits: _broadcast(inputs, bits) for bits in set(tape.temporaries)}
         fixed = [*inputs, *constants, *tape.literals]
-        registers = fixed + [
+        registers: list[Any] = fixed + [
             self.array(index, shapes[bits], out.dtype)
             for index, bits in enumerate(tape.temporaries)
         ]

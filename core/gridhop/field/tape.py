@@ -109,10 +109,9 @@ def trace(function: Traced, inputs: int, parameters: int) -> Tape:
             Instruction(op, register[index], tuple(register[arg] for arg in args), payload)
         )
 
-    values: list[Any] = [terms[i].payload for i in literals]
     return Tape(
         inputs=inputs,
-        literals=tuple(values),
+        literals=tuple(terms[i].payload for i in literals),
         temporaries=tuple(temporaries),
         instructions=tuple(instructions),
         output=register[output],

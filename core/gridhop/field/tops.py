@@ -17,8 +17,8 @@ _ROUNDING = 1e-5  # of a value
 
 def leaf_tops(
     program: Program, plan: Plan, low: Array, high: Array, doubt: float, evaluator: Evaluator
-) -> Array:
-    """(2, entries): the most that the value can be, and the most that minus the value can be.
+) -> tuple[Array, Array]:
+    """Each entry's tops as (2, entries), and the steepest that each region's field can be.
 
     The boxes have (3, regions) corners. Slopes that are only claimed are multiplied by `doubt`.
     """
@@ -26,6 +26,7 @@ def leaf_tops(
     half = (high - low) * (_ROOM / 2) + abs(centre) * np.finfo(low.dtype).eps
     radius = np.sqrt(np.square(half).sum(axis=0))
     tops = np.full((2, len(plan.node)), HUGE)
+    slopes = np.where(plan.count, 0, np.inf)
     for index, entries in groups(program.kernel[plan.node]):
         kernel = program.kernels[index]
         trusted = kernel.signature.trusted
@@ -39,6 +40,7 @@ def leaf_tops(
                 slack = run(tape, [*middle, radius[at]], _columns(table, rows, low))
                 if trusted:
                     value = run(kernel.tape, list(middle), constants)
+                    slopes[entries] = slack / radius[at]
                 else:
                     value, slack = _on_backend(kernel, rows, middle, evaluator), slack * doubt
                 bottom, top = value - slack, value + slack
@@ -49,7 +51,21 @@ def leaf_tops(
                 )
             for side, most in enumerate((top, -bottom)):
                 tops[side, entries] = np.fmin(most + _ROUNDING * abs(most), 2 * HUGE)
-    return tops
+    return tops, _steepest(program, plan, slopes)
+
+
+def _steepest(program: Program, plan: Plan, slopes: Array) -> Array:
+    """No joint is steeper than its steeper side, but for a displacement, which adds."""
+    adds = np.array([joint.op == "displace" for joint in program.joints])
+    for folds in plan.folds():
+        counts, first = plan.count[folds], plan.first[folds]
+        if len(folds):
+            children = slopes[first[0] : first[-1] + counts[-1]]
+            most, total = (f.reduceat(children, first - first[0]) for f in (np.maximum, np.add))
+            slopes[folds] = np.where(
+                adds[program.joint[plan.node[first + counts - 1]]], total, most
+            )
+    return np.where(np.isnan(slopes[: len(plan)]), np.inf, slopes[: len(plan)])
 
 
 def _columns(table: Array, rows: Array, like: Array) -> list[Array]:

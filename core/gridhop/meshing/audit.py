@@ -25,8 +25,12 @@ def audit(samples: Samples) -> Steps[tuple[float, Array]]:
         rises = abs(np.diff(on_lines, axis=0)).ravel()
         rises[rises > HUGE / 1e6] = 0  # where the field is undefined, it has no slope
         steepest = np.argsort(rises)[-_PAIRS:]
-        ends = (grid.positions(unpack(end.ravel()[steepest])) for end in (lines[:-1], lines[1:]))
-        low, high, _ = yield from field.enclose(field.whole(1), np.zeros_like(steepest), *ends)
+        first, last = (
+            grid.positions(unpack(end.ravel()[steepest])) for end in (lines[:-1], lines[1:])
+        )
+        low, high, _ = yield from field.enclose(
+            field.whole(1), np.zeros_like(steepest), first, last
+        )
         allowed = np.where(high - low > 0, high - low, np.inf)
         excess = max(excess, float((rises[steepest] / allowed).max(initial=0)))
 

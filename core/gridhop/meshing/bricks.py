@@ -18,7 +18,7 @@ _SECONDS = 2e-10  # that one such unit takes in NumPy, roughly
 
 
 def brick_costs(field: Field, plan: Plan) -> Array:
-    return (field.costs(plan) + _MARCHING) * SIDE**3
+    return np.asarray((field.costs(plan) + _MARCHING) * SIDE**3)
 
 
 def numpy_seconds(field: Field, plan: Plan) -> float:

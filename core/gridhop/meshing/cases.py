@@ -58,9 +58,9 @@ def _fan(loop: list[int]) -> list[list[int]]:
 
 
 class Table(NamedTuple):
-    """Rows of edges for each case: `edges[first[case] : first[case] + count[case]]`."""
+    """Rows of edges for each case: `edges[first[case] : first[case] + counts[case]]`."""
 
-    count: Array
+    counts: Array
     first: Array
     edges: Array
 

@@ -38,7 +38,7 @@ class Dual(NamedTuple):
 class _Tables(NamedTuple):
     """By case, and then by loop."""
 
-    count: Array
+    counts: Array
     first: Array
     twice: Array  # the face that a loop passes through twice, or -1
     size: Array
@@ -80,20 +80,20 @@ def _doubled(surface: Surface) -> Array:
     table = KeyTable(len(keys))
     table.extend(keys)
     beyond = table.find(keys + FACE_KEYS[faces])
-    return suspects[(beyond >= 0) & (faces[beyond] == faces ^ 1)]
+    return np.asarray(suspects[(beyond >= 0) & (faces[beyond] == faces ^ 1)])
 
 
 def dualize(
     surface: Surface, grid: Grid, link: Callable[[Loops, Array, Array, Array], None], threads: int
 ) -> Steps[Dual]:
     """`surface` has the rows of `cases.crossings`."""
-    tables, crossed = _tables(), cases.crossings().count
+    tables, crossed = _tables(), cases.crossings().counts
     kinds = surface.cases.astype(np.uint16)
     kinds[_doubled(surface)] += _SPLIT
     spans = [slice(start, start + _CELLS) for start in range(0, len(kinds), _CELLS)]
     tallies = np.array([np.bincount(kinds[span], minlength=2 * _SPLIT) for span in spans])
     first_loop, first_row = (
-        starts_of(tallies @ tables.count),
+        starts_of(tallies @ tables.counts),
         starts_of(tallies @ np.tile(crossed, 2)),
     )
     centres = np.empty((first_loop[-1], 3), np.float32)
@@ -102,7 +102,7 @@ def dualize(
     def piece(i: int) -> tuple[Loops, Array]:
         kind, members = kinds[spans[i]], surface.rows[first_row[i] : first_row[i + 1], 0]
         _regroup(kind, members)
-        counts = gather(tables.count, kind)
+        counts = gather(tables.counts, kind)
         cell = np.repeat(np.arange(len(kind)), counts)
         rows = gather(gather(tables.first, kind) - starts_of(counts)[:-1], cell)
         rows += np.arange(len(cell))
@@ -128,7 +128,7 @@ def _regroup(kinds: Array, members: Array) -> None:
     split = np.flatnonzero(kinds >= _SPLIT)
     if not len(split):
         return
-    starts = starts_of(cases.crossings().count.take(kinds & 255))
+    starts = starts_of(cases.crossings().counts.take(kinds & 255))
     for kind, which in groups(kinds[split]):
         old, new = (sum(_cycles(k), []) for k in (kind - _SPLIT, kind))
         rows = ranges(starts[split[which]], np.full(len(which), len(old))).reshape(-1, len(old))

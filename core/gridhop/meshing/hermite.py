@@ -67,6 +67,5 @@ def _refine(field: Field, grid: Grid, points: Array, found: Array) -> Steps[None
         points[axis, off] = np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
         found[:, off] = fresh = yield from gradients(field, points[:, off], grid.cell)
         still = _is_off(fresh, grid.cell)
-        off, axis, low, high, starts_inside = (
-            a[still] for a in (off, axis, low, high, starts_inside)
-        )
+        off, axis, starts_inside = off[still], axis[still], starts_inside[still]
+        low, high = low[still], high[still]

@@ -95,7 +95,7 @@ class MeshJob:
     def _finish(self, root: Node, search: Search, surface: Surface) -> Steps[Mesh]:
         settings, field, grid, backend = self.settings, search.field, search.grid, search.backend
         vertices, faces = surface.vertices, surface.rows
-        field.focus(3 * grid.cell)  # as far as any style's vertices stray
+        field.focus = 3 * grid.cell  # as far as any style's vertices stray
         if settings.style != "triangles":
             dual = yield from within(0, 0.2, dualize(surface, grid, backend.link, backend.threads))
             vertices, faces = dual.centres, dual.quads

@@ -134,7 +134,7 @@ def _edge_keys(points: Array, axis: int, inside: Array) -> Array:
 
 def _rows(table: Table, layout: Block, cells: Array, cases: Array, numbers: Array) -> Array:
     """The table's rows for each cell, with vertex numbers in place of edges."""
-    counts = gather(table.count, cases)
+    counts = gather(table.counts, cases)
     starts = starts_of(counts)
     # One repeat carries both the cell's place and, in the low bits, its row of the table.
     packed = np.repeat(cells * 4096 + gather(table.first, cases) - starts[:-1], counts)

@@ -15,7 +15,7 @@ def field_normals(field: Field, grid: Grid, vertices: Array, faces: Array) -> St
     capped = outward.any(axis=1)
     normals[capped] = outward[capped]
     yield None
-    flat = ~normals.any(axis=1)
+    flat = np.count_nonzero(normals, axis=1) == 0
     if flat.any():  # the field has no direction there, but the faces do
         near = faces[flat[faces].any(axis=1)]
         corners = vertices[near].astype(float)

@@ -42,7 +42,7 @@ class Search:
     def surface(self, method: str, seeds: Array | None) -> Steps[Surface | None]:
         """None if there is none."""
         if method != "rays":  # they hop by values far from the surface
-            self.field.focus(_NEAR * self.grid.cell)
+            self.field.focus = _NEAR * self.grid.cell
         yield from within(0, 0.9, self._find(method, seeds))
         borrowed = yield from settle_loans(self._patches, self.backend.key_table)
         if borrowed is None:  # bricks disagree by rounding, or surface runs into a skipped one

@@ -21,7 +21,9 @@ class Settings(Declared):
         choices=("triangles", "quads", "sharp"),
     )
     normals: bool = param("flag", "Take normals from the field, not the faces", default=False)
-    min_part: float = margin("Remove separate parts and cavities smaller than this across")
+    min_part: float = margin(
+        "Remove separate parts and cavities smaller than this across", default=0.0
+    )
     method: str = param(
         "choice",
         "How the surface is found; all give the same mesh",

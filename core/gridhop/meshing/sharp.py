@@ -16,12 +16,13 @@ _STIFFNESS = 0.04  # holds a vertex at its loop's centre along directions that n
 _PASSES = 3  # each frees it further along the directions that one does
 _TRUST = 0.99  # of the move: cells that find one corner then still get different vertices
 _REACH = 1.0  # in cells: a corner may lie in a cell that no edge of the surface crosses
-_ON_SURFACE = 0.05  # in cells: how near the surface a vertex that has left its cell must be
+_ON_SURFACE = 0.05  # in cells: how near the surface a stray must be
+_FAR = 0.25  # in cells: a vertex that moves further is a stray
 _QUADS = 32_768  # in one piece of work
 
 
 class _Strays(NamedTuple):
-    """Vertices that left their cells, or share one."""
+    """Vertices that moved far, left their cells, or share one."""
 
     numbers: Array
     homes: Array  # (3, n): the nearest point of each one's cell
@@ -36,9 +37,7 @@ def sharpen(
     points = np.ascontiguousarray(dual.centres.T)
     found = yield from in_steps(lambda p: _place(grid, planes, *p, points), dual.pieces, threads)
     strays = _Strays(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))
-    values = yield from field.sample(points[:, strays.numbers], coherent=True)
-    spikes = ~(abs(values) <= _ON_SURFACE * grid.cell * strays.steepness)
-    points[:, strays.numbers[spikes]] = strays.homes[:, spikes]
+    yield from _blunt_spikes(field, grid, strays, dual.centres, points)
 
     faces = np.empty((len(dual.quads), 6), np.int32)
 
@@ -78,14 +77,15 @@ def _place(grid: Grid, planes: Planes, loops: Loops, keys: Array, points: Array)
         pairs = ((x, x), (y, y), (z, z), (y, z), (x, z), (x, y), (x, gaps), (y, gaps), (z, gaps))
         for row, (a, b) in zip(sums, pairs, strict=True):
             row[which] = (a * b).sum(axis=0)
-    moved = centres + _TRUST * _solve(sums)
+    move = _solve(sums)
+    moved = centres + _TRUST * move
 
     low, high = grid.interiors(keys)
     homes = np.minimum(np.maximum(moved, low), high)
     moved = np.where(low == high, homes, moved)  # a cap's vertex stays in its plane
     away = abs(moved - homes).max(axis=0)
     shared = np.flatnonzero(keys[1:] == keys[:-1])
-    stray = away > 0
+    stray = (away > 0) | (abs(move).max(axis=0) > _FAR * grid.cell)
     stray[shared] = stray[shared + 1] = True
     which = np.flatnonzero(stray)
     within = np.clip(moved[:, which].T, *grid.box.astype(np.float32)).T
@@ -93,6 +93,21 @@ def _place(grid: Grid, planes: Planes, loops: Loops, keys: Array, points: Array)
     centres[:] = moved
     first_members = loops.members[(np.cumsum(loops.sizes) - loops.sizes)[which]]
     return _Strays(which + loops.number, homes[:, which], planes.steepness[first_members])
+
+
+def _blunt_spikes(
+    field: Field, grid: Grid, strays: _Strays, centres: Array, points: Array
+) -> Steps[None]:
+    """Planes can meet where there is no surface, around a feature that is thinner than a cell."""
+    values = yield from field.sample(points[:, strays.numbers], coherent=True)
+    spikes = np.flatnonzero(~(abs(values) <= _ON_SURFACE * grid.cell * strays.steepness))
+    numbers = strays.numbers[spikes]
+    start = centres[numbers].T[:, :, None]
+    choices = start + (strays.homes[:, spikes, None] - start) * np.float32([0, 0.33, 0.66, 0.99])
+    values = yield from field.sample(choices.reshape(3, -1), coherent=True)
+    points[:, numbers] = choices[
+        :, np.arange(len(spikes)), abs(values).reshape(-1, 4).argmin(axis=1)
+    ]
 
 
 def _solve(sums: Array) -> Array:
@@ -152,7 +167,7 @@ def _coincident(points: Array, suspects: Array) -> Steps[Array]:
         yield None
     found = np.concatenate(numbers)
     met = np.flatnonzero(found >= 0)
-    return met[np.bincount(found[met])[found[met]] > 1]
+    return np.asarray(met[np.bincount(found[met])[found[met]] > 1])
 
 
 def _hashes(points: Array) -> Array:

@@ -62,7 +62,8 @@ class Param:
         return tuple(map(self._number, parts))
 
     def _number(self, value: Any) -> float:
-        if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+        kind = type(value)
+        if kind is not float and (kind is bool or not issubclass(kind, Real)):
             raise GridhopError(f"must be a number, not {value!r:.60}")
         if not self.minimum <= value <= self.maximum or (self.nonzero and value == 0):
             raise GridhopError(f"must {self._range(value)}, not {value!s:.30}")
@@ -94,7 +95,7 @@ def span(help: str, *, default: Any, size: int = 1) -> Any:
     return param("length", help, default=default, size=size, minimum=0, nonzero=True)
 
 
-def margin(help: str, *, default: Any = 0.0, size: int = 1) -> Any:
+def margin(help: str, *, default: Any, size: int = 1) -> Any:
     """A length that may be zero."""
     return param("length", help, default=default, size=size, minimum=0)
 

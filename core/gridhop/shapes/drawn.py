@@ -83,7 +83,7 @@ class Extrude(_Outlined):
     """An outline in the xy plane, drawn out along z."""
 
     height: float = span("Full height", default=0.2)
-    rounding: float = margin(ROUNDING)
+    rounding: float = margin(ROUNDING, default=0.0)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         r = minimum(self.rounding, self.height / 2)

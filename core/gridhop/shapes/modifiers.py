@@ -34,7 +34,7 @@ class Mirror(_Copies):
     x: bool = param("flag", "Reflect across the plane x = 0", default=True)
     y: bool = param("flag", "Reflect across the plane y = 0", default=False)
     z: bool = param("flag", "Reflect across the plane z = 0", default=False)
-    blend: float = margin(_SEAM)
+    blend: float = margin(_SEAM, default=0.0)
 
     def copies(self) -> int:
         return 1 << (self.x + self.y + self.z)
@@ -49,7 +49,7 @@ class LinearArray(_Copies):
 
     count: int = param("count", "Number of copies", default=3, minimum=1, maximum=100_000)
     step: Vector = param("length", "From one copy to the next", default=(1.0, 0.0, 0.0), size=3)
-    blend: float = margin(_SEAM)
+    blend: float = margin(_SEAM, default=0.0)
 
     def copies(self) -> int:
         return self.count
@@ -63,7 +63,7 @@ class RadialArray(_Copies):
 
     count: int = param("count", "Number of copies", default=6, minimum=1, maximum=100_000)
     axis: str = param("choice", "The axis to go around", default="z", choices=tuple("xyz"))
-    blend: float = margin(_SEAM)
+    blend: float = margin(_SEAM, default=0.0)
 
     def copies(self) -> int:
         return self.count
@@ -124,7 +124,7 @@ class _Constant(Primitive, abstract=True):
 class _Lumps(Primitive, abstract=True):
     """Plane waves in unrelated directions, each with its phase bent by the one before."""
 
-    amplitude: float = margin("The field's largest magnitude")
+    amplitude: float = margin("The field's largest magnitude", default=0.0)
     size: float = span("The middle wavelength", default=1.0)
     seed: float = param("number", "Shifts the phases", default=0.0)
 

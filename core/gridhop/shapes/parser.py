@@ -180,7 +180,7 @@ class _Reader:
             known = [*self.names, *FUNCTIONS]
             self._fail(f"unknown name '{token.text}'; {suggest(name, known)}", token)
         *factors, base = (self.names[letter] for letter in name)
-        return math.prod(factors, start=1.0), base  # type: ignore[arg-type]
+        return math.prod(factors, start=1.0), base
 
     def _is_unknown(self, token: _Token) -> bool:
         name = token.text.lower()

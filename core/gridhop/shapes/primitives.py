@@ -45,7 +45,7 @@ class Box(Primitive):
     """A block with square corners."""
 
     size: Vector = span("Full side lengths", default=(1.0, 1.0, 1.0), size=3)
-    rounding: float = margin(ROUNDING)
+    rounding: float = margin(ROUNDING, default=0.0)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         r = minimum(self.rounding, minimum(*self.size) / 2)
@@ -61,7 +61,7 @@ class Cylinder(Primitive):
 
     radius: float = span("Distance from the axis to the wall", default=0.5)
     height: float = span("Full height", default=1.0)
-    rounding: float = margin(ROUNDING)
+    rounding: float = margin(ROUNDING, default=0.0)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         r = minimum(self.rounding, self.radius, self.height / 2)
@@ -76,8 +76,8 @@ class Cone(Primitive):
 
     radius: float = span("Radius of the base", default=0.5)
     height: float = span("Full height", default=1.0)
-    top_radius: float = margin("Radius of the top; 0 gives a point")
-    rounding: float = margin(ROUNDING)
+    top_radius: float = margin("Radius of the top; 0 gives a point", default=0.0)
+    rounding: float = margin(ROUNDING, default=0.0)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         flare = (self.top_radius - self.radius) / self.height
@@ -158,7 +158,7 @@ class Prism(Primitive):
     radius: float = span("Distance from the axis to the corners", default=0.5)
     height: float = span("Full height", default=1.0)
     sides: int = param("count", "Number of sides", default=6, minimum=3, maximum=256)
-    rounding: float = margin(ROUNDING)
+    rounding: float = margin(ROUNDING, default=0.0)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         half_angle = math.pi / self.sides
@@ -179,7 +179,7 @@ class Pyramid(Primitive):
 
     size: float = span("Side length of the base", default=1.0)
     height: float = span("Full height", default=1.0)
-    rounding: float = margin(ROUNDING)
+    rounding: float = margin(ROUNDING, default=0.0)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         half = self.size / 2
@@ -199,7 +199,7 @@ class Octahedron(Primitive):
     """Eight triangles, with a tip each way along each axis."""
 
     radius: float = span("Distance from the centre to the tips", default=0.5)
-    rounding: float = margin(ROUNDING)
+    rounding: float = margin(ROUNDING, default=0.0)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         r = minimum(self.rounding, _MOST * self.radius / math.sqrt(3))

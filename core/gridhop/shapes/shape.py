@@ -81,7 +81,7 @@ class Shape(Declared, kw_only=True):
         default="union",
         choices=("union", "subtract", "intersect", "paint"),
     )
-    blend: float = margin("Size of the blend with the shapes before it")
+    blend: float = margin("Size of the blend with the shapes before it", default=0.0)
     profile: str = param("choice", "Form of the blend", default="smooth", choices=tuple(PROFILES))
     color: Vector | None = param(
         "color", "Colour; without one, that of the group", default=None, convert=rgb

@@ -27,14 +27,14 @@ class _Warp(Modifier, abstract=True):
         raise NotImplementedError
 
     def stretch(self, x: Value, y: Value, z: Value, radius: Value) -> Value:
-        """The most that `warp` lengthens a step from the centre of this ball to within it."""
+        """The most that `warp` lengthens a step within this ball."""
         raise NotImplementedError
 
     def carry(self, box: Array) -> Array:
         raise NotImplementedError
 
     def lower(self, inner: Lowering, frame: Frame) -> Node | None:
-        if not any(self.numbers):
+        if max(map(abs, self.numbers)) < 1e-9:  # a bend divides by its angle
             return inner(frame)
         turn = np.roll(np.eye(3), "zxy".index(vars(self).get("axis", "z")), axis=0)
         return inner(frame.placed(turn=turn).warped(self).placed(turn=turn.T))
@@ -114,9 +114,8 @@ class Taper(_Warp):
         return x * widen, y * widen, z
 
     def stretch(self, x: Value, y: Value, z: Value, radius: Value) -> Value:
-        here = maximum(1 - self.rate * z, _THINNEST)
-        least = maximum(1 - self.rate * z - abs(self.rate) * radius, _THINNEST)
-        return maximum(1 / least, 1) + hypot(x, y) * abs(self.rate) / (here * least)
+        widen = 1 / maximum(1 - self.rate * z - abs(self.rate) * radius, _THINNEST)
+        return maximum(widen, 1) + (hypot(x, y) + radius) * abs(self.rate) * (widen * widen)
 
     def carry(self, box: Array) -> Array:
         widths = np.maximum(1 - self.rate * box[:, 2], _THINNEST)

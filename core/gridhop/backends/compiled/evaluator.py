@@ -71,7 +71,7 @@ def _assemble(tape: Tape, inputs: tuple[Shape, ...], full: Shape) -> _Code:
         }
         places = [spare.get(operand, operand[0]) for operand in operands]
         target = code.emit(f"{op}_number" if by_number else op, places[0], places[-1], shape)
-        code.free += [*spare.values(), *held.get(out, ())[:1]]  # type: ignore[list-item]
+        code.free += [*spare.values(), *held.get(out, ())[:1]]
         held[out] = target, shape
     place, last = held[tape.output]
     result = place if last == full else code.spread(place, last, full)

@@ -20,11 +20,11 @@ f32, u64 = np.float32, np.uint64
 
 
 def kernel(function: F) -> F:
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)  # type: ignore[return-value]
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)  # type: ignore[no-any-return]
 
 
 def inline(function: F) -> F:
-    return numba.njit(forceinline=True, error_model="numpy")(function)  # type: ignore[return-value]
+    return numba.njit(forceinline=True, error_model="numpy")(function)  # type: ignore[no-any-return]
 
 
 @inline

@@ -32,7 +32,7 @@ def march(grid: Grid, table: Table, origins: Array, values: Array) -> Patch:
     )
     rows, borrowed = _make_rows(
         values, origins, ends, places, cases, numbers, len(vertices),
-        table.count, table.first, offsets, layout.keys, layout.borrows.ravel(),
+        table.counts, table.first, offsets, layout.keys, layout.borrows.ravel(),
     )  # fmt: skip
     return Patch(vertices, rows, keys, cases, loans, lent, lent_keys, borrowed)
 

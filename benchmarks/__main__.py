@@ -1,0 +1,60 @@
+"""Run the benchmarks on an otherwise idle machine: `python -m benchmarks [--quick] [PART...]`."""
+
+import argparse
+import os
+import platform
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+
+import gridhop as gh
+from benchmarks import paper, peers, workloads
+
+
+def _machine() -> str:
+    installed = {d.name: d.version for d in metadata.distributions()}
+    names = [name for name in ("numpy", "numba", "bpy", "torch") if name in installed]
+    versions = ", ".join(f"{name} {installed[name]}" for name in names)
+    system = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
+    return f"{system}, Python {platform.python_version()}, {versions}.\n"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="run only these, such as: peers styles")
+    parser.add_argument("--quick", action="store_true", help="small sizes: about a minute")
+    parser.add_argument("--network", type=Path, action="append", help="in place of the example")
+    parser.add_argument("--output", type=Path, default=Path("build/bench"))
+    options = parser.parse_args()
+    quick, output = options.quick, options.output
+    networks = {path.name: gh.load(path) for path in options.network or ()}
+    networks = networks or {"neural": gh.example("neural")}
+    n, limit = (128, 0.5) if quick else (512, 12.0)
+    sizes = [64, 128, 256] if quick else [64, 128, 256, 512, 1024, 2048]
+    network_sizes = [size for size in sizes if size <= n]
+
+    parts: dict[str, Callable[[], str]] = {
+        "machine": _machine,
+        "peers": lambda: peers.compare(n),
+        "network": lambda: workloads.network(*next(iter(networks.items())), n),
+        "crowds": lambda: workloads.crowds(quick),
+        "styles": lambda: workloads.styles(n),
+        "memory": lambda: workloads.memory(sizes[-1]),
+        "starts": workloads.cold_starts,
+        "scenes": lambda: paper.experiment(paper.scenes(), sizes, limit, output / "scenes.png"),
+        "networks": lambda: paper.experiment(
+            networks, network_sizes, limit, output / "networks.png"
+        ),
+    }
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"no part named {', '.join(sorted(unknown))}; choose from {', '.join(parts)}")
+    output.mkdir(parents=True, exist_ok=True)
+    with (output / "results.md").open("w", encoding="utf-8") as report:
+        for name in options.parts or parts:
+            section = f"## {name}\n\n{parts[name]()}"
+            print(section, flush=True)
+            print(section, file=report, flush=True)
+
+
+if __name__ == "__main__":
+    main()
