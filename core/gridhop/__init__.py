@@ -6,6 +6,7 @@ The names in `__all__` are the public interface. Submodules are not.
 from gridhop.errors import GridhopError, GridhopWarning
 from gridhop.examples import example
 from gridhop.files import load, save
+from gridhop.fitting import fit
 from gridhop.mesh import Mesh
 from gridhop.meshing.job import polygonize
 from gridhop.shapes.combine import difference, intersection, union
@@ -43,7 +44,8 @@ from gridhop.shapes.warps import Twist as twist
 __version__ = "0.1.0"
 
 __all__ = [
-    "GridhopError", "GridhopWarning", "Mesh", "Shape", "example", "load", "polygonize", "save",
+    "GridhopError", "GridhopWarning", "Mesh", "Shape",
+    "example", "fit", "load", "polygonize", "save",
     "difference", "group", "intersection", "union",
     "box", "capsule", "cone", "cylinder", "ellipsoid", "extrude", "formula", "from_function",
     "gyroid", "half_space", "octahedron", "prism", "pyramid", "revolve", "round_cone", "sphere",

@@ -1,0 +1,39 @@
+"""`gh.fit`: from a mesh to a neural shape."""
+
+from collections.abc import Callable
+from typing import Any
+
+from gridhop.neural import FitJob
+from gridhop.shapes.sampled import Neural
+
+
+def fit(
+    vertices: Any,
+    faces: Any,
+    *,
+    width: int = 64,
+    layers: int = 8,
+    effort: float = 1.0,
+    backend: str = "auto",
+    device: Any = None,
+    seed: int = 0,
+    progress: Callable[[float], object] | None = None,
+) -> Neural:
+    """Fit a network to a mesh. `result.network.describe()` reports the surface error.
+
+    The time taken is in proportion to `effort`. `progress` is as for `polygonize`.
+    """
+    job = FitJob(
+        vertices,
+        faces,
+        width=width,
+        layers=layers,
+        effort=effort,
+        backend=backend,
+        device=device,
+        seed=seed,
+    )
+    for done in job:
+        if progress:
+            progress(done)
+    return Neural(job.network)
