@@ -70,7 +70,7 @@ def reduced(mesh: Mesh, target: Target) -> Mesh:
     found = reducer.within(target.tolerance) if target.tolerance else reducer.original
     if target.faces and len(found.faces) > budget:
         found = reducer.to(budget)
-    if len(found.faces) >= len(mesh.faces):
+    if len(found.faces) >= len(reducer.original.faces):
         return mesh
     colors, normals = reducer.original.carry(found.vertices, mesh.colors, mesh.normals)
     if normals is not None:
@@ -121,14 +121,34 @@ class _Surface:
         a, b, c = self.vertices[self.faces.T]
         return np.asarray(np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2)
 
-    def samples(self, count: int) -> Array:
-        """The vertices, the middles of the edges, and about `count` points spread by area."""
-        corners, areas = self.vertices[self.faces], self.areas()
+    def beyond(self, other: "_Surface", limit: float, area: float) -> tuple[Array, Array]:
+        """Our faces that get farther than `limit` from `other`, and its faces nearest to there.
+
+        A sample is taken for each `area`, and then many more on the faces that came close.
+        """
         ahead = np.roll(self.faces, 1, axis=1)
-        middles = (corners + self.vertices[ahead])[self.faces < ahead] / 2
-        owners = np.repeat(np.arange(len(areas)), np.ceil(areas * count / areas.sum()).astype(int))
-        shares = np.random.default_rng(0).dirichlet((1, 1, 1), len(owners))
-        return np.vstack([self.vertices, middles, np.einsum("nc,ncx->nx", shares, corners[owners])])
+        owners, sides = np.nonzero(self.faces < ahead)  # each edge once
+        middles = (
+            self.vertices[self.faces[owners, sides]] + self.vertices[ahead[owners, sides]]
+        ) / 2
+        holders = np.zeros(len(self.vertices), int)
+        holders[self.faces.T] = np.arange(len(self.faces))
+        counts = np.rint(self.areas() / area).astype(int)
+        spread, points = self._scatter(counts)
+        owners = np.concatenate([holders, owners, spread])
+        gaps, faces, _ = other.nearest(np.vstack([self.vertices, middles, points]))
+        close = np.zeros(len(self.faces), bool)
+        close[owners[(gaps > limit / 2) & (gaps <= limit)]] = True
+        spread, points = self._scatter(close * (8 * counts + 32))
+        more = other.nearest(points)
+        far = np.concatenate([gaps, more.gaps]) > limit
+        return np.concatenate([owners, spread])[far], np.concatenate([faces, more.faces])[far]
+
+    def _scatter(self, counts: Array) -> tuple[Array, Array]:
+        """So many points on each face, leaning toward its edges, where the gaps are widest."""
+        owners = np.repeat(np.arange(len(self.faces)), counts)
+        shares = np.random.default_rng(0).dirichlet((0.6, 0.6, 0.6), len(owners))
+        return owners, np.einsum("nc,ncx->nx", shares, self.vertices[self.faces[owners]])
 
     def carry(self, points: Array, *tables: Array | None) -> list[Array | None]:
         """Tables with a row for each vertex, read where the surface is nearest to each point."""
@@ -147,7 +167,6 @@ class _Surface:
 class _Reducer:
     def __init__(self, mesh: Mesh) -> None:
         self.original = original = _Surface(mesh.vertices, mesh.triangles())
-        self.centres = original.vertices[original.faces].mean(axis=1)
         self.edge = float(np.sqrt(2 * original.areas().mean()))
         self.pinned = np.zeros(len(original.vertices), bool)
         self.random = np.random.default_rng(0)
@@ -160,7 +179,9 @@ class _Reducer:
         self.shades = np.rint(corners.mean(axis=1)).astype(int) @ (_SHADES + 1) ** np.arange(3)
         if (seams := np.ptp(corners, axis=1).max(axis=1) > 1).any():
             seam = _Surface(self.original.vertices, self.original.faces[seams])
-            self.from_seam = seam.nearest(self.centres).gaps
+            self.from_seam = seam.nearest(
+                self.original.vertices[self.original.faces].mean(axis=1)
+            ).gaps
             self.shades[seams] = (_SHADES + 1) ** 3
 
     def within(self, tolerance: float) -> _Surface:
@@ -186,17 +207,16 @@ class _Reducer:
     def _strayed(self, found: _Surface, limit: float) -> Array:
         """Which of the original's faces are far from `found`, or nearest to a far part of it."""
         original = self.original
-        strayed = (found.nearest(original.vertices).gaps > limit)[original.faces].any(axis=1)
-        strayed |= found.nearest(self.centres).gaps > limit
-        added = original.nearest(found.samples(len(original.vertices)))
-        strayed[added.faces[added.gaps > limit]] = True
-        return np.asarray(strayed)
+        strayed = np.zeros(len(original.faces), bool)
+        strayed[original.beyond(found, limit, self.edge**2)[0]] = True
+        strayed[found.beyond(original, limit, self.edge**2)[1]] = True
+        return strayed
 
     def to(self, budget: int) -> _Surface:
         """Search for the tolerance. The count falls about as its inverse, but not steadily."""
-        low, high, asked = 0.0, np.inf, self.edge * len(self.centres) / budget / 50
+        low, high, asked = 0.0, np.inf, self.edge * len(self.original.faces) / budget / 50
         self.pinned[:] = False
-        best, fewest = None, len(self.centres)
+        best, fewest = None, len(self.original.faces)
         for _ in range(2 * _ROUNDS):
             found = self._collapse(asked)
             count = 0 if found is None else len(found.faces)

@@ -23,7 +23,8 @@ def main(argv: list[str], program: str = "blender -c gridhop") -> int:
 
 
 def register() -> None:
-    _handles.append(bpy.utils.register_cli_command("gridhop", main))
+    utils: Any = bpy.utils  # whose stub omits the handle
+    _handles.append(utils.register_cli_command("gridhop", main))
 
 
 def unregister() -> None:

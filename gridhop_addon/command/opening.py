@@ -47,7 +47,7 @@ def models_in(file: Source, selection: Selection) -> list[Source]:
     """Each model at each frame, read at once: a shape is small, and opening a file is not."""
     assert file.path
     session.run("wm.open_mainfile", filepath=str(file.path.absolute()), load_ui=False)
-    scene = bpy.context.scene
+    scene: Any = bpy.context.scene
     every = {model.name: model for model in scene.objects if tree.is_model(model)}
     if not every:
         raise GridhopError(f"its scene '{scene.name}' holds no Gridhop model")
@@ -106,9 +106,10 @@ def mesh_to_fit(path: Path) -> tuple[Array, Array, Surface]:
     operator, arguments = _IMPORTERS[path.suffix.lower()]
     session.empty_file()
     session.run(operator, filepath=str(path.absolute()), **arguments)
-    bpy.context.view_layer.update()
+    context: Any = bpy.context
+    context.view_layer.update()
     vertices, faces = np.empty((0, 3)), np.empty((0, 3), int)
-    for obj in bpy.context.scene.objects:
+    for obj in context.scene.objects:
         if obj.type == "MESH":
             part = meshes.transformed(meshes.download(obj.data), np.array(obj.matrix_world))
             faces = np.vstack([faces, part.faces + len(vertices)])

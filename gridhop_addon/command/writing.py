@@ -54,12 +54,14 @@ def export(mesh: Mesh, sharp: bool, path: Path) -> None:
     if mesh.colors is not None:
         colors.show(data)
     obj = bpy.data.objects.new(data.name, data)
-    bpy.context.scene.collection.objects.link(obj)
+    context: Any = bpy.context
+    context.scene.collection.objects.link(obj)
     _write(obj, path)
 
 
 def _write(obj: Any, path: Path) -> None:
-    bpy.context.view_layer.objects.active = obj
+    context: Any = bpy.context
+    context.view_layer.objects.active = obj
     obj.select_set(True)
     operator, arguments = _EXPORTERS[path.suffix.lower()]
     # Not every exporter notices a full disk, so each writes to a scratch folder, and the copy to

@@ -8,7 +8,8 @@ from gridhop.arrays import Array
 
 def srgb(linear: ArrayLike) -> Array:
     light = np.clip(linear, 0, 1)
-    return np.where(light <= 0.0031308, light * 12.92, 1.055 * light ** (1 / 2.4) - 0.055)
+    curve = 1.055 * light ** (1 / 2.4) - 0.055
+    return np.asarray(np.where(light <= 0.0031308, light * 12.92, curve))
 
 
 def srgb_bytes(linear: ArrayLike) -> Array:
