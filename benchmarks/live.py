@@ -45,11 +45,12 @@ def build(count: int, colored: bool) -> list[Any]:
 
 def edit(shape: Any, finish: bool) -> tuple[float, list[float]]:
     """Seconds from a move to its preview, or to its full mesh, and each slice's seconds."""
+    layer: Any = bpy.context.view_layer
     stamp = shape.parent.data.gridhop
     before, slices, start = stamp.shape, [], time.perf_counter()
     shape.location.x += 0.01
     while stamp.shape == before or (finish and scheduler.works):
-        bpy.context.view_layer.update()
+        layer.update()
         began = time.perf_counter()
         wait = scheduler.tick()
         slices.append(time.perf_counter() - began)
@@ -57,7 +58,7 @@ def edit(shape: Any, finish: bool) -> tuple[float, list[float]]:
             sys.exit(error)
         if finish:
             time.sleep(wait or 0)
-    bpy.context.view_layer.update()
+    layer.update()
     return time.perf_counter() - start, slices
 
 

@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PURE = ["pyfive<1"]  # never NumPy: Blender has its own
 PYTHONS = ("3.11", "3.13")  # of Blender 4.2 to 5.0, and of 5.1 and later
 # A pair that takes every NumPy that Blender ships, from 1.24 on. Intel Macs got no later one.
-FAST = ["numba==0.63.1", "llvmlite==0.46.0"]
+FAST = ["numba==0.68.1", "llvmlite==0.50.0"]
 FAST_ON = {"macos-x64": ["numba==0.62.1", "llvmlite==0.45.1"]}
 PLATFORMS = {
     "linux-x64": ["manylinux_2_28_x86_64", "manylinux2014_x86_64"],

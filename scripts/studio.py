@@ -14,7 +14,7 @@ _LENS = 70  # millimetres, on a sensor of 36
 def stage(subject: Any, turn: float = 30, height: float = 20, floor: bool = True) -> None:
     """Frame an object, as seen from so many degrees to the right of the front, and above."""
     scene: Any = bpy.context.scene
-    bpy.context.view_layer.update()
+    scene.view_layers[0].update()
     local = np.empty((len(subject.data.vertices), 3), np.float32)
     subject.data.vertices.foreach_get("co", local.ravel())
     matrix = np.array(subject.matrix_world)
@@ -45,15 +45,23 @@ def render(path: Path, width: int, height: int, samples: int) -> None:
     scene: Any = bpy.context.scene
     scene.render.engine, scene.render.filepath = "CYCLES", str(path.absolute())
     scene.render.resolution_x, scene.render.resolution_y = width, height
-    scene.render.dither_intensity, scene.render.image_settings.compression = 0, 100
+    scene.render.image_settings.file_format = path.suffix[1:].upper()
+    scene.render.image_settings.color_mode, scene.render.dither_intensity = "RGBA", 0
     scene.cycles.samples, scene.cycles.use_denoising, scene.cycles.max_bounces = samples, False, 3
     scene.view_settings.view_transform = "Standard"
     bpy.ops.render.render(write_still=True)
 
 
-def _aimed(data: Any, turn: float, height: float) -> Any:
+def place(data: Any) -> Any:
+    """An object in the scene for a mesh, a camera or a light."""
+    scene: Any = bpy.context.scene
     obj = bpy.data.objects.new(data.name, data)
-    bpy.context.scene.collection.objects.link(obj)
+    scene.collection.objects.link(obj)
+    return obj
+
+
+def _aimed(data: Any, turn: float, height: float) -> Any:
+    obj = place(data)
     obj.rotation_euler = Euler((math.radians(90 - height), 0, math.radians(turn)))
     return obj
 
@@ -67,7 +75,7 @@ def _floor(level: float, reach: float) -> None:
     surface["Base Color"].default_value = 0.3, 0.38, 0.48, 1
     surface["Specular IOR Level"].default_value = 0
     mesh.materials.append(paint)
-    bpy.context.scene.collection.objects.link(bpy.data.objects.new("Floor", mesh))
+    place(mesh)
 
 
 def _with_nodes(block: Any) -> Any:

@@ -2,5 +2,6 @@
 
 remeshing   one model, now: what is wanted, whether the mesh has it, and the upload
 scheduler   previews and refinement in time slices
-handlers    what Blender's events mean for the two
+display     progress, and redrawing the panel
+handlers    what Blender's events mean for the models
 """

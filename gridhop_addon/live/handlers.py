@@ -5,7 +5,6 @@ import threading
 from typing import Any
 
 import bpy
-from bpy.app.handlers import persistent
 from bpy.types import Depsgraph, Object, Scene
 
 from gridhop import GridhopError
@@ -14,15 +13,13 @@ from ..model import motion, tree, upkeep
 from . import remeshing, scheduler
 
 
-@persistent
 def _on_change(scene: Scene, depsgraph: Depsgraph) -> None:
     if depsgraph.mode == "RENDER" or bpy.app.is_job_running("RENDER"):
         return
-    changed = set()
-    for update in depsgraph.updates:
-        if isinstance(update.id, Object) and tree.role(obj := update.id.original) != "NONE":
-            model = tree.model_of(obj)
-            changed.update([model] if model else tree.models(scene))  # it may just have left one
+    updated = (update.id.original for update in depsgraph.updates if isinstance(update.id, Object))
+    owners = {tree.model_of(obj) for obj in updated if tree.role(obj) != "NONE"}
+    # A shape that is in no model may just have left one.
+    changed = set(tree.models(scene) if None in owners else filter(None, owners))
     if depsgraph.id_type_updated("COLLECTION") or depsgraph.id_type_updated("SCENE"):
         changed.update(upkeep.tidy(tree.models(scene)))
     for model in filter(tree.is_editable, changed):
@@ -38,7 +35,6 @@ def _changes_in_renders(model: Object) -> bool:
     return bool(held.settings.render_resolution or not held.live or model.animation_data)
 
 
-@persistent
 def _before_render(scene: Scene, *_: Any) -> None:
     """A script may have set keyframes since the scene was last evaluated."""
     upkeep.tidy(tree.models(scene))
@@ -46,22 +42,25 @@ def _before_render(scene: Scene, *_: Any) -> None:
         motion.track(model)
 
 
-@persistent
 def _on_frame(scene: Scene, depsgraph: Depsgraph) -> None:
     render = depsgraph.mode == "RENDER"
     # A script or an exporter that sets the frame reads the mesh next. A person can wait for it.
     frame = inspect.currentframe()
     exact = render or bool(frame and frame.f_back) or _is_for_output()
     for model in tree.models(scene):
-        if not render and not model.animation_data and not bpy.app.background:
-            continue  # nothing in it moves
+        if not (render or bpy.app.background or model.animation_data or motion.moving(model)):
+            continue
         if render and not model.evaluated_get(depsgraph).is_evaluated:
             continue
         if exact and (render or tree.data(model).live):
             _finish(model, depsgraph, render)
-        elif tree.data(model).live:
+        elif tree.data(model).live and _is_playing():
             scheduler.preview_now(model, depsgraph)
         scheduler.touch([model])
+
+
+def _is_playing() -> bool:
+    return any(window.screen.is_animation_playing for window in bpy.context.window_manager.windows)
 
 
 def _is_for_output() -> bool:
@@ -79,13 +78,11 @@ def _finish(model: Object, depsgraph: Depsgraph | None, render: bool = False) ->
         print(f"Gridhop: {model.name} keeps its last mesh: {error}")
 
 
-@persistent
 def _after_render(scene: Scene, *_: Any) -> None:
     """Back to the viewport's resolution."""
     scheduler.touch(tree.models(scene))
 
 
-@persistent
 def _before_save(*_: Any) -> None:
     """A file must not keep a preview: it may be opened without the add-on."""
     for model in tree.models(bpy.context.scene):
@@ -95,18 +92,15 @@ def _before_save(*_: Any) -> None:
     upkeep.purge()
 
 
-@persistent
 def _before_load(*_: Any) -> None:
     scheduler.reset()
 
 
-@persistent
 def _after_load(*_: Any) -> None:
     upkeep.reset()
     _after_undo()
 
 
-@persistent
 def _after_undo(*_: Any) -> None:
     scheduler.works.clear()
     scheduler.touch(obj for obj in bpy.data.objects if tree.is_model(obj))
@@ -128,7 +122,7 @@ _HANDLERS: dict[str, Any] = {
 
 def register() -> None:
     for event, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, event).append(handler)
+        getattr(bpy.app.handlers, event).append(bpy.app.handlers.persistent(handler))
 
 
 def unregister() -> None:

@@ -52,7 +52,7 @@ def read_target(model: Object, depsgraph: Depsgraph, render: bool = False) -> Ta
         scene = reader.scene(model, render)
     finally:
         for obj, shape in () if render else seen:
-            cages.fit(obj, shape)
+            cages.fit(obj, shape, boxed=len(seen) > cages.MANY)
     return Target(scene.shape, scene.settings, (digest(scene.shape), digest(scene.settings)))
 
 

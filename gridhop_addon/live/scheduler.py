@@ -9,13 +9,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import bpy
+import numpy as np
 from bpy.types import Depsgraph, Object
 
 from gridhop import GridhopError
 from gridhop.meshing.job import MeshJob
 
 from ..model import tree, upkeep
-from . import remeshing
+from . import display, remeshing
 from .remeshing import Target, statuses
 
 SLICE = 0.035  # seconds; a step is started only if one like the last would end in time
@@ -71,7 +72,7 @@ def stop() -> None:
         statuses[uid].stopped = work.target.key
     works.clear()
     _asked.clear()
-    redraw()
+    display.refresh()
 
 
 def reset() -> None:
@@ -79,6 +80,7 @@ def reset() -> None:
         state.clear()
     if bpy.app.timers.is_registered(tick):
         bpy.app.timers.unregister(tick)
+        display.refresh()
 
 
 def tick() -> float | None:
@@ -89,6 +91,7 @@ def tick() -> float | None:
     models = {model.session_uid: model for model in tree.models(bpy.context.scene)}
     if _touched - {uid for uid, work in works.items() if _outlives_edits(work)}:
         _plan_touched(models)
+        display.refresh()
     for uid in sorted(works, key=lambda uid: not works[uid].is_preview):
         if uid not in models or remeshing.is_paused(models[uid]):
             del works[uid]
@@ -96,7 +99,10 @@ def tick() -> float | None:
             _advance(models[uid], deadline)
             if time.perf_counter() > deadline:
                 break
-    redraw()
+    if slow := [work for work in works.values() if work.spent > _PATIENCE]:
+        display.progress("Gridhop: meshing", slow[0].done)
+    elif not works:
+        display.refresh()
     if _touched:
         return 0.0
     waits = [max(work.start - time.perf_counter(), 0.0) for work in works.values()]
@@ -161,7 +167,7 @@ def _first_work(model: Object, target: Target) -> Work:
     if tree.data(model.data).shape == target.key[0]:  # the right form is already showing
         return Work(target, MeshJob(target.shape, settings), now + REST)
     if settings.cell_size:
-        across = max(model.dimensions) / max(*map(abs, model.scale), 1e-9) / settings.cell_size
+        across = float(np.ptp(np.array(model.bound_box), axis=0).max()) / settings.cell_size
     else:
         across = settings.resolution
     if not 0 < across <= resolution:
@@ -204,11 +210,3 @@ def _adapt(uid: int, resolution: int, seconds: float) -> None:
     wanted = max(fluid, min(bearable, _USUAL_PREVIEW), _COARSEST)
     if abs(wanted / before - 1) > 0.1 or wanted in (_USUAL_PREVIEW, _COARSEST):
         _previews[uid] = round(min(max(wanted, 0.8 * before), 1.2 * before))
-
-
-def redraw() -> None:
-    for window in bpy.context.window_manager.windows:
-        for area in window.screen.areas:
-            for region in area.regions:
-                if area.type == "VIEW_3D" and region.type == "UI":
-                    region.tag_redraw()

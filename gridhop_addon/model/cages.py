@@ -10,12 +10,18 @@ from bpy.types import Object
 
 from gridhop import Shape
 from gridhop.arrays import Array
+from gridhop.shapes import SHAPES
 
 from . import meshes, tree
 
+MANY = 500  # shapes in a model, beyond which each gets a plain box
 _SAMPLES = 40  # across a section
 _BOXED = ("box", "formula", "neural")  # too plain, or too slow, for sections
 _STAND_IN = 0.5  # half the size of the cage of a shape that has no end
+_CORNERS = itertools.product((0, 1), repeat=3)
+_EDGE_ENDS = np.concatenate(
+    [pair for pair in itertools.combinations(_CORNERS, 2) if np.not_equal(*pair).sum() == 1]
+)
 
 
 def style(obj: Object, model: Object) -> None:
@@ -24,12 +30,12 @@ def style(obj: Object, model: Object) -> None:
     obj.show_in_front = tree.data(model).show_shapes == "FRONT"
 
 
-def fit(obj: Any, shape: Shape) -> None:
+def fit(obj: Any, shape: Shape, boxed: bool = False) -> None:
     """Redraw an object's cage if it does not show this shape. Curves and empties need none."""
     if obj.type != "MESH" or obj.mode != "OBJECT" or obj.data.library:
         return
     own = {p.name: getattr(shape, p.name) for p in shape.own_params()}
-    segments = _segments(type(shape), shape.bounds, tuple(own.items()))
+    segments = _segments(shape.kind, shape.bounds, tuple(own.items()), boxed)
     # Compared by content, so that a cage also recovers from Apply Scale and from Edit mode.
     if np.array_equal(meshes.positions(obj.data), segments):
         return
@@ -45,16 +51,16 @@ def fit(obj: Any, shape: Shape) -> None:
 
 
 @lru_cache(maxsize=4096)
-def _segments(kind: type[Shape], bounds: Any, own: tuple[tuple[str, Any], ...]) -> Array:
+def _segments(kind: str, bounds: Any, own: tuple[tuple[str, Any], ...], boxed: bool) -> Array:
     """(2n, 3): the two ends of each wire."""
-    form = kind(**dict(own))
+    form = SHAPES[kind](**dict(own))
     box = replace(form, bounds=bounds).bounding_box()
     endless = not np.isfinite(box).all() or (box[0] >= box[1]).any()
     if endless:
         box = np.array([[-_STAND_IN] * 3, [_STAND_IN] * 3])
     if form.kind == "half_space":
         return _box_edges(box * (2, 2, 0))
-    if endless or bounds or form.kind in _BOXED:
+    if boxed or endless or bounds or form.kind in _BOXED:
         return _box_edges(box)
     middle, inset = box.mean(axis=0), 0.002 * (box[1, 2] - box[0, 2])
     wires = [_section(form, box, axis, place) for axis, place in enumerate(middle)]
@@ -67,9 +73,7 @@ def _segments(kind: type[Shape], bounds: Any, own: tuple[tuple[str, Any], ...]) 
 
 
 def _box_edges(box: Array) -> Array:
-    corners = list(itertools.product((0, 1), repeat=3))
-    pairs = [(a, b) for a, b in itertools.combinations(corners, 2) if np.not_equal(a, b).sum() == 1]
-    return np.asarray(box[np.reshape(pairs, (-1, 3)), np.arange(3)], np.float32)
+    return np.asarray(box[_EDGE_ENDS, np.arange(3)], np.float32)
 
 
 def _section(form: Shape, box: Array, axis: int, place: float) -> Array:

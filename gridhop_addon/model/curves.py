@@ -124,7 +124,7 @@ def from_lines(name: str, lines: Any, param: str) -> Any:
 
 
 # Something to start from: (x, y, z, radius, is a corner).
-_STARTERS = {
+_STARTERS: dict[str, list[tuple[float, ...]]] = {
     "tube": [(-0.7, 0, -0.2, 1.5, 0), (-0.2, 0, 0.2, 1.2, 0), (0.3, 0, -0.1, 0.9, 0),
              (0.7, 0, 0.3, 0.5, 0)],
     "extrude": [(0, -0.5, 0, 1, 1), (0.5, 0.15, 0, 1, 0), (0.27, 0.45, 0, 1, 0), (0, 0.22, 0, 1, 1),

@@ -88,7 +88,8 @@ def _property(p: Param, **common: Any) -> Any:
         subtype: Any = {"length": "XYZ_LENGTH", "angle": "EULER"}.get(p.unit, "XYZ")
         return props.FloatVectorProperty(size=p.size, subtype=subtype, **common)
     if p.unit == "angle":
-        return props.FloatProperty(subtype="ANGLE", **common | {"precision": 1, "step": 100})
+        common |= {"precision": 1, "step": 100}
+        return props.FloatProperty(subtype="ANGLE", **common)
     return props.FloatProperty(subtype="DISTANCE" if p.unit == "length" else "NONE", **common)
 
 

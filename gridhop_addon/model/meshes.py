@@ -38,7 +38,9 @@ def upload(mesh: Mesh, target: Any, *, sharp: bool = False, smooth: bool = True)
         target.polygons.add(count)
         _set(target.attributes["position"], "vector", mesh.vertices, np.float32)
         _set(target.attributes[".corner_vert"], "value", mesh.faces, np.int32)
-        target.polygons.foreach_set("loop_start", np.arange(0, count * sides, sides, np.int32))
+        target.polygons.foreach_set(
+            "loop_start", np.arange(0, count * sides, sides, dtype=np.int32)
+        )
     if count and colors is not None:
         opaque = np.ones((len(colors), 4), np.float32)
         opaque[:, :3] = colors

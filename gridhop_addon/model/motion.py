@@ -14,7 +14,7 @@ from . import curves, tree
 DRIVEN = "gridhop.dependencies"
 
 
-def can_change(obj: Any) -> bool:
+def _can_change(obj: Any) -> bool:
     """Whether it may differ from frame to frame, apart from being carried by its parent."""
     animated = obj.animation_data or getattr(obj.data, "animation_data", None)
     deformed = obj.type in curves.TYPES and (obj.modifiers or getattr(obj.data, "shape_keys", None))
@@ -22,7 +22,7 @@ def can_change(obj: Any) -> bool:
 
 
 def track(model: Any) -> None:
-    wanted = [(obj, path) for obj in _moving(model) for path in _paths(obj)]
+    wanted = [(obj, path) for obj in moving(model) for path in _paths(obj)]
     curve = model.animation_data and model.animation_data.drivers.find(DRIVEN)
     targets = [variable.targets[0] for variable in curve.driver.variables] if curve else []
     if wanted == [(target.id, target.data_path) for target in targets] and (wanted or not curve):
@@ -37,11 +37,11 @@ def track(model: Any) -> None:
             variable.targets[0].id, variable.targets[0].data_path = obj, path
 
 
-def _moving(model: Object) -> list[Object]:
+def moving(model: Object) -> list[Object]:
     def below_model(shape: Object) -> Any:
         return takewhile(lambda obj: obj != model, tree.lineage(shape))
 
-    return [shape for shape in tree.members(model) if any(map(can_change, below_model(shape)))]
+    return [shape for shape in tree.members(model) if any(map(_can_change, below_model(shape)))]
 
 
 def _paths(obj: Object) -> list[str]:

@@ -195,7 +195,10 @@ def _object() -> dict[str, Any]:
             items=declared.enum_items(
                 [
                     ("front", "In front of the mesh, so that each can be clicked"),
-                    ("behind", "Hidden by the mesh; double-click the surface to pick a shape"),
+                    (
+                        "behind",
+                        "Hidden by the mesh, which is tidier; a click on the surface picks a shape",
+                    ),
                 ]
             ),
             default="FRONT",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import bpy
 import numpy as np
@@ -43,7 +43,7 @@ def evaluate(model: Object) -> Depsgraph:
         return bpy.context.evaluated_depsgraph_get()
     layer = scenes[0].view_layers[0]
     layer.update()
-    return layer.depsgraph
+    return cast(Depsgraph, layer.depsgraph)
 
 
 class Reader:

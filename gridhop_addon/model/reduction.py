@@ -107,7 +107,7 @@ def _decimated(mesh: Mesh, faces: float, pins: Array) -> Mesh:
         if len(pins):
             obj.vertex_groups.new(name="Pins").add(pins.tolist(), 1.0, "REPLACE")
             modifier.vertex_group, modifier.invert_vertex_group = "Pins", True
-        layer = scene.view_layers[0]
+        layer: Any = scene.view_layers[0]
         layer.update()
         found = meshes.download(obj.evaluated_get(layer.depsgraph).data)
     finally:

@@ -120,7 +120,7 @@ def has_plain_channels(obj: Object) -> bool:
         is_plainly_parented(obj)
         and obj.rotation_mode == "XYZ"
         and obj.matrix_parent_inverse == _IDENTITY
-        and not any((*obj.delta_location, *obj.delta_rotation_euler))
+        and not any(obj.delta_location[:] + obj.delta_rotation_euler[:])
         and obj.delta_scale[:] == (1, 1, 1)
     )
 

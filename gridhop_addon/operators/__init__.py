@@ -19,10 +19,10 @@ _MODULES: tuple[Any, ...] = (
 )
 _CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
 
-# Both pass the event on unless there is work to stop, or a model under the pointer.
+# Both pass the event on unless there is work to stop, or the active model under the pointer.
 _KEYS = [
     ("Screen", "gridhop.stop", "ESC", "PRESS"),
-    ("Object Mode", "gridhop.pick_shape", "LEFTMOUSE", "DOUBLE_CLICK"),
+    ("Object Mode", "gridhop.pick_shape", "LEFTMOUSE", "CLICK"),
 ]
 _bound: list[tuple[Any, Any]] = []
 

@@ -11,7 +11,7 @@ from bpy.types import Context, Event, Object
 
 from gridhop import GridhopError, GridhopWarning
 
-from ..live import scheduler
+from ..live import display, scheduler
 from ..model import tree
 
 Steps = Generator[float, None, None]
@@ -119,14 +119,12 @@ class Stepped(Operator):
             with self.reporting_doubts():
                 unfinished = self._slice()
         except GridhopError as error:
-            return self.refuse(error)
+            return set(self.refuse(error))
         finally:
             if not unfinished:
                 self.cancel(context)
-        context.workspace.status_text_set(
-            f"{self.bl_label}: {self.done:.0%}   (Esc to stop)" if unfinished else None
-        )
-        scheduler.redraw()
+        if unfinished:
+            display.progress(self.bl_label, self.done)
         return {"RUNNING_MODAL" if unfinished else "FINISHED"}
 
     def _slice(self) -> bool:
@@ -142,6 +140,4 @@ class Stepped(Operator):
             Stepped.running = None
             self._steps.close()
             context.window_manager.event_timer_remove(self._timer)
-            if context.workspace:
-                context.workspace.status_text_set(None)
-            scheduler.redraw()
+            display.refresh()

@@ -1,9 +1,10 @@
-"""Double-click a model's surface to select the shape that makes it there."""
+"""A click selects a model, as ever. The next one selects the shape that makes its surface there."""
 
 from dataclasses import replace
 from typing import Any
 
-from bpy.types import Context, Depsgraph, Event, Object
+import bpy
+from bpy.types import Depsgraph, Event, Object
 from bpy_extras import view3d_utils
 
 from gridhop import GridhopError, Shape
@@ -42,30 +43,36 @@ class GRIDHOP_OT_pick_shape(Operator):
     bl_options = {"UNDO", "INTERNAL"}
 
     def invoke(self, context: Any, event: Event) -> set[Any]:
-        if context.region_data is None:
+        model = tree.model_of(tree.active(context))
+        keys = context.window_manager.keyconfigs.active.preferences
+        inside = model and context.region_data and tree.active(context) in context.selected_objects
+        if not inside or getattr(keys, "select_mouse", "LEFT") != "LEFT":
             return {"PASS_THROUGH"}
-        view = context.region, context.region_data, (event.mouse_region_x, event.mouse_region_y)
-        origin = view3d_utils.region_2d_to_origin_3d(*view)
-        direction = view3d_utils.region_2d_to_vector_3d(*view)
-        try:
-            picked = _pick(context, origin, direction)
-        except GridhopError as error:
-            return self.refuse(error)
-        if picked is None:
+        pointer = event.mouse_region_x, event.mouse_region_y
+        point = _surface_point(context, model, pointer)
+        if model is None or point is None:
             return {"PASS_THROUGH"}
-        picked.hide_set(False)
-        tree.select(context, picked)
+        bpy.ops.view3d.select(deselect_all=True, location=pointer)  # a wire in front comes first
+        if tree.active(context) == model:
+            try:
+                picked = shape_at(model, point, context.evaluated_depsgraph_get())
+            except GridhopError as error:
+                self.report({"WARNING"}, str(error))
+            else:
+                tree.select(context, picked if picked and picked.visible_get() else model)
         return {"FINISHED"}
 
 
-def _pick(context: Context, origin: Any, direction: Any) -> Object | None:
-    if not tree.models(context.scene):
+def _surface_point(context: Any, model: Any, pointer: tuple[int, int]) -> Any:
+    """Where the pointer is on the model, in the model's space, or None."""
+    view = context.region, context.region_data, pointer
+    inverse = model.matrix_world.inverted_safe()
+    origin = inverse @ view3d_utils.region_2d_to_origin_3d(*view)
+    direction = inverse.to_3x3() @ view3d_utils.region_2d_to_vector_3d(*view)
+    if not model.visible_get() or not model.data.polygons:
         return None
-    depsgraph = context.evaluated_depsgraph_get()
-    hit, place, _, _, obj, matrix = context.scene.ray_cast(depsgraph, origin, direction)
-    if not hit or not tree.is_model(obj):
-        return None
-    return shape_at(obj.original, matrix.inverted_safe() @ place, depsgraph)
+    hit, point, *_ = model.ray_cast(origin, direction)
+    return point if hit else None
 
 
 CLASSES = (GRIDHOP_OT_pick_shape,)

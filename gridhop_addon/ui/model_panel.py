@@ -12,9 +12,9 @@ from .widgets import Panel, error_of, icon, paragraph
 
 
 class GRIDHOP_UL_shapes(bpy.types.UIList):
-    def draw_item(
+    def draw_item(  # type: ignore[override]
         self, context: Any, layout: Any, owner: Any, item: Any, _icon: Any, _holder: Any, _name: Any
-    ) -> None:  # type: ignore[override]
+    ) -> None:
         obj = item.object
         if obj is None:
             return

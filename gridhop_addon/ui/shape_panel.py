@@ -134,7 +134,8 @@ class GRIDHOP_PT_network(Panel):
         neural = tree.data(obj).neural
         if neural.problem and obj != tree.active(context):
             paragraph(layout.box(), neural.problem, "ERROR", alert=True)
-        layout.prop(neural, "filepath", text="")
+        if neural.filepath or not neural.weights:
+            layout.prop(neural, "filepath", text="")
         try:
             network = networks.stored(obj)
         except GridhopError as error:
@@ -156,7 +157,8 @@ class GRIDHOP_PT_network(Panel):
         facts.setdefault("slope", f"{network.slope:.3g} (measured)")
         chosen = [n for n in OVERRIDES if n in network.guesses or getattr(neural.overrides, n)]
         if network.guesses:
-            paragraph(layout, "The file does not say these. Type over a wrong guess.", "QUESTION")
+            guessed = ", ".join(f"{name}={value:.24}" for name, value in network.guesses.items())
+            paragraph(layout, f"Guessed: {guessed}. Correct any below.", "QUESTION")
         _draw_overrides(layout, neural, chosen, facts)
         header, body = layout.panel("gridhop_network_rest", default_closed=True)
         header.label(text="Other Settings")
