@@ -16,6 +16,11 @@ from gridhop.neural.graph import LATENT, MAX_STEPS, MAX_WEIGHTS, MAX_WIDTH, POIN
 Reals = NDArray[np.float64]
 
 
+def room_for(weights: int) -> int:
+    """How many numbers may be made on the way, for a file that holds this many weights."""
+    return min(4_000_000 + 16 * weights, MAX_WEIGHTS)
+
+
 @dataclass(eq=False)
 class Features:
     """Numbers at each point: `weight @ stacked inputs + bias`, diagonal if `weight` is 1-D."""
@@ -94,19 +99,19 @@ class Features:
 class Builder:
     """Start from `.point` (and `.latent`), and hand the output to `finish`."""
 
-    def __init__(self, latent_size: int = 0) -> None:
+    def __init__(self, latent_size: int = 0, weights: int = MAX_WEIGHTS) -> None:
         self._steps: list[Step] = []
         self._latent_size = latent_size
-        self._reserved = 0
+        self._room = room_for(weights)
         self.point = self._plain(POINT, 3)
         self.latent = self._plain(LATENT, latent_size)
 
     def reserve(self, rows: int, columns: int) -> None:
         """Refuse a matrix before it is made, since a tiny file can ask for a huge one."""
-        self._reserved += rows * columns
+        self._room -= rows * columns
         if not 0 < rows <= MAX_WIDTH or columns > 4 * MAX_WIDTH:
             raise GridhopError(f"a layer of {rows} by {columns} is empty or too large to evaluate")
-        if self._reserved > MAX_WEIGHTS:
+        if self._room < 0:
             raise GridhopError("the network is too large to evaluate")
 
     def emit(self, step: Step, width: int) -> Features:

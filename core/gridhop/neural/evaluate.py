@@ -14,7 +14,9 @@ from gridhop.neural.graph import LATENT, POINT, Floats, Graph, Step
 from gridhop.neural.operations import UNARY, Tensor, Work
 
 _LANES = 64  # whole vectors only, so that a point rounds alike wherever it falls in a batch
-_CACHED_FLOATS = 28_672  # in one layer's values
+# Up to this many multiplications, OpenBLAS multiplies in place and on the calling thread.
+_SMALL_PRODUCT = 1_000_000
+_USUAL_BATCH = 512
 _MAX_FLOATS = 64_000_000  # in all the values of a batch
 
 
@@ -37,9 +39,11 @@ class Evaluator:
         self._slot_widths = [3]
         self._program: list[_Instruction] = []
         self._compile(graph, latent)
-        self._batch = max(_CACHED_FLOATS // max(self._slot_widths), 256)
+        largest = max(step.weight.size + step.bias.size for step in graph.steps)
+        small = _SMALL_PRODUCT // max(largest, 1024) // _LANES * _LANES
+        self._batch = small if small >= 3 * _LANES else _USUAL_BATCH
         if device is not None:  # torch pays more for each call, and spreads it over threads
-            self._batch *= 16 if device.type == "cpu" else 4096
+            self._batch = 8192 if device.type == "cpu" else 1 << 20
         self._batch = min(self._batch, max(_MAX_FLOATS // sum(self._slot_widths), 1))
 
     def __call__(self, points: Tensor) -> Tensor:

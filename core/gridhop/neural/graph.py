@@ -15,6 +15,7 @@ POINT, LATENT = 0, 1  # the first two values; step i makes value i + 2
 MAX_WIDTH = 8192
 MAX_STEPS = 4096
 MAX_WEIGHTS = 64_000_000
+_MAX_FEATURES = 200_000  # in all the steps together
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,10 @@ class Graph:
         self.latent_size = latent_size
         self.widths = [3, latent_size]
         for number, step in enumerate(steps):
+            step.weight.flags.writeable = step.bias.flags.writeable = False
             self.widths.append(_width(step, self.widths, f"step {number} ({step.op})"))
+        if sum(self.widths) > _MAX_FEATURES:
+            raise GridhopError("the network is too large to evaluate")
         if self.widths[-1] != 1:
             raise GridhopError(f"the network has {self.widths[-1]} outputs where one is needed")
         self.weights = sum(step.weight.size + step.bias.size for step in steps)

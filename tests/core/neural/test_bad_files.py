@@ -3,6 +3,7 @@ import json
 import pickle
 import tracemalloc
 import zipfile
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,7 @@ def refused(tmp_path):
         (tmp_path / "bad").write_bytes(data)
         tracemalloc.start()
         try:
-            with pytest.raises(GridhopError, match=f"bad: .*{message}"):
+            with pytest.raises(GridhopError, match=f"bad: .*({message})"):
                 load_network(tmp_path / "bad")
             assert tracemalloc.get_traced_memory()[1] < 100e6
         finally:
@@ -121,6 +122,10 @@ def test_hdf5_that_refers_to_itself_or_claims_too_much(refused):
     with h5py.File(huge, "w") as file:
         file.create_dataset("dense/kernel", (10**5, 10**5), "f4", chunks=(10, 10))
     refused(huge.getvalue(), "far more than the file can hold")
+    with h5py.File(inflating := io.BytesIO(), "w") as file:
+        kernel = file.create_dataset("dense/kernel", (3, 4), "f4", compression="gzip")
+        kernel.id.write_direct_chunk((0, 0), zlib.compress(bytes(1 << 20)))
+    refused(inflating.getvalue(), "inflates")
 
 
 @pytest.mark.parametrize(
@@ -145,4 +150,4 @@ def test_a_saved_graph_that_reads_its_own_result(refused):
 
 @pytest.mark.parametrize("path", FINDINGS, ids=lambda path: path.name)
 def test_what_fuzzing_found(refused, path):
-    refused(path.read_bytes())
+    refused(path.read_bytes(), "too large|damaged")

@@ -70,7 +70,7 @@ RECIPES = {
 def trained(name):
     make, options = RECIPES[name]
     torch.manual_seed(0)
-    return zoo.train(make(), zoo.snowman, steps=250, **options)
+    return zoo.train(make(), zoo.snowman, steps=220, **options)
 
 
 def assert_matches(network, model):
@@ -154,6 +154,14 @@ def test_overrides_describe_a_network_that_could_not_be_guessed(saved):
     settings = {"encoding": "x,sin,cos:2:0.7:waf", "skip": "input,hidden/sqrt2", "domain": 1}
     path = saved(model.state_dict())
     assert_matches(load_network(path, activation="softplus:7", **settings), model)
+
+
+@pytest.mark.filterwarnings("ignore::gridhop.errors.GridhopWarning")
+@pytest.mark.parametrize(("width", "depth", "outputs"), [(2, 3, 1), (4, 2, 1), (20, 1, 20)])
+def test_very_small_networks(saved, width, depth, outputs):
+    model = zoo.mlp(nn.Tanh, width, depth, outputs=outputs)
+    path = saved(model.state_dict())
+    assert_matches(load_network(path, activation="tanh", output=0, domain=1), model)
 
 
 @pytest.mark.parametrize("make", [zoo.mlp, zoo.siren])

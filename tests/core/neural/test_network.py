@@ -128,6 +128,14 @@ def test_latent_codes_are_picked_given_or_blended(decoder):
             network.with_latent(latent)
 
 
+@pytest.mark.parametrize("count", [2, 3, 4, 6, 7])
+def test_codes_inside_the_checkpoint_are_not_taken_for_a_layer(tmp_path, count):
+    weights = {"embedding.weight": np.tile(CODES[1], (count, 1))} | growing_octahedron_weights()
+    network = load_network(write_npz(tmp_path / "model.npz", weights))
+    assert network.latent_codes == count
+    np.testing.assert_allclose(network(POINTS), octahedron(POINTS, 0.8), atol=1e-6)
+
+
 def test_a_decoder_without_codes_asks_for_one(tmp_path):
     path = write_npz(tmp_path / "decoder.npz", growing_octahedron_weights())
     with pytest.raises(GridhopError, match="2 of them are a latent code"):

@@ -45,6 +45,8 @@ def damaged(kind: str) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):  # values are checked for NaN afterwards
             yield
+    except MemoryError as error:
+        raise GridhopError(f"there is not enough memory to open this {kind} file") from error
     except (
         ArithmeticError,
         AttributeError,

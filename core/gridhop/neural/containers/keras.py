@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import zlib
 from collections import Counter
 from importlib import import_module
 from typing import Any
@@ -96,7 +97,20 @@ class _Walker:
                 name += "." + parts[-2]
             name = f"{name}.{parts[-1]}".lstrip(".")
             self._allowance.spend(math.prod(map(int, node.shape)) * 8, name)
+            if node.chunks:
+                self._check_chunks(node, name)
             self._tensors[name] = np.array(node[()])
+
+    def _check_chunks(self, dataset: Any, name: str) -> None:
+        """pyfive would inflate a chunk to any size."""
+        size = math.prod(map(int, dataset.chunks)) * 8
+        for number in range(dataset.id.get_num_chunks()):
+            self._allowance.spend(size, name)
+            if dataset.compression == "gzip":
+                place = dataset.id.get_chunk_info(number).chunk_offset
+                packed = dataset.id.read_direct_chunk(place)[1]
+                if len(zlib.decompressobj().decompress(packed, size + 9)) > size + 8:
+                    raise GridhopError(f"a chunk of '{name}' inflates beyond its stated size")
 
 
 def _variable(path: tuple[str, ...], index: str, count: int) -> str:

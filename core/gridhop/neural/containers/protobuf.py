@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from gridhop.errors import GridhopError
 
-_MAX_FIELDS = 1_000_000
+_MAX_FIELDS = 200_000
 
 
 class Message:
@@ -52,7 +52,7 @@ class Message:
                 continue
             position = 0
             while position < len(value):
-                if len(found) > 4 * _MAX_FIELDS:
+                if len(found) > 10 * _MAX_FIELDS:
                     raise GridhopError("the file holds too many entries to be a model")
                 packed, position = _varint(value, position)
                 found.append(packed)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from gridhop.errors import GridhopError
 from gridhop.neural.containers.contents import Allowance, Array, Contents, array_from
 
+_MAX_HEADER_BYTES = 4 << 20
 _DTYPES = {"BF16": "bfloat16", "BOOL": "?"}
 _DTYPES |= {f"F{bits}": f"<f{bits // 8}" for bits in (16, 32, 64)}
 _DTYPES |= {f"{k}{bits}": f"<{k.lower()}{bits // 8}" for k in "IU" for bits in (8, 16, 32, 64)}
@@ -19,6 +20,8 @@ def read(data: bytes) -> Contents:
     start = 8 + int.from_bytes(data[:8], "little")
     if start > len(data):
         raise ValueError("its header runs past its end")
+    if start > _MAX_HEADER_BYTES:
+        raise GridhopError(f"its header is {start:,} bytes long, too long for a shape's network")
     header = json.loads(data[8:start])
     contents = Contents("safetensors", settings=dict(header.pop("__metadata__", None) or {}))
     allowance = Allowance(len(data))

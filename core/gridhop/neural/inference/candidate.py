@@ -137,7 +137,7 @@ class Candidate:
         return text
 
     def _graph(self, choice: Choice) -> Graph:
-        builder = Builder(len(self._latent))
+        builder = Builder(len(self._latent), self.body.weights)
         point = builder.point
         if choice["encoding"] != "none":
             point = encodings.Encoding.parse(choice["encoding"])(point, self._spare)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gridhop.errors import GridhopError, suggest
 from gridhop.neural.inference.layers import Dense, Layer, Norm
 
-_MAX_LAYERS = 400
+_MAX_LAYERS = 200
 _NARROW = 16  # an output this small is a head, not a hidden layer
 _WANTED = re.compile(r"sdf|dist|implicit|occ|geo|surf|shape|decoder", re.I)
 _UNWANTED = re.compile(r"colou?r|rgb|render|radiance|textur|nerf|view|normal(?!i)|discrim", re.I)
@@ -52,7 +52,7 @@ def find(layers: list[Layer]) -> list[Chain]:
         pairs = [pair for pair in pairwise(dense) if not _follows(*pair, dense[0].inputs)]
         if not pairs:
             raise GridhopError(f"its first layer takes {dense[0].inputs} inputs, not a 3D point")
-        before, after = next((pair for pair in pairs if _broken(*pair)), pairs[0])
+        before, after = next((pair for pair in pairs if _linked(*pair)), pairs[0])
         raise GridhopError(
             f"the layers do not fit together: '{before.name}' gives {before.outputs} values "
             f"and '{after.name}' takes {after.inputs}"
@@ -96,17 +96,18 @@ def _follows(before: Dense, after: Dense, inputs: int) -> bool:
     return before.outputs > 1 and after.inputs - before.outputs in (0, inputs, 3, inputs - 3)
 
 
-def _broken(before: Dense, after: Dense) -> bool:
+def _linked(before: Dense, after: Dense) -> bool:
     """Numbered siblings that ought to join: no head ends here, and no Fourier matrix."""
     fourier = before.inputs == 3 and after.inputs - 2 * before.outputs in (0, 3)
-    return family(before.name) == family(after.name) and before.outputs > 4 and not fourier
+    hidden = before.outputs > 4 or 1 < before.outputs == after.inputs
+    return family(before.name) == family(after.name) and hidden and not fourier
 
 
 class _Walk:
     def __init__(self, dense: list[Dense]) -> None:
-        self._next = {before: after for before, after in pairwise(dense) if _broken(before, after)}
+        self._next = {before: after for before, after in pairwise(dense) if _linked(before, after)}
         self.entries = [layer for layer in dense if layer not in self._next.values()]
-        self._steps_left = 20_000
+        self._count, self._steps_left = len(dense), 3000
 
     def extend(self, path: list[Dense]) -> Iterator[list[Dense]]:
         last, inputs = path[-1], path[0].inputs
@@ -117,10 +118,13 @@ class _Walk:
             if _follows(last, self._next[last], inputs):
                 yield from self.extend([*path, self._next[last]])
             return
-        if last.outputs <= _NARROW or (len(path) > 2 and last.outputs > last.inputs):
-            yield path  # the second is a distance with features beside it, as in NeuS
-        for entry in self.entries if last.outputs > 4 else ():
-            if entry not in path and _follows(last, entry, inputs):
+        features = len(path) > 2 and last.outputs > last.inputs  # beside the distance, as in NeuS
+        if last.outputs <= _NARROW or features or len(path) == self._count:
+            yield path
+        for entry in self.entries if last.outputs > 3 else ():
+            # The input never rejoins at once; a table of latent codes can look as if it did.
+            fits = _follows(last, entry, inputs) if path[1:] else last.outputs == entry.inputs
+            if fits and entry not in path:
                 yield from self.extend([*path, entry])
 
 

@@ -32,7 +32,8 @@ def body(contents: Contents) -> Body | None:
     for step, filed in zip(steps, saved_names(steps), strict=True):
         name = step["config"]["name"]
         if step["class_name"] in _WEIGHTED:
-            layers[name] = stored[filed if filed in stored else name]
+            nested = next((key for key in stored if key.startswith(f"{name}.")), name)
+            layers[name] = stored[filed if filed in stored else nested]
     dense = [layer for layer in layers.values() if isinstance(layer, Dense)]
     entries = [step["config"] for step in steps if step["class_name"] == "InputLayer"]
     if not dense or len(entries) > 1:
@@ -50,7 +51,8 @@ def body(contents: Contents) -> Body | None:
             values[name] = latest = _apply(step, sources, layers.get(name))
         return entry.builder.join([values[name] for name in ends] or [latest])
 
-    builder = Builder()
+    weights = sum(layer.weight.size for layer in dense)
+    builder = Builder(0, weights)
     builder.reserve(inputs, 3)
     outputs = len(run(builder.point.take(np.zeros(inputs)), {}))
     widths = " → ".join(str(width) for width in (inputs, *(layer.outputs for layer in dense)))
@@ -59,7 +61,6 @@ def body(contents: Contents) -> Body | None:
         for step in steps
     )
     used = ", ".join(str(kind) for kind in kinds if kind not in (*_IDLE, "linear"))
-    weights = sum(layer.weight.size for layer in dense)
     tensors = frozenset(name for layer in layers.values() for name in layer.tensors)
     return Body(inputs, outputs, weights, run, f"layers {widths}; {used} (read)", tensors=tensors)
 

@@ -20,6 +20,8 @@ def find_codes(tensors: Mapping[str, Array], path: Path | None, inputs: int) -> 
     for name, tensor in _candidates(tensors, path) if inputs > 3 else ():
         size = tensor.shape[-1] if tensor.ndim else 0
         rest = inputs - size  # the point, perhaps encoded
+        if 3 in tensor.shape and tensor.size * 2 / 3 in (inputs, inputs - 3) and size != inputs - 3:
+            continue  # a Fourier matrix, which is often called an embedding too
         if tensor.dtype.kind == "f" and tensor.size and size and rest >= 3 and rest % 6 in (0, 3):
             if not np.isfinite(tensor).all():
                 raise GridhopError(f"the latent codes in '{name}' hold NaN or infinite numbers")

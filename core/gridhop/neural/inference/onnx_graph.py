@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from gridhop.errors import GridhopError
-from gridhop.neural.builder import Builder, Features
+from gridhop.neural.builder import Builder, Features, room_for
 from gridhop.neural.containers.onnx import OnnxContents
 from gridhop.neural.graph import MAX_WIDTH
 from gridhop.neural.inference.body import Body, Choice, Question
@@ -17,6 +17,9 @@ from gridhop.neural.inference.traced import Traced, Value
 def body(contents: OnnxContents) -> Body:
     shapes, batch = _input_shapes(contents)
     inputs = sum(map(math.prod, shapes.values()))
+    inline = (value for node in contents.nodes for value in node.attributes.values())
+    arrays = [*contents.tensors.values(), *(x for x in inline if isinstance(x, np.ndarray))]
+    weights = sum(array.size for array in arrays)
 
     def run(entry: Features, _: Choice) -> Features:
         values: dict[str, Value] = dict(contents.tensors)
@@ -24,7 +27,7 @@ def body(contents: OnnxContents) -> Body:
         for name, shape in shapes.items():
             columns = np.arange(start, start := start + math.prod(shape))
             values[name] = Traced(entry.take(columns), shape)
-        operators = Operators(batch)
+        operators = Operators(batch, room_for(weights))
         for node in contents.nodes:
             if missing := [name for name in node.inputs if name and name not in values]:
                 raise GridhopError(f"a {node.op} node reads '{missing[0]}' before it is made")
@@ -40,14 +43,14 @@ def body(contents: OnnxContents) -> Body:
             raise GridhopError("the ONNX graph's output does not depend on its input")
         return entry.builder.join(traced)
 
-    builder = Builder()
+    builder = Builder(0, weights)
     outputs = len(run(builder.point.take(np.arange(inputs) % 3), {}))
     counts = Counter(node.op for node in contents.nodes if node.op != "Constant")
     summary = ", ".join(f"{count} {op}" for op, count in counts.most_common(6))
     return Body(
         inputs,
         outputs,
-        sum(tensor.size for tensor in contents.tensors.values()),
+        weights,
         run,
         f"a graph of {summary}{', ...' * (len(counts) > 6)} (read)",
         {"latent_order": Question.stated("first")} if len(shapes) > 1 else {},

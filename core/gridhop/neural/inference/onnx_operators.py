@@ -1,7 +1,7 @@
 """The ONNX operators that MLPs export to, on constants and on traced values alike."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
@@ -12,7 +12,6 @@ from gridhop.neural.activations import Activation
 from gridhop.neural.builder import Features
 from gridhop.neural.containers.contents import Array
 from gridhop.neural.containers.onnx import DTYPES, Node
-from gridhop.neural.graph import MAX_WEIGHTS
 from gridhop.neural.inference import traced
 from gridhop.neural.inference.traced import Traced, Value, combined, mapped, rearranged
 
@@ -29,19 +28,19 @@ _ACTIVATIONS |= {"Swish": "silu"}
 class Operators:
     """Runs nodes as if each size in `batch`, fixed when the graph was exported, were 1."""
 
-    def __init__(self, batch: set[int]) -> None:
+    def __init__(self, batch: set[int], room: int) -> None:
         self._batch = batch
-        self._made = 0
+        self._room = room  # numbers that constants may still take up
 
     def run(self, node: Node, inputs: list[Any]) -> list[Value]:
         def given(name: str, place: int, default: Any = None) -> Any:
             """Later opsets moved many attributes to inputs."""
             if place < len(inputs) and inputs[place] is not None:
-                self._reserve(inputs[place].size * 16)
+                self._reserve(_bulk(inputs[place].shape) * 4)
                 return inputs[place].tolist()
             return node.attributes.get(name, default)
 
-        self._reserve(sum(x.size for x in inputs if isinstance(x, np.ndarray)))
+        self._reserve(sum(_bulk(x.shape) for x in inputs if isinstance(x, np.ndarray)))
         if node.op == "Split":
             return self._split(inputs[0], node, given("split", 1))
         for group in (self._constant, self._arithmetic, self._layer, self._layout):
@@ -50,8 +49,8 @@ class Operators:
         raise GridhopError("Gridhop runs the operators of plain MLPs, and this is not one")
 
     def _reserve(self, count: float) -> None:
-        self._made += int(count)
-        if self._made > MAX_WEIGHTS or count < 0:
+        self._room -= int(count)
+        if self._room < 0 or count < 0:
             raise GridhopError("it makes a tensor too large for a shape's network")
 
     def _unbatched(self, values: list[Any]) -> list[Any]:
@@ -67,7 +66,7 @@ class Operators:
 
     def _combine(self, op: str, left: Value, right: Value) -> Value:
         left, right = self._unbatched([left, right])
-        self._reserve(math.prod(np.broadcast_shapes(left.shape, right.shape)))
+        self._reserve(_bulk(np.broadcast_shapes(left.shape, right.shape)))
         return combined(op, left, right)
 
     def _arithmetic(self, node: Node, inputs: list[Any], given: Callable[..., Any]) -> Any:
@@ -98,7 +97,7 @@ class Operators:
             case "Reciprocal":
                 return combined("divide", np.array(1.0), x)
             case "Pow" if constant:
-                self._reserve(math.prod(np.broadcast_shapes(x.shape, inputs[1].shape)))
+                self._reserve(_bulk(np.broadcast_shapes(x.shape, inputs[1].shape)))
                 return (x.astype(np.float64) ** inputs[1]).astype(x.dtype)
             case "Pow":
                 power = inputs[1].item()
@@ -115,7 +114,7 @@ class Operators:
                 return mapped(gap, lambda f: f.apply("sign").apply("relu"))
             case "Where":
                 if not any(isinstance(value, Traced) for value in inputs):
-                    self._reserve(math.prod(np.broadcast_shapes(*(v.shape for v in inputs))))
+                    self._reserve(_bulk(np.broadcast_shapes(*(v.shape for v in inputs))))
                     return np.where(*inputs)
                 chosen = self._combine("multiply", x, inputs[1])
                 other = self._combine("multiply", combined("subtract", np.ones(()), x), inputs[2])
@@ -132,7 +131,7 @@ class Operators:
                 flips = (option("transA"), option("transB"))
                 a, b = (traced.swapped(v) if f else v for v, f in zip(inputs, flips, strict=False))
                 if not isinstance(a, Traced) and not isinstance(b, Traced):
-                    self._reserve(a.size * b.size / 64 + a.size * b.size / max(a.shape[-1], 1) ** 2)
+                    self._reserve(_bulk((*a.shape, *b.shape)) / max(a.shape[-1], 1) ** 2)
                 y = combined("multiply", traced.product(a, b), np.array(option("alpha", 1.0)))
                 bias = inputs[2] if len(inputs) > 2 else None
                 if bias is None:
@@ -189,13 +188,13 @@ class Operators:
                 sides = given("shape", 1)
                 sides = self._without_batch(sides) if isinstance(x, Traced) else sides
                 shape = np.broadcast_shapes(x.shape, tuple(sides)) if node.op == "Expand" else None
-                self._reserve(math.prod(shape or (*x.shape, *sides[:32])))
+                self._reserve(_bulk(shape or (*x.shape, *sides)))
                 if shape is None:
                     return rearranged(x, lambda a: np.tile(a, sides))
                 return rearranged(x, lambda a: np.broadcast_to(a, shape))
             case "Gather":
                 axis = option("axis", 0)
-                self._reserve(math.prod(x.shape) / max(x.shape[axis], 1) * inputs[1].size)
+                self._reserve(_bulk(x.shape) / max(x.shape[axis], 1) * _bulk(inputs[1].shape))
                 return rearranged(x, lambda a: np.asarray(a.take(inputs[1], axis)))
             case "Slice":
                 starts, index = given("starts", 1), [slice(None)] * len(x.shape)
@@ -223,7 +222,7 @@ class Operators:
             case "Shape":
                 return np.array(inputs[0].shape[option("start", 0) : option("end")], np.int64)
             case "ConstantOfShape":
-                self._reserve(math.prod(given("", 0)[:32]))
+                self._reserve(_bulk(given("", 0)))
                 fill = option("value", np.zeros(1, np.float32))
                 return np.full(given("", 0), fill.item(), fill.dtype)
             case "Range":
@@ -241,6 +240,11 @@ class Operators:
 
         starts = np.cumsum([0, *sizes])
         return [rearranged(x, part(*span)) for span in zip(starts, sizes[:count], strict=False)]
+
+
+def _bulk(shape: Sequence[int]) -> int:
+    """A tensor's size as if no side were empty, since its other sides may still be filled."""
+    return math.prod(max(int(side), 1) for side in shape[:64])
 
 
 def _square(x: Features) -> Features:

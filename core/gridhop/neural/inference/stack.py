@@ -125,7 +125,7 @@ def _activation(dense: list[Dense], listed: str | None, hints: Hints, given: Cho
     costs = {} if sine else dict(_ACTIVATIONS)
     last = dense[-1].weight[0]
     # IGR's initialisation, which goes with softplus:100, leaves the last weights all alike.
-    if not sine and len(last) >= 16 and last.mean() > last.std():
+    if not sine and len(last) >= 16 and last.mean() > 2.5 * last.std():
         costs = {text: cost + 0.01 for text, cost in costs.items()} | {"softplus:100": 0.0}
     costs |= _sines(dense, every=sine)
     mentioned = hints.activations()
