@@ -11,7 +11,7 @@ from pathlib import Path
 from gridhop.arrays import Array
 from gridhop.errors import GridhopError
 from gridhop.field.schedule import Evaluator, NumpyEvaluator
-from gridhop.meshing import dual
+from gridhop.meshing import contour, dual
 from gridhop.meshing.cases import Table
 from gridhop.meshing.grid import Grid
 from gridhop.meshing.keytable import KeyTable
@@ -28,6 +28,8 @@ class Backend:
     evaluator: Callable[[], Evaluator] = NumpyEvaluator
     march: Callable[[Grid, Table, Array, Array], Patch] = march
     link: Callable[[dual.Loops, Array, Array, Array], None] = dual.link
+    moves: Callable[[dual.Loops, Array, Array, Array], Array] = contour.moves
+    triangulate: Callable[[Array, Array, Array, float], tuple[Array, Array]] = contour.triangulate
     key_table: type[KeyTable] = KeyTable
     threads: int = 1
 
@@ -54,9 +56,8 @@ def _numba() -> Backend:
             f"the numba backend needs Numba ({error}); install gridhop[fast], or in Blender the "
             "zip for your platform"
         ) from error
-    return Backend(
-        "numba", compiled.NumbaEvaluator, compiled.march, compiled.link, compiled.Keys, _threads()
-    )
+    kernels = compiled.march, compiled.link, compiled.moves, compiled.triangulate
+    return Backend("numba", compiled.NumbaEvaluator, *kernels, compiled.Keys, _threads())
 
 
 def _numba_wins(seconds: float) -> bool:

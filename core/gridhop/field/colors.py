@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridhop.arrays import Array
+from gridhop.arrays import Array, gather
 from gridhop.field.field import Field
 from gridhop.field.nodes import Leaf, Node
 from gridhop.field.plan import Plan
@@ -21,31 +21,53 @@ def has_colors(node: Node) -> bool:
 def colors_at(root: Node, points: Array, reach: float) -> Steps[Array]:
     """Linear (n, 3) colours of (3, n) points near the surface, in a coherent order."""
     field, evaluator = Field(root, painted=True), NumpyEvaluator()
-    field.focus = reach
-    given = [s.node.color if isinstance(s.node, Leaf) else None for s in field.program.steps]
-    # The fourth channel says whether a colour was given.
-    palette = np.array([(*c, 1) if c else (*UNPAINTED, 0) for c in given], np.float32)
+    field.focus, steps = reach, field.program.steps
+    given = (s.node.color if isinstance(s.node, Leaf) else None for s in steps)
+    palette = np.array([color or UNPAINTED for color in given], np.float32)
+    # A cut with no colour of its own shows that of what it cuts into.
+    shows = np.array([s.joint.op == "union" or has_colors(s.node) for s in steps])
 
     def mix(plan: Plan, batch: Array, _: object) -> Array:
         work = schedule(field.program, plan)
         values = evaluator.fill(work, list(batch))
-        mixed = np.repeat(palette[work.nodes][:, :, None], batch.shape[-1], axis=2)
+        shares = []
         for call in work.joints:
-            if call.joint.op not in ("displace", "hollow"):
-                share, other = _share(call, values[call.a], values[call.b]), mixed[call.b]
-                if call.joint.op != "union":
-                    share *= other[:, 3:]
-                mixed[call.a] += share * (other - mixed[call.a])
+            shown = gather(shows, call.nodes)
+            if shown.any():
+                share = _share(call, values, gather(field.program.size, call.nodes))
+                shares.append((call, share if shown.all() else share * shown[:, None, None]))
             evaluator.join(call, values)
-        return (mixed if work.results is None else mixed[work.results])[:, :3].transpose(1, 0, 2)
+        # From the last joint back to the first, each takes its share of the weight that is left.
+        weights = np.zeros_like(values)
+        weights[slice(None) if work.results is None else work.results] = 1
+        for call, share in reversed(shares):
+            left = gather(weights, call.a)
+            weights[call.b] = share = share * left
+            weights[call.a] = left - share
+        regions = np.concatenate([call.regions for call in work.leaves])
+        order = np.argsort(regions)
+        parts = gather(palette, work.nodes[order])[:, :, None] * gather(weights, order)
+        starts = np.searchsorted(regions[order], np.arange(len(plan)))
+        return np.add.reduceat(parts, starts).transpose(1, 0, 2)
 
-    return np.stack(list((yield from field.map(mix, points, outputs=3))), axis=1)
+    colors = yield from field.map(mix, points, outputs=3)
+    return np.minimum(np.stack(list(colors), axis=1), 1)
 
 
-def _share(call: JointCall, a: Array, b: Array) -> Array:
+def _share(call: JointCall, values: Array, sizes: Array) -> Array:
     """How much of the colour is b's."""
-    lead = {"union": a - b, "intersect": b - a, "subtract": -b - a, "paint": -b}[call.joint.op]
+    a, b = gather(values, call.a), gather(values, call.b)
+    match call.joint.op:
+        case "union":
+            lead = a - b
+        case "intersect":
+            lead = b - a
+        case "subtract":
+            lead = -b - a
+        case _:
+            lead = -b
     if not call.joint.profile:
         return (lead > 0).astype(np.float32)
-    t = np.clip(0.5 + lead * (0.5 / call.sizes[:, None, None]), 0, 1).astype(np.float32)
+    with np.errstate(over="ignore"):
+        t = np.clip(lead * (0.5 / sizes).astype(np.float32)[:, None, None] + 0.5, 0, 1)
     return np.asarray(t * t * (3 - 2 * t))

@@ -6,7 +6,7 @@ from threading import Lock
 
 import numpy as np
 
-from gridhop.arrays import Array, gather_columns, starts_of
+from gridhop.arrays import Array, gather, gather_columns, starts_of
 from gridhop.field.nodes import Node, steepest
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan, concatenate
@@ -19,6 +19,8 @@ from gridhop.steps import Steps, finish, quietly, with_tools
 RUN = 54  # consecutive points that share a plan
 _FAN = 16  # boxes within a box of the next coarser level
 _FEW = 3  # nodes: pruning so few costs more than it saves
+_MANY = 16  # nodes: with more, sorting repays itself even for points that are in fair order
+_SORTED = 65_536  # of those, in one step
 _BOUNDING_WORK = 3_000_000  # in one pass, as boxes times `Program.cost`
 _BATCH_WORK = 25_000_000  # as points times `Program.cost`: some 5 ms in NumPy
 
@@ -92,8 +94,9 @@ class Field:
         points: Array,
         outputs: int = 1,
         reach: float = 0.0,
+        coherent: bool = True,
     ) -> Steps[Array]:
-        """(outputs, n) results for (3, n) points that are in a coherent order.
+        """(outputs, n) results for (3, n) points; `coherent` if neighbours in space are in order.
 
         `work` takes a plan that holds within `reach` of the points, the points as
         (3, regions, 1, m), and an evaluator. It returns (outputs, regions, m).
@@ -101,7 +104,10 @@ class Field:
         count = points.shape[1]
         if not count:
             return np.empty((outputs, 0), points.dtype)
-        few = len(self.program.steps) <= _FEW
+        few, order = len(self.program.steps) <= _FEW, None
+        if count > RUN and len(self.program.steps) > (_MANY if coherent else _FEW):
+            order = yield from _morton_order(points, _SORTED if coherent else count)
+            points = gather_columns(points, order)
         regions = -(-count // (RUN * 4 if few else RUN))
         padded = np.empty((3, regions * -(-count // regions)), points.dtype)
         padded[:, :count], padded[:, count:] = points, points[:, -1:]
@@ -119,7 +125,10 @@ class Field:
 
         costs = np.maximum(self.costs(plan), 200) * runs.shape[-1] * outputs
         yield from quietly(with_tools(batch, split(costs, self.batch_work), self.evaluators))
-        return results.reshape(outputs, -1)[:, :count]
+        results = results.reshape(outputs, -1)[:, :count]
+        for row in results if order is not None else ():
+            row[order] = row.copy()
+        return results
 
     def _plan(self, low: Array, high: Array) -> Steps[Plan]:
         parents = np.arange(low.shape[1]) // _FAN
@@ -139,11 +148,7 @@ class Field:
         def work(plan: Plan, batch: Array, evaluator: Evaluator) -> Array:
             return self.values(plan, list(batch), evaluator)[:, 0]
 
-        if coherent or len(self.program.steps) <= _FEW or points.shape[1] <= RUN:
-            return np.asarray((yield from self.map(work, points))[0])
-        order, values = _morton_order(points), np.empty(points.shape[1], points.dtype)
-        values[order] = (yield from self.map(work, gather_columns(points, order)))[0]
-        return values
+        return np.asarray((yield from self.map(work, points, coherent=coherent))[0])
 
 
 def sample_anywhere(field: Field | None, points: Array) -> Array:
@@ -155,10 +160,16 @@ def sample_anywhere(field: Field | None, points: Array) -> Array:
     return values
 
 
-_SPREAD = sum((np.arange(1024) >> bit & 1) << 3 * bit for bit in range(10))
+_SPREAD = np.sum([(np.arange(1024) >> bit & 1) << 3 * bit for bit in range(10)], axis=0)
 
 
-def _morton_order(points: Array) -> Array:
-    low = points.min(axis=1, keepdims=True)
-    x, y, z = ((points - low) * (1023 / (float((points - low).max()) + 1e-30))).astype(np.intp)
-    return np.argsort(np.take(_SPREAD, x) | np.take(_SPREAD, y) << 1 | np.take(_SPREAD, z) << 2)
+def _morton_order(points: Array, span: int) -> Steps[Array]:
+    """Sort each span of the points along a curve that fills space."""
+    orders = []
+    for start in range(0, points.shape[1], span):
+        part = [axis - axis.min() for axis in points[:, start : start + span]]
+        scale = 1023 / (max(float(axis.max()) for axis in part) + 1e-30)
+        x, y, z = (gather(_SPREAD, (axis * scale).astype(np.intp)) for axis in part)
+        orders.append(start + np.argsort(x | y << 1 | z << 2))
+        yield None
+    return np.concatenate(orders)

@@ -30,7 +30,7 @@ class JointCall(NamedTuple):
     a: Array
     b: Array
     joint: Joint
-    sizes: Array
+    nodes: Array  # of b
 
 
 class Schedule(NamedTuple):
@@ -70,9 +70,11 @@ def schedule(program: Program, plan: Plan) -> Schedule:
         folds, widths = by_rank(plan, level)
         first = plan.first[folds]
         slot[folds] = onto = slot[first]
-        if len(bare := onto[program.cuts[program.joint[plan.node[first]]]]):
-            negate = Joint("negate")
-            joints.append(JointCall(joint_tape(negate), np.empty((1, 0)), bare, bare, negate, bare))
+        if len(cuts := first[program.cuts[program.joint[plan.node[first]]]]):
+            negate, bare = Joint("negate"), slot[cuts]
+            joints.append(
+                JointCall(joint_tape(negate), np.empty((1, 0)), bare, bare, negate, plan.node[cuts])
+            )
         for rank, width in enumerate(widths[1:], 1):
             children = first[:width] + rank
             for index, which in groups(gather(program.joint, gather(plan.node, children))):
@@ -82,7 +84,7 @@ def schedule(program: Program, plan: Plan) -> Schedule:
                 rows = members[:1] if (sizes == sizes[0]).all() else members
                 constants = gather_columns(program.joint_constants[index], rows).T
                 a, b = gather(onto, which), gather(slot, child)
-                joints.append(JointCall(joint_tape(joint), constants, a, b, joint, sizes))
+                joints.append(JointCall(joint_tape(joint), constants, a, b, joint, members))
 
     results = slot[: len(plan)]
     in_place = used == len(plan) and (results == np.arange(used)).all()

@@ -42,7 +42,7 @@ class Grid:
                 f"cell_size {cell:g} makes {sides.max() / cell:,.0f} cells across, and the limit "
                 f"is {MAX_RESOLUTION:,}; use at least {sides.max() / MAX_RESOLUTION:.3g}"
             )
-        farthest = float(abs(box).max())
+        self.farthest = farthest = float(abs(box).max())
         self.hair = hair = max(cell * _HAIR, float(np.spacing(np.float32(farthest))))
         if cell < 8 * hair or cell < 1e-15:
             raise GridhopError(

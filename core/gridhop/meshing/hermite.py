@@ -8,11 +8,11 @@ from gridhop.arrays import Array
 from gridhop.field.field import Field
 from gridhop.field.gradients import gradients
 from gridhop.meshing.grid import Grid
-from gridhop.steps import Steps
+from gridhop.steps import Steps, in_steps
 
 _CLOSE = 1 / 40  # of a cell: a crossing further from the surface is moved along its edge
 _ROUNDS = 4
-_PIECE = 1 << 17
+_PIECE = 65_536
 
 
 class Planes(NamedTuple):
@@ -22,26 +22,26 @@ class Planes(NamedTuple):
 
 
 def tangent_planes(field: Field, grid: Grid, crossings: Array) -> Steps[Planes]:
-    points = np.ascontiguousarray(crossings.T)
-    found = yield from gradients(field, points, grid.cell)
-    yield from _refine(field, grid, points, found)
-    steepness = np.empty(points.shape[1], np.float32)
-    for start in range(0, len(steepness), _PIECE):
-        span = slice(start, start + _PIECE)
-        value, gradient, outward = (
-            found[0, span],
-            found[1:, span],
-            grid.cap_normals(points[:, span]),
-        )
-        steepness[span] = np.sqrt(np.square(gradient).sum(axis=0))
-        scale = 1 / np.maximum(steepness[span], np.float32(1e-15))
-        gradient *= scale
+    spans = [slice(start, start + _PIECE) for start in range(0, len(crossings), _PIECE)]
+    points, threads = np.ascontiguousarray(crossings.T), len(field.evaluators)
+    found = yield from gradients(field, grid.cell, grid.farthest, points)
+    off = yield from in_steps(lambda s: _is_off(found[:, s], grid.cell), spans, threads)
+    yield from _refine(field, grid, points, found, np.flatnonzero(np.concatenate(off)))
+
+    def settle(span: slice) -> None:
+        value, gradient = found[0, span], found[1:, span]
+        steepness = np.sqrt(np.square(gradient).sum(axis=0)) + np.float32(1e-15)
+        gradient /= steepness
+        outward = grid.cap_normals(points[:, span])
         capped = np.flatnonzero(outward.any(axis=0))
         gradient[:, capped], value[capped] = outward[:, capped], 0
-        gap = np.minimum(np.maximum(value, -grid.cell / scale), grid.cell / scale) * scale
-        points[:, span] -= gradient * gap  # Newton's last step comes free
-        yield None
-    return Planes(points, found[1:], steepness)
+        limit = grid.cell * steepness
+        # Newton's last step comes free.
+        points[:, span] -= gradient * (np.minimum(np.maximum(value, -limit), limit) / steepness)
+        value[:] = steepness
+
+    yield from in_steps(settle, spans, threads)
+    return Planes(points, found[1:], found[0])
 
 
 def _is_off(found: Array, cell: float) -> Array:
@@ -49,9 +49,8 @@ def _is_off(found: Array, cell: float) -> Array:
         return np.asarray(np.square(found[0]) > np.square(found[1:] * (_CLOSE * cell)).sum(axis=0))
 
 
-def _refine(field: Field, grid: Grid, points: Array, found: Array) -> Steps[None]:
+def _refine(field: Field, grid: Grid, points: Array, found: Array, off: Array) -> Steps[None]:
     """Near a crease, interpolation can land by the wrong face: Newton's method, in a bracket."""
-    off = np.flatnonzero(_is_off(found, grid.cell))
     off = off[~grid.cap_normals(points[:, off]).any(axis=0)]
     cells = grid.cells_at(points[:, off])
     start = grid.positions(cells)
@@ -65,7 +64,9 @@ def _refine(field: Field, grid: Grid, points: Array, found: Array) -> Steps[None
         with np.errstate(all="ignore"):
             guess = at - value / slope
         points[axis, off] = np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
-        found[:, off] = fresh = yield from gradients(field, points[:, off], grid.cell)
+        found[:, off] = fresh = yield from gradients(
+            field, grid.cell, grid.farthest, points[:, off]
+        )
         still = _is_off(fresh, grid.cell)
         off, axis, starts_inside = off[still], axis[still], starts_inside[still]
         low, high = low[still], high[still]

@@ -100,15 +100,13 @@ class MeshJob:
             dual = yield from within(0, 0.2, dualize(surface, grid, backend.link, backend.threads))
             vertices, faces = dual.centres, dual.quads
             if settings.style == "sharp":
-                steps = sharpen(field, grid, surface.vertices, dual, backend.threads)
+                steps = sharpen(field, grid, surface.vertices, dual, backend)
                 vertices, faces = yield from within(0.2, 0.9, steps)
         if settings.min_part:
             vertices, faces = yield from without_small_parts(vertices, faces, settings.min_part)
             if not len(faces):
                 return self._empty(Stats(), f"every part is under min_part, {settings.min_part:g}")
-        colors = (
-            (yield from colors_at(root, vertices.T, 3 * grid.cell)) if has_colors(root) else None
-        )
+        colors = (yield from colors_at(root, vertices.T, grid.cell)) if has_colors(root) else None
         normals = (
             (yield from field_normals(field, grid, vertices, faces)) if settings.normals else None
         )

@@ -10,7 +10,9 @@ from gridhop.steps import Steps
 
 
 def field_normals(field: Field, grid: Grid, vertices: Array, faces: Array) -> Steps[Array]:
-    normals = (yield from gradients(field, vertices.T, grid.cell))[1:].T.astype(float, order="C")
+    normals = (yield from gradients(field, grid.cell, grid.farthest, vertices.T))[1:].T.astype(
+        float, order="C"
+    )
     outward = grid.cap_normals(vertices.T).T
     capped = outward.any(axis=1)
     normals[capped] = outward[capped]

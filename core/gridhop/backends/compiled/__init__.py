@@ -3,7 +3,8 @@
 They are cached on disk, and release Python's lock, so the mesher's threads use every core.
 """
 
+from gridhop.backends.compiled.duals import link, moves, triangulate
 from gridhop.backends.compiled.evaluator import NumbaEvaluator
-from gridhop.backends.compiled.marching import Keys, link, march
+from gridhop.backends.compiled.marching import Keys, march
 
-__all__ = ["Keys", "NumbaEvaluator", "link", "march"]
+__all__ = ["Keys", "NumbaEvaluator", "link", "march", "moves", "triangulate"]

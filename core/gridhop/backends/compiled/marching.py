@@ -5,7 +5,6 @@ import numpy as np
 from gridhop.arrays import Array
 from gridhop.backends.compiled.interpreter import kernel, u64
 from gridhop.meshing.cases import Table
-from gridhop.meshing.dual import Loops
 from gridhop.meshing.grid import BITS, MASK, Grid
 from gridhop.meshing.keytable import FREE, GOLDEN, KeyTable
 from gridhop.meshing.march import Patch, block
@@ -184,35 +183,3 @@ def _probe(table: Array, shift: np.uint64, keys: Array, claim: bool) -> Array:
             table[at] = key
         places[i] = at
     return places
-
-
-def link(loops: Loops, crossings: Array, quads: Array, centres: Array) -> None:
-    """See `gridhop.meshing.dual`."""
-    _link(*loops, crossings, quads, centres)
-
-
-@kernel
-def _link(
-    number: int,
-    sizes: Array,
-    turns: Array,
-    members: Array,
-    crossings: Array,
-    quads: Array,
-    centres: Array,
-) -> None:
-    row = u64(0)
-    for loop in range(len(sizes)):
-        x = y = z = np.float32(0)
-        for i in range(sizes[loop]):
-            v = u64(members[row])
-            quads[v, u64(turns[loop] >> 2 * i & 3)] = number + loop
-            first = u64(members[row - u64(i)])
-            x += crossings[v, 0] - crossings[first, 0]
-            y += crossings[v, 1] - crossings[first, 1]
-            z += crossings[v, 2] - crossings[first, 2]
-            row += u64(1)
-        share, at = np.float32(1) / np.float32(sizes[loop]), u64(number + loop)
-        centres[at, 0] = crossings[first, 0] + x * share
-        centres[at, 1] = crossings[first, 1] + y * share
-        centres[at, 2] = crossings[first, 2] + z * share

@@ -1,0 +1,80 @@
+"""The arithmetic of dual contouring.
+
+`meet` and `choose_diagonal` take arrays or plain numbers alike, so Numba compiles these very ones.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gridhop.arrays import Array, gather_columns
+from gridhop.meshing.dual import Loops, by_size
+
+Triple = tuple[Any, Any, Any]
+
+_STIFFNESS = 0.04  # holds a vertex at its loop's centre along directions that no plane fixes
+_PASSES = 3  # each frees it further along the directions that one does
+SLIVER = 1e-6  # of a cell's side squared
+
+
+def meet(squares: Triple, products: Triple, pulls: Triple) -> Triple:
+    """Solve the normal equations, damped and repeated: like a pseudo-inverse, with no branch.
+
+    The matrix has the diagonal `squares`, and `products` for yz, xz and xy.
+    """
+    a, b, c = squares[0] + _STIFFNESS, squares[1] + _STIFFNESS, squares[2] + _STIFFNESS
+    d, e, f = products
+    xx, yy, zz = b * c - d * d, a * c - e * e, a * b - f * f
+    yz, xz, xy = e * f - a * d, d * f - b * e, d * e - c * f
+    scale = 1 / (a * xx + f * xy + e * xz)
+    x = y = z = 0.0
+    for _ in range(_PASSES):
+        u = (pulls[0] + _STIFFNESS * x) * scale
+        v = (pulls[1] + _STIFFNESS * y) * scale
+        w = (pulls[2] + _STIFFNESS * z) * scale
+        x, y, z = xx * u + xy * v + xz * w, xy * u + yy * v + yz * w, xz * u + yz * v + zz * w
+    return x, y, z
+
+
+def judge(u: Triple, v: Triple, normal: Triple) -> tuple[Any, Any]:
+    """How well the triangle (0, u, v) faces the normal's way, and its size."""
+    x, y, z = u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
+    size = abs(x) + abs(y) + abs(z)
+    return x * normal[0] + y * normal[1] + z * normal[2] + 1e-3 * size, size  # size breaks a tie
+
+
+def choose_diagonal(b: Triple, c: Triple, d: Triple, normal: Triple) -> tuple[Any, Any]:
+    """For the quad (0, b, c, d): whether to cut from b to d, and the smaller half's size."""
+    abc, acd, abd = judge(b, c, normal), judge(c, d, normal), judge(b, d, normal)
+    from_b = (c[0] - b[0], c[1] - b[1], c[2] - b[2]), (d[0] - b[0], d[1] - b[1], d[2] - b[2])
+    bcd = judge(from_b[0], from_b[1], normal)
+    other = np.minimum(abd[0], bcd[0]) > np.minimum(abc[0], acd[0])
+    return other, other * np.minimum(abd[1], bcd[1]) + ~other * np.minimum(abc[1], acd[1])
+
+
+def moves(loops: Loops, centres: Array, points: Array, normals: Array) -> Array:
+    """(3, loops): from each loop's centre to where its members' planes meet."""
+    sums = np.empty((9, len(loops.sizes)), np.float32)
+    for which, members in by_size(loops):
+        x, y, z = unit = gather_columns(normals, members)
+        offsets = gather_columns(points, members)
+        offsets -= gather_columns(centres, which)[:, None]
+        gaps = np.einsum("ijk,ijk->jk", unit, offsets)
+        pairs = ((x, x), (y, y), (z, z), (y, z), (x, z), (x, y), (x, gaps), (y, gaps), (z, gaps))
+        for row, (a, b) in zip(sums, pairs, strict=True):
+            row[which] = np.einsum("jk,jk->k", a, b)
+    return np.stack(meet(*sums.reshape(3, 3, -1)))
+
+
+def triangulate(points: Array, quads: Array, normals: Array, cell: float) -> tuple[Array, Array]:
+    """Cut each quad so that both halves face its normal's way: (n, 6), and which have a sliver."""
+    corners = np.ascontiguousarray(quads.T, np.intp)
+    a, *others = gather_columns(points, corners).transpose(1, 0, 2)
+    b, c, d = (tuple((other - a) * np.float32(1 / cell)) for other in others)
+    other_way, smallest = choose_diagonal(b, c, d, tuple(normals))
+    faces = np.empty((len(quads), 6), np.int32)
+    for corner, columns in enumerate(([0, 3], [1], [2, 4], [5])):
+        turned = corners[corner] + other_way * (corners[corner - 3] - corners[corner])
+        for column in columns:
+            faces[:, column] = turned
+    return faces, smallest < SLIVER
