@@ -17,16 +17,18 @@ from .live import handlers
 from .model import properties
 
 _PARTS: tuple[Any, ...] = (properties, operators, ui, handlers, command)
+_registered: list[Any] = []
 
 
 def register() -> None:
-    for part in _PARTS:
+    for part in _PARTS[len(_registered) :]:
         part.register()
+        _registered.append(part)
     if bpy.app.version < (4, 3) and not bpy.app.binary_path:
         atexit.register(unregister)  # as a Python module, it crashes at exit with handlers in place
 
 
 def unregister() -> None:
     atexit.unregister(unregister)
-    for part in reversed(_PARTS):
-        part.unregister()
+    while _registered:
+        _registered.pop().unregister()

@@ -9,7 +9,7 @@ from bpy.types import Depsgraph, Object, Scene
 
 from gridhop import GridhopError
 
-from ..model import motion, tree, upkeep
+from ..model import cages, motion, tree, upkeep
 from . import remeshing, scheduler
 
 
@@ -21,7 +21,9 @@ def _on_change(scene: Scene, depsgraph: Depsgraph) -> None:
     # A shape that is in no model may just have left one.
     changed = set(tree.models(scene) if None in owners else filter(None, owners))
     if depsgraph.id_type_updated("COLLECTION") or depsgraph.id_type_updated("SCENE"):
-        changed.update(upkeep.tidy(tree.models(scene)))
+        models = tree.models(scene)
+        changed.update(upkeep.tidy(models))
+        changed.update(model for model in models if cages.are_stale(model, depsgraph.view_layer))
     for model in filter(tree.is_editable, changed):
         motion.track(model)
         # Remeshing for a render is safe only while the window keeps off the scene.

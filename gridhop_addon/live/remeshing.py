@@ -51,8 +51,8 @@ def read_target(model: Object, depsgraph: Depsgraph, render: bool = False) -> Ta
     try:
         scene = reader.scene(model, render)
     finally:
-        for obj, shape in () if render else seen:
-            cages.fit(obj, shape, boxed=len(seen) > cages.MANY)
+        if not render:
+            cages.redraw(model, seen, depsgraph.view_layer)
     return Target(scene.shape, scene.settings, (digest(scene.shape), digest(scene.settings)))
 
 

@@ -14,6 +14,7 @@ from gridhop.shapes import Group, Modifier
 from . import curves, declared, networks, tree, upkeep
 from .properties import FORMAT, MODEL_PARAMS, SHAPE_PARAMS
 
+_CLUTTER = 12  # shapes, beyond which their wires would hide the mesh
 _FITS_THE_MODEL = {"children", "name", "modifiers", *(p.name for p in MODEL_PARAMS)}
 
 
@@ -33,6 +34,7 @@ def new_model(scene: Scene, name: str = "Model", collection: Collection | None =
     for order, shape in enumerate(root.children if whole and isinstance(root, Group) else [root]):
         _build(shape, model, model.users_collection, order)
     upkeep.tidy([model])
+    held.all_wires = len(held.members) <= _CLUTTER
     return model
 
 

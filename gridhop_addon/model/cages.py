@@ -14,7 +14,7 @@ from gridhop.shapes import SHAPES
 
 from . import meshes, tree
 
-MANY = 500  # shapes in a model, beyond which each gets a plain box
+_MANY = 500  # shapes in a model, beyond which each gets a plain box
 _SAMPLES = 40  # across a section
 _BOXED = ("box", "formula", "neural")  # too plain, or too slow, for sections
 _STAND_IN = 0.5  # half the size of the cage of a shape that has no end
@@ -24,18 +24,33 @@ _EDGE_ENDS = np.concatenate(
 )
 
 
-def style(obj: Object, model: Object) -> None:
+def style(obj: Object) -> None:
     obj.display_type = "WIRE"
-    obj.hide_render = True
-    obj.show_in_front = tree.data(model).show_shapes == "FRONT"
+    obj.hide_render = obj.show_in_front = True
 
 
-def fit(obj: Any, shape: Shape, boxed: bool = False) -> None:
+def redraw(model: Object, shapes: list[tuple[Object, Shape]], layer: Any) -> None:
+    for obj, shape in shapes:
+        shown = tree.data(model).all_wires or obj.select_get(view_layer=layer)
+        if obj.show_in_front != shown and not obj.library:
+            obj.show_in_front = shown
+        fit(obj, shape if shown else None, boxed=len(shapes) > _MANY)
+
+
+def are_stale(model: Object, layer: Any) -> bool:
+    """Whether the wires that are drawn have fallen behind the selection."""
+    shapes = () if tree.data(model).all_wires else tree.members(model)
+    return any(obj.show_in_front != obj.select_get(view_layer=layer) for obj in shapes)
+
+
+def fit(obj: Any, shape: Shape | None, boxed: bool = False) -> None:
     """Redraw an object's cage if it does not show this shape. Curves and empties need none."""
     if obj.type != "MESH" or obj.mode != "OBJECT" or obj.data.library:
         return
-    own = {p.name: getattr(shape, p.name) for p in shape.own_params()}
-    segments = _segments(shape.kind, shape.bounds, tuple(own.items()), boxed)
+    segments: Array = np.empty((0, 3), np.float32)
+    if shape is not None:
+        own = tuple((p.name, getattr(shape, p.name)) for p in shape.own_params())
+        segments = _segments(shape.kind, shape.bounds, own, boxed)
     # Compared by content, so that a cage also recovers from Apply Scale and from Edit mode.
     if np.array_equal(meshes.positions(obj.data), segments):
         return

@@ -15,7 +15,8 @@ from gridhop.arrays import Array
 COLOR = "Color"
 _UNPAINTED = 0.8
 _CREASE = math.radians(30)
-_SHADING = ("sharp_face", "sharp_edge", "custom_normal", "material_index")
+_EDGE_MARKS = ("sharp_edge", "uv_seam", ".uv_seam")  # the seams' name depends on the version
+_SHADING = ("sharp_face", "custom_normal", "material_index", *_EDGE_MARKS)
 
 
 def new_mesh(name: str, mesh: Mesh, *, sharp: bool = False) -> bpy.types.Mesh:
@@ -119,9 +120,14 @@ def checksum(source: Any) -> str:
         return ""
     attributes = source.attributes
     added = sorted(n for n in attributes.keys() if n[0] != "." and n not in _SHADING)  # noqa: SIM118
+    marks = [_get(attributes.get(name), "value", 1, bool).sum() for name in _EDGE_MARKS]
+    added += [f"{count} marked edges" for count in marks if count]
+    # One material, or one kind of shading, for all faces is carried over; a mixture is not.
     slots = _get(attributes.get("material_index"), "value", 1, np.int32)
+    flat = _get(attributes.get("sharp_face"), "value", 1, bool)
+    mixed = any((values != values[:1]).any() for values in (slots, flat))
     counts = len(source.edges), len(source.polygons), bool(source.shape_keys)
-    total = zlib.crc32(repr((added, counts, bool((slots != slots[:1]).any()))).encode())
+    total = zlib.crc32(repr((added, counts, mixed)).encode())
     corners = _get(attributes.get(".corner_vert"), "value", 1, np.int32)
     for array in (positions(source), corners, _colors(source)):
         if array is not None:

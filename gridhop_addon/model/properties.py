@@ -21,7 +21,7 @@ from gridhop.meshing.settings import Settings
 from gridhop.neural import OVERRIDES
 from gridhop.shapes import MODIFIERS, SHAPES, Modifier, Shape
 
-from . import cages, declared, networks, tree
+from . import declared, networks, tree
 
 FORMAT = 1  # raise it when an older release would misread a model
 
@@ -51,11 +51,6 @@ def _overridden(self: Any, _: Any) -> None:
 
 def _latent_picked(self: Any, _: Any) -> None:
     self.use_latents = True
-
-
-def _restyled(self: Any, _: Any) -> None:
-    for shape in tree.members(self.id_data):
-        cages.style(shape, self.id_data)
 
 
 def _active_row(self: Any) -> int:
@@ -189,20 +184,11 @@ def _object() -> dict[str, Any]:
             update=_changed,
             options=set(),
         ),
-        "show_shapes": EnumProperty(
-            name="Wires",
-            description="How the shapes are drawn in the viewport",
-            items=declared.enum_items(
-                [
-                    ("front", "In front of the mesh, so that each can be clicked"),
-                    (
-                        "behind",
-                        "Hidden by the mesh, which is tidier; a click on the surface picks a shape",
-                    ),
-                ]
-            ),
-            default="FRONT",
-            update=_restyled,
+        "all_wires": BoolProperty(
+            name="All Wires",
+            description="Draw the wires of every shape, not only of those that are selected",
+            default=True,
+            update=_changed,
             options=set(),
         ),
         "is_wrapper": BoolProperty(description="The scene that it came from was a single shape"),

@@ -168,5 +168,5 @@ def select(context: Context, obj: Object) -> None:
     if objects.get(obj.name) == obj:
         for other in list(objects.selected):
             other.select_set(False)
-        obj.select_set(True)
+        obj.select_set(True)  # a hidden one only becomes active
         objects.active = obj

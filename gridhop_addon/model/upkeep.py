@@ -132,5 +132,5 @@ def _relist(model: Object, forest: tree.Forest) -> bool:
         row = listed.add()
         row.object, row.depth = shape, depth
         if shape not in known:
-            cages.style(shape, model)
+            cages.style(shape)
     return True

@@ -148,7 +148,7 @@ class GRIDHOP_OT_export_mesh(_ToFile, _Finishing):
         """In the file browser, the name's ending and the format follow each other."""
         path, before = Path(self.filepath), self.filepath
         typed = path.suffix[1:].upper()
-        if typed == getattr(self, "_typed", typed) and path.name:
+        if typed == getattr(self, "_typed", None) and path.name:
             self.filepath = str(path.with_suffix(self.ending()))
         elif typed in (name for name, *_ in _FORMATS):
             self.format = typed

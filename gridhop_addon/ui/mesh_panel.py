@@ -79,7 +79,6 @@ class GRIDHOP_PT_more(_OfModel):
         held = tree.data(current_model(context))
         hidden = _MAIN if held.settings.backend == "TORCH" else (*_MAIN, "device")
         fields(layout, held.settings, [p for p in Settings.params() if p.name not in hidden])
-        layout.row().prop(held, "show_shapes", expand=True)
 
 
 CLASSES: tuple[type[bpy.types.Panel], ...] = (GRIDHOP_PT_mesh, GRIDHOP_PT_more)

@@ -85,7 +85,9 @@ def _draw_start(layout: Any, context: Any) -> None:
 def _draw_list(layout: Any, model: Any) -> None:
     held = tree.data(model)
     row = layout.row()
-    row.prop(model, "name", text="", icon="OUTLINER_OB_META")
+    title = row.row(align=True)
+    title.prop(model, "name", text="", icon="OUTLINER_OB_META")
+    title.prop(held, "all_wires", text="", icon="SHADING_WIRE")
     row.menu("GRIDHOP_MT_model", text="", icon="DOWNARROW_HLT")
     row = layout.row()
     rows = min(max(len(held.members), 5), 10)

@@ -115,3 +115,15 @@ def test_picking_finds_a_shape_by_its_mirror_image():
     depsgraph = bpy.context.evaluated_depsgraph_get()
     points = [(0, 0.5, -0.3), (0, 0, 0.1), (-1.3, 0, 0)]
     assert [shape_at(box.parent, point, depsgraph) for point in points] == [box, hole, arm]
+
+
+def test_wires_can_follow_the_selection():
+    box, ball = add("BOX"), add()
+    box.parent.gridhop.all_wires = False
+    for chosen in (box, ball):
+        select(chosen)
+        settle()
+        assert [obj for obj in (box, ball) if obj.data.edges] == [chosen]
+    box.parent.gridhop.all_wires = True
+    settle()
+    assert len(box.data.edges) == 12

@@ -135,9 +135,11 @@ def test_a_mistyped_resolution_is_refused(monkeypatch):
 
 
 @pytest.mark.parametrize("mode", ["EDIT", "SCULPT"])
-def test_updates_pause_while_the_mesh_is_open_and_then_resume(mode):
+@pytest.mark.parametrize("style", ["TRIANGLES", "SHARP"])
+def test_updates_pause_while_the_mesh_is_open_and_then_resume(mode, style):
     ball = add()
-    model = ball.parent
+    model = add("BOX", at=(0, 0, 0.5)).parent
+    model.gridhop.settings.style, model.gridhop.settings.normals = style, True
     settle()
     select(model)
     bpy.ops.object.mode_set(mode=mode)
@@ -154,6 +156,8 @@ def test_updates_pause_while_the_mesh_is_open_and_then_resume(mode):
 EDITS = {
     "vertex": lambda model: setattr(model.data.vertices[0].co, "z", 9),
     "flip": lambda model: model.data.flip_normals(),
+    "seam": lambda model: setattr(model.data.edges[0], "use_seam", True),
+    "crease": lambda model: setattr(model.data.edges[0], "use_edge_sharp", True),
     "uv": lambda model: model.data.uv_layers.new(),
     "paint": lambda model: setattr(model.data.color_attributes[0].data[0], "color", (0, 1, 0, 1)),
     "weights": lambda model: model.vertex_groups.new().add([0], 1, "REPLACE"),

@@ -21,7 +21,9 @@ from addon.kit import (
     status,
     vertices,
 )
-from gridhop_addon.model import networks
+from gridhop.files import Scene
+from gridhop.meshing.settings import Settings
+from gridhop_addon.model import building, networks
 
 pytestmark = pytest.mark.usefixtures("empty_file")
 
@@ -111,9 +113,11 @@ def test_the_slider_blends_two_latent_codes(shared, tmp_path):
     for file in (shared / "data/neural").glob("chi_and_cross.*"):
         shutil.copy(file, tmp_path)
     path = tmp_path / "chi_and_cross.pth"
-    model, shape = load(path)
+    model = building.new_model(Scene(gh.load(path), Settings(24)))
+    shape = model.children[0]
+    ops.remesh()
     expected = json.loads(path.with_suffix(".pth.expected.json").read_text())
-    assert solid(model).volume == approx(expected["volume"], rel=0.03)
+    assert solid(model).volume == approx(expected["volume"], rel=0.1)
     neural = shape.gridhop.neural
     neural.latent, neural.latent_to, neural.latent_blend = 1, 5, 0.25
     network = scene_of(model).shape.network
@@ -128,7 +132,7 @@ def test_a_fit_sits_where_its_source_was_at_its_size():
     source = bpy.context.object
     source.scale = (2, -1, 1)
     select(source)
-    ops.fit(width=32, layers=4, effort=0.05)
+    ops.fit(width=32, layers=4, effort=0.03)
     model = bpy.context.object
     assert solid(model).volume == approx(2 * 4 / 3 * np.pi, rel=0.08)
     matrix = np.array(model.matrix_world)

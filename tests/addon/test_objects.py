@@ -249,3 +249,19 @@ def test_materials_modifiers_and_shading_survive_remeshing(smooth):
     assert solid(model).components == 1
     assert [m.name for m in (*model.data.materials, *model.modifiers)] == ["Mine", "Mine"]
     assert {face.use_smooth for face in model.data.polygons} == {smooth}
+
+
+def test_a_bone_carries_a_shape():
+    ball = add()
+    model = ball.parent
+    bpy.ops.object.armature_add()
+    rig = bpy.context.object
+    rig.parent = model
+    select(ball, rig)
+    rig.data.bones.active = rig.data.bones[0]
+    bpy.ops.object.parent_set(type="BONE")
+    for frame, rig.pose.bones[0].location.x in ((1, 0), (2, 3)):
+        rig.pose.bones[0].keyframe_insert("location", frame=frame)
+    for frame, x in ((1, 0), (2, 3)):
+        bpy.context.scene.frame_set(frame)
+        assert box_of(model).mean(axis=0) == approx((x, 0, 0), abs=0.01)

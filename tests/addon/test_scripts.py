@@ -1,6 +1,8 @@
 """The extension's zip, the demo, and the catalogue."""
 
 import importlib
+import re
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -52,3 +54,28 @@ def test_every_call_in_the_catalogue_gives_a_solid(catalogue):
     for entries in catalogue.sections().values():
         for entry in entries:
             assert_solid(gh.polygonize(entry.shape(), 24))
+
+
+def test_the_script_in_the_manual_runs(empty_file, tmp_path):
+    manual = (ROOT / "docs/blender.md").read_text("utf-8")
+    (tmp_path / "example.py").write_text(manual.split("```python\n")[1].split("```")[0])
+    assert runpy.run_path(str(tmp_path / "example.py"))["model"].data.polygons
+
+
+def test_the_manual_names_every_operator(addon):
+    import bpy
+
+    manual = (ROOT / "docs/blender.md").read_text("utf-8")
+    missing = {name for name in dir(bpy.ops.gridhop) if f"`{name}`" not in manual}
+    assert missing == {"pick_shape", "stop"}  # which only keys call
+
+
+def test_every_icon_exists_in_this_blender(addon):
+    import bpy
+
+    from gridhop_addon.ui import widgets
+
+    sources = "".join(path.read_text("utf-8") for path in ROOT.glob("gridhop_addon/*/*.py"))
+    used = {*re.findall(r'icon="(\w+)"', sources), *widgets._ICONS.values()}
+    known = bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum_items
+    assert not used - {item.identifier for item in known}
