@@ -5,9 +5,9 @@ import shutil
 
 import numpy as np
 import pytest
-from solid import report
 
 import gridhop as gh
+from solid import report
 
 MODELS = ["fox.npz", "bunny.npz", "birdcage_occ.npz", "spot.pth", "armadillo.pt"]
 MODELS += ["chi_and_cross.pth", "chair.onnx", "pretrained_64_6_SoftPlus.net"]

@@ -1,5 +1,6 @@
 """Fitting a network to a mesh, as a job of short steps."""
 
+import math
 import warnings
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
@@ -210,7 +211,8 @@ def _graph(layers: list[Array], centre: Array, radius: float) -> Graph:
 
 
 def _box(centre: Array, reach: Array) -> probe.Domain:
-    low, high = (centre - reach).tolist(), (centre + reach).tolist()
+    digits = 3 - math.floor(math.log10(reach.max()))  # people read these, and type them
+    low, high = ([round(x, digits) for x in (centre + side * reach).tolist()] for side in (-1, 1))
     return (low[0], low[1], low[2]), (high[0], high[1], high[2])
 
 

@@ -10,6 +10,7 @@ from gridhop.neural.probe import Array
 _MARGIN = 0.1  # between the mesh and the faces of the domain
 _SPREADS = (0.004, 0.015, 0.015, 0.05, 0.15)  # of samples around the surface
 _SCATTERED = 0.12  # the part of the samples that falls anywhere in the domain
+_GRADUAL = 0.35  # how far from ½ a winding number is sure of its side
 _SKIN = 0.003
 _BURIED_DEPTH = 0.03
 
@@ -42,6 +43,8 @@ class Source:
         buried = self._inside(nearest + onward)
         buried[buried] = self._inside(nearest[buried] + onward[buried] / 20)  # not a narrow gap
         distances[inside] = -np.maximum(distances[inside], _BURIED_DEPTH * buried)
+        # Across a hole the sign flips far from any face; a network can only learn a gradual flip.
+        distances *= np.minimum(np.abs(np.abs(winding) - 0.5) / _GRADUAL, 1.0)
         return points, distances, winding
 
     def visible_points(self, count: int) -> Array:
