@@ -110,17 +110,19 @@ def dualize(
             int(first_loop[i]), gather(tables.size, rows), gather(tables.turns, rows), members
         )
         link(loops, surface.vertices, quads, centres)
-        keys, mine = (
-            gather(surface.cells[spans[i]], cell),
-            centres[first_loop[i] : first_loop[i + 1]],
-        )
-        # Rounding must not put a vertex on its cell's wall, and a cap's must lie in its plane.
-        for column, low, high in zip(mine.T, *grid.interiors(keys), strict=True):
-            column[:] = np.minimum(np.maximum(column, low), high)
+        keys = gather(surface.cells[spans[i]], cell)
+        _keep_within(grid, keys, centres[first_loop[i] : first_loop[i + 1]])
         return loops, keys
 
     yield None
     return Dual(centres, quads, (yield from in_steps(piece, range(len(spans)), threads)))
+
+
+def _keep_within(grid: Grid, keys: Array, centres: Array) -> None:
+    """A cap's vertex must lie in its plane, and rounding must not put any on its cell's wall."""
+    coarse = grid.hair < 8 * np.spacing(np.float32(grid.farthest))
+    which = np.flatnonzero(grid.is_cap(keys) | coarse)
+    centres[which] = np.clip(centres[which].T, *grid.interiors(keys[which])).T
 
 
 def _regroup(kinds: Array, members: Array) -> None:

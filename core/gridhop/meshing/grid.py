@@ -90,6 +90,13 @@ class Grid:
         """(3, ...): whether each index is a ghost's, or beyond."""
         return np.asarray((indices <= 0) | (indices.T >= self.last).T)
 
+    def is_cap(self, keys: Array) -> Array:
+        """Whether each cell has a ghost for a corner."""
+        # Less one, an index of 0 wraps around to the largest of all.
+        x, y, z = ((keys - STRIDES.sum()) >> BITS * axis & MASK for axis in range(3))
+        nx, ny, nz = self.cells
+        return np.asarray((x >= nx) | (y >= ny) | (z >= nz))
+
     def interiors(self, keys: Array) -> tuple[Array, Array]:
         """(3, n) low and high limits for a vertex in each cell. A cap's lies in its plane."""
         low, high = np.empty((2, 3, len(keys)), np.float32)

@@ -11,7 +11,7 @@ from gridhop.meshing.audit import audit
 from gridhop.meshing.bricks import every_brick, numpy_seconds, sample_bricks
 from gridhop.meshing.cases import Table
 from gridhop.meshing.continuation import Samples, crawl, seeds_near
-from gridhop.meshing.grid import STRIDES, Grid, unpack
+from gridhop.meshing.grid import STRIDES, Grid
 from gridhop.meshing.hop import find_bricks, find_seeds
 from gridhop.meshing.march import Patch
 from gridhop.meshing.memory import check_cells
@@ -115,7 +115,5 @@ class Search:
             yield None
         for patch in self._patches:
             cells = patch.cells[patch.cells & odd == 0]
-            surprises = unpack(cells[table.find(cells) < 0])
-            caps = self.grid.ghostly(surprises) | self.grid.ghostly(surprises + 1)
-            self.recovered += int((~caps.any(axis=0)).sum())
+            self.recovered += int((~self.grid.is_cap(cells[table.find(cells) < 0])).sum())
             yield None

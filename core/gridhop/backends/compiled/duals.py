@@ -32,18 +32,28 @@ def _link(
     row = u64(0)
     for loop in range(len(sizes)):
         x = y = z = np.float32(0)
+        first = u64(members[row])
+        x0, y0, z0, turn = (
+            crossings[first, 0],
+            crossings[first, 1],
+            crossings[first, 2],
+            turns[loop],
+        )
         for i in range(sizes[loop]):
             v = u64(members[row])
-            quads[v, u64(turns[loop] >> 2 * i & 3)] = number + loop
-            first = u64(members[row - u64(i)])
-            x += crossings[v, 0] - crossings[first, 0]
-            y += crossings[v, 1] - crossings[first, 1]
-            z += crossings[v, 2] - crossings[first, 2]
+            quads[v, u64(turn >> 2 * i & 3)] = number + loop
+            x, y, z = (
+                x + (crossings[v, 0] - x0),
+                y + (crossings[v, 1] - y0),
+                z + (crossings[v, 2] - z0),
+            )
             row += u64(1)
         share, at = np.float32(1) / np.float32(sizes[loop]), u64(number + loop)
-        centres[at, 0] = crossings[first, 0] + x * share
-        centres[at, 1] = crossings[first, 1] + y * share
-        centres[at, 2] = crossings[first, 2] + z * share
+        centres[at, 0], centres[at, 1], centres[at, 2] = (
+            x0 + x * share,
+            y0 + y * share,
+            z0 + z * share,
+        )
 
 
 def moves(loops: Loops, centres: Array, points: Array, normals: Array) -> Array:
@@ -54,7 +64,7 @@ def moves(loops: Loops, centres: Array, points: Array, normals: Array) -> Array:
 
 @kernel
 def _moves(sizes: Array, members: Array, centres: Rows, points: Rows, normals: Rows) -> Array:
-    found, row = np.empty((3, len(sizes)), np.float32), u64(0)
+    sums, row = np.empty((len(sizes), 9), np.float32), u64(0)
     for loop in range(len(sizes)):
         xx = yy = zz = yz = xz = xy = u = v = w = np.float32(0)
         for _ in range(sizes[loop]):
@@ -72,7 +82,15 @@ def _moves(sizes: Array, members: Array, centres: Rows, points: Rows, normals: R
             )
             u, v, w = u + x * gap, v + y * gap, w + z * gap
             row += u64(1)
-        found[0, loop], found[1, loop], found[2, loop] = meet((xx, yy, zz), (yz, xz, xy), (u, v, w))
+        for column, total in enumerate((xx, yy, zz, yz, xz, xy, u, v, w)):
+            sums[loop, column] = total
+    found = np.empty((3, len(sizes)), np.float32)
+    for i in range(len(sizes)):  # apart from the branches above, many of these overlap
+        found[0, i], found[1, i], found[2, i] = meet(
+            (sums[i, 0], sums[i, 1], sums[i, 2]),
+            (sums[i, 3], sums[i, 4], sums[i, 5]),
+            (sums[i, 6], sums[i, 7], sums[i, 8]),
+        )
     return found
 
 
