@@ -29,6 +29,11 @@ def gather_columns(table: Array, indices: Array) -> Array:
     return found
 
 
+def spans(count: int, size: int) -> list[slice]:
+    """Slices of at most this size that cover so many items."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
 def starts_of(counts: Array) -> Array:
     """Where each of consecutive runs of these lengths begins, and then where the last ends."""
     starts = np.zeros(len(counts) + 1, np.intp)

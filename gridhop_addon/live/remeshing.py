@@ -114,7 +114,7 @@ def remesh(model: Object, depsgraph: Depsgraph | None = None, *, render: bool = 
         target = read_target(model, depsgraph or reading.evaluate(model), render)
         if not target.is_met_by(model):
             _check_free(model)
-            job = MeshJob(target.shape, target.settings)
+            job = MeshJob(target.shape, target.settings, brisk=False)
             for _ in job:
                 pass
             deliver(model, job, target)

@@ -100,7 +100,7 @@ def _step(job: Job, host: "Host", progress: Progress | None) -> None:
     if job.scene is None:
         job.scene = _load(job)
     elif job.mesh is None:
-        meshing = MeshJob(job.scene.shape, job.scene.settings)
+        meshing = MeshJob(job.scene.shape, job.scene.settings, brisk=False)
         for done in meshing:
             if progress:
                 progress(done * (0.3 if job.options.target else 0.9))

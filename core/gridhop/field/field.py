@@ -21,8 +21,8 @@ _FAN = 16  # boxes within a box of the next coarser level
 _FEW = 3  # nodes: pruning so few costs more than it saves
 _MANY = 16  # nodes: with more, sorting repays itself even for points that are in fair order
 _SORTED = 65_536  # of those, in one step
-_BOUNDING_WORK = 3_000_000  # in one pass, as boxes times `Program.cost`
-_BATCH_WORK = 25_000_000  # as points times `Program.cost`: some 5 ms in NumPy
+_BOUNDING_WORK = 1_500_000  # in one pass, as boxes times `Program.cost`
+_BATCH_WORK = 20_000_000  # as points times `Program.cost`: some 5 ms in NumPy
 
 
 def split(costs: Array, budget: float) -> list[Array]:
@@ -32,7 +32,10 @@ def split(costs: Array, budget: float) -> list[Array]:
 
 
 class Field:
-    def __init__(self, root: Node, painted: bool = False) -> None:
+    """Unless `brisk`, batches are larger: that suits threads, but makes each step longer."""
+
+    def __init__(self, root: Node, painted: bool = False, brisk: bool = False) -> None:
+        self.brisk = brisk
         self.program = Program(root, painted)
         self.evaluations = 0  # points, and boxes bounded
         self.doubt = 1.0  # multiplies the slopes that are only claimed
@@ -43,7 +46,13 @@ class Field:
     def use(self, evaluator: Callable[[], Evaluator], threads: int) -> None:
         # Code that is not ours may not be safe in threads, and a network has threads of its own.
         self.evaluators = [evaluator() for _ in range(threads if self.program.trusted else 1)]
-        self.batch_work = _BATCH_WORK * self.evaluators[0].batch
+
+    def batches(self, costs: Array) -> list[Array]:
+        """Split regions with these costs. The number of threads has no say, so the mesh is one."""
+        budget = _BATCH_WORK * self.evaluators[0].batch
+        if self.program.trusted and not self.brisk:
+            budget = max(budget, min(costs.sum() / 8, 4 * _BATCH_WORK))
+        return split(costs, budget)
 
     @cached_property
     def slope(self) -> float | None:
@@ -65,10 +74,12 @@ class Field:
         """
         self.evaluations += 0 if wary else len(parents)
         doubt = np.inf if wary else self.doubt
-        # A pass has a Python step for each child of the widest fold, so wide folds get big passes.
-        budget: float = _BOUNDING_WORK * (1 + int(plan.count.max(initial=0)) // 64)
-        if not (wary or self.program.trusted):
-            budget = self.batch_work  # a network's boxes cost no more than its points
+        costs = self.costs(plan)[parents]
+        if wary or self.program.trusted:
+            # A pass has a Python step for each child of the widest fold, so those get big passes.
+            parts = split(costs, _BOUNDING_WORK * (1 + int(plan.count.max(initial=0)) // 64))
+        else:
+            parts = self.batches(costs)  # a network's boxes cost no more than its points
 
         def bound(part: Array, evaluator: Evaluator) -> Enclosure:
             boxes = gather_columns(low, part), gather_columns(high, part)
@@ -76,8 +87,7 @@ class Field:
             tops, slopes = leaf_tops(self.program, regions, *boxes, doubt, evaluator)
             return enclose(self.program, regions, tops, np.maximum(slopes, 1e-9) * self.focus)
 
-        parts = split(self.costs(plan)[parents], budget) or [parents]
-        passes = with_tools(bound, parts, self.evaluators)
+        passes = with_tools(bound, parts or [parents], self.evaluators)
         lows, highs, plans = zip(*(yield from quietly(passes)), strict=True)
         return Enclosure(np.concatenate(lows), np.concatenate(highs), concatenate(list(plans)))
 
@@ -108,7 +118,7 @@ class Field:
         if count > RUN and len(self.program.steps) > (_MANY if coherent else _FEW):
             order = yield from _morton_order(points, _SORTED if coherent else count)
             points = gather_columns(points, order)
-        regions = -(-count // (RUN * 4 if few else RUN))
+        regions = -(-count // (RUN if len(self.program.steps) > _MANY else 4 * RUN))
         padded = np.empty((3, regions * -(-count // regions)), points.dtype)
         padded[:, :count], padded[:, count:] = points, points[:, -1:]
         runs = padded.reshape(3, regions, 1, -1)
@@ -124,7 +134,7 @@ class Field:
             results[:, span] = work(plan.take(part), runs[:, span], evaluator)
 
         costs = np.maximum(self.costs(plan), 200) * runs.shape[-1] * outputs
-        yield from quietly(with_tools(batch, split(costs, self.batch_work), self.evaluators))
+        yield from quietly(with_tools(batch, self.batches(costs), self.evaluators))
         results = results.reshape(outputs, -1)[:, :count]
         for row in results if order is not None else ():
             row[order] = row.copy()

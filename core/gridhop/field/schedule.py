@@ -92,10 +92,10 @@ def schedule(program: Program, plan: Plan) -> Schedule:
 
 
 class NumpyEvaluator:
-    """Runs a schedule in pieces that fit the processor's cache. For one thread."""
+    """Runs a schedule in pieces, in memory that it reuses. For one thread."""
 
     batch = 1.0
-    PIECE = 96 * 1024  # values
+    PIECE = 400 * 1024  # values: smaller pieces would suit the cache, but threads would queue
 
     def __init__(self) -> None:
         self.scratch = Scratch()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gridhop.arrays import Array, gather_columns
-from gridhop.field.field import Field, split
+from gridhop.field.field import Field
 from gridhop.field.plan import Plan
 from gridhop.field.schedule import Evaluator
 from gridhop.meshing.grid import Grid, pack
@@ -42,7 +42,7 @@ def sample_bricks(
                 np.moveaxis(cubes, 3 - axis, 1)[ghosts] = 0
         return use(pack(lowest), cubes.reshape(len(batch), -1))
 
-    return with_tools(sample, split(brick_costs(field, plan), field.batch_work), field.evaluators)
+    return with_tools(sample, field.batches(brick_costs(field, plan)), field.evaluators)
 
 
 def every_brick(field: Field, grid: Grid) -> Iterator[tuple[Array, Plan, float]]:

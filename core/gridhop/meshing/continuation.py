@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, gather
+from gridhop.arrays import CORNERS, Array, gather, spans
 from gridhop.field.field import Field
 from gridhop.meshing.cases import crossed_faces
 from gridhop.meshing.grid import FACE_KEYS, Grid, pack, unpack
@@ -51,8 +51,8 @@ def crawl(samples: Samples, seeds: Array, use: Callable[[Array, Array], T]) -> S
     samples.expect(6 * len(seeds))
     visited = samples.key_table(4 * len(seeds))
     waiting: deque[Array] = deque()
-    for start in range(0, len(seeds), size):
-        waiting.append(visited.add(seeds[start : start + size])[1])
+    for span in spans(len(seeds), size):
+        waiting.append(visited.add(seeds[span])[1])
         yield 0.0
     results, held, done = [], [], 0
     while waiting:
@@ -63,7 +63,7 @@ def crawl(samples: Samples, seeds: Array, use: Callable[[Array, Array], T]) -> S
         cases = np.packbits(values.ravel() < 0, bitorder="little")
         cell, face = np.divmod(np.flatnonzero(crossed_faces().take(cases, axis=0)), 6)
         reached = visited.add(gather(cells, cell) + gather(FACE_KEYS, face))[1]
-        waiting += (reached[start : start + size] for start in range(0, len(reached), size))
+        waiting += (reached[span] for span in spans(len(reached), size))
         crossed = np.flatnonzero((cases > 0) & (cases < 255))
         held.append((gather(cells, crossed), gather(values, crossed)))
         done += len(cells)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, groups, ranges, starts_of
+from gridhop.arrays import Array, gather, groups, ranges, spans, starts_of
 from gridhop.meshing import cases
 from gridhop.meshing.grid import FACE_KEYS, Grid
 from gridhop.meshing.keytable import KeyTable
@@ -90,8 +90,8 @@ def dualize(
     tables, crossed = _tables(), cases.crossings().counts
     kinds = surface.cases.astype(np.uint16)
     kinds[_doubled(surface)] += _SPLIT
-    spans = [slice(start, start + _CELLS) for start in range(0, len(kinds), _CELLS)]
-    tallies = np.array([np.bincount(kinds[span], minlength=2 * _SPLIT) for span in spans])
+    parts = spans(len(kinds), _CELLS)
+    tallies = np.array([np.bincount(kinds[span], minlength=2 * _SPLIT) for span in parts])
     first_loop, first_row = (
         starts_of(tallies @ tables.counts),
         starts_of(tallies @ np.tile(crossed, 2)),
@@ -100,7 +100,7 @@ def dualize(
     quads = np.empty((len(surface.vertices), 4), np.int32)
 
     def piece(i: int) -> tuple[Loops, Array]:
-        kind, members = kinds[spans[i]], surface.rows[first_row[i] : first_row[i + 1], 0]
+        kind, members = kinds[parts[i]], surface.rows[first_row[i] : first_row[i + 1], 0]
         _regroup(kind, members)
         counts = gather(tables.counts, kind)
         cell = np.repeat(np.arange(len(kind)), counts)
@@ -110,12 +110,12 @@ def dualize(
             int(first_loop[i]), gather(tables.size, rows), gather(tables.turns, rows), members
         )
         link(loops, surface.vertices, quads, centres)
-        keys = gather(surface.cells[spans[i]], cell)
+        keys = gather(surface.cells[parts[i]], cell)
         _keep_within(grid, keys, centres[first_loop[i] : first_loop[i + 1]])
         return loops, keys
 
     yield None
-    return Dual(centres, quads, (yield from in_steps(piece, range(len(spans)), threads)))
+    return Dual(centres, quads, (yield from in_steps(piece, range(len(parts)), threads)))
 
 
 def _keep_within(grid: Grid, keys: Array, centres: Array) -> None:

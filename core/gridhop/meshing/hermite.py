@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array
+from gridhop.arrays import Array, spans
 from gridhop.field.field import Field
 from gridhop.field.gradients import gradients
 from gridhop.meshing.grid import Grid
@@ -22,10 +22,10 @@ class Planes(NamedTuple):
 
 
 def tangent_planes(field: Field, grid: Grid, crossings: Array) -> Steps[Planes]:
-    spans = [slice(start, start + _PIECE) for start in range(0, len(crossings), _PIECE)]
+    pieces = spans(len(crossings), _PIECE)
     points, threads = np.ascontiguousarray(crossings.T), len(field.evaluators)
     found = yield from gradients(field, grid.cell, grid.farthest, points)
-    off = yield from in_steps(lambda s: _is_off(found[:, s], grid.cell), spans, threads)
+    off = yield from in_steps(lambda s: _is_off(found[:, s], grid.cell), pieces, threads)
     yield from _refine(field, grid, points, found, np.flatnonzero(np.concatenate(off)))
 
     def settle(span: slice) -> None:
@@ -40,7 +40,7 @@ def tangent_planes(field: Field, grid: Grid, crossings: Array) -> Steps[Planes]:
         points[:, span] -= gradient * (np.minimum(np.maximum(value, -limit), limit) / steepness)
         value[:] = steepness
 
-    yield from in_steps(settle, spans, threads)
+    yield from in_steps(settle, pieces, threads)
     return Planes(points, found[1:], found[0])
 
 

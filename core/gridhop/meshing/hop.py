@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, gather_columns
+from gridhop.arrays import CORNERS, Array, gather_columns, spans
 from gridhop.field.field import Field
 from gridhop.field.plan import Plan
 from gridhop.meshing.continuation import Samples
@@ -76,15 +76,15 @@ def find_seeds(samples: Samples) -> Steps[Array]:
     boxes = yield from _descend(field, grid, 4, reach)
     cells = yield from _split(field, grid, boxes, 4, 2, np.array([[0] * 3, [-1] * 3])[:, :, None])
     keys, inside = pack(cells.corners), cells.inside
-    spans = [slice(start, start + _KEYS) for start in range(0, len(keys), _KEYS)]
+    pieces = spans(len(keys), _KEYS)
     tested, beside = samples.key_table(len(keys)), np.empty(len(keys), np.intp)
     samples.expect(8 * int(cells.near.sum()))
-    for span in spans:
+    for span in pieces:
         near = span.start + np.flatnonzero(cells.near[span])
         inside[near] = (yield from samples.at(keys[near])) < 0
         tested.extend(keys[span])
         yield span.start / len(keys)
-    for span in spans:
+    for span in pieces:
         beside[span] = tested.find(keys[span] + 2 * STRIDES[0])
         yield None
     # The last even cell may have nothing but a ghost beside it.

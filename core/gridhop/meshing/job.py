@@ -36,15 +36,18 @@ class MeshJob:
     """Iterate it: each step is short, and gives the share that is done. Drop it to cancel.
 
     At the end, `mesh` is the result, and `doubts` holds what `polygonize` would warn of.
+    With no interface to keep alive, `brisk=False` takes longer steps and less time.
     """
 
     mesh: Mesh
 
-    def __init__(self, shape: Shape, settings: Settings, seeds: Any = None) -> None:
+    def __init__(
+        self, shape: Shape, settings: Settings, seeds: Any = None, brisk: bool = True
+    ) -> None:
         if not isinstance(shape, Shape):
             hint = "; wrap a function in from_function" if callable(shape) else ""
             raise GridhopError(f"expected a shape, not {type(shape).__name__}{hint}")
-        self.shape, self.settings = shape, settings
+        self.shape, self.settings, self._brisk = shape, settings, brisk
         self.seeds = None if seeds is None else _checked_seeds(seeds, settings.method)
         self.doubts: list[str] = []
         self._steps = self._timed(self._run())
@@ -75,7 +78,7 @@ class MeshJob:
         if root is None or grid is None:
             return self._empty(stats, "the shape holds nothing")
         rows = cases.triangles() if settings.style == "triangles" else cases.crossings()
-        search = Search(Field(root), grid, rows, choose)
+        search = Search(Field(root, brisk=self._brisk), grid, rows, choose)
         yield 0.0
         searched = _SEARCH_SHARE[settings.style]
         surface = yield from within(0, searched, search.surface(settings.method, self.seeds))
@@ -142,7 +145,7 @@ def polygonize(
     settings = Settings(
         resolution, bounds, cell_size, style, normals, min_part, method, backend, str(device or "")
     )
-    job = MeshJob(shape, settings, seeds)
+    job = MeshJob(shape, settings, seeds, brisk=False)
     for done in job:
         if progress:
             progress(done)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridhop.arrays import Array
+from gridhop.arrays import Array, spans
 from gridhop.backends import Backend
 from gridhop.field.field import Field
 from gridhop.meshing.audit import audit
@@ -44,13 +44,13 @@ class Search:
         if method != "rays":  # they hop by values far from the surface
             self.field.focus = _NEAR * self.grid.cell
         yield from within(0, 0.9, self._find(method, seeds))
-        borrowed = yield from settle_loans(self._patches, self.backend.key_table)
+        borrowed = yield from self._settle()
         if borrowed is None:  # bricks disagree by rounding, or surface runs into a skipped one
             seen = np.concatenate([patch.cells for patch in self._patches])
             yield from within(0.9, 1, self._follow(seen))
             if method != "enumerate":
                 yield from self._count_recovered(seen)
-            borrowed = yield from settle_loans(self._patches, self.backend.key_table)
+            borrowed = yield from self._settle()
             assert borrowed is not None, "a crawl ends only when the surface is closed"
         if not self._patches:
             return None
@@ -75,6 +75,9 @@ class Search:
         self._cells += len(patch.cells)
         check_cells(self.grid, self._cells)
         return patch
+
+    def _settle(self) -> Steps[list[Array] | None]:
+        return settle_loans(self._patches, self.backend.key_table, self.backend.threads)
 
     def _keep(self, patches: list[Patch]) -> None:
         self._patches += [patch for patch in patches if len(patch.cells)]
@@ -110,8 +113,8 @@ class Search:
     def _count_recovered(self, expected: Array, odd: int = 0) -> Steps[None]:
         """The search does not judge the caps' cells, nor cells with a bit of `odd` in their key."""
         table = self.backend.key_table(len(expected))
-        for start in range(0, len(expected), _KEYS):
-            table.add(expected[start : start + _KEYS])
+        for span in spans(len(expected), _KEYS):
+            table.add(expected[span])
             yield None
         for patch in self._patches:
             cells = patch.cells[patch.cells & odd == 0]

@@ -1,23 +1,24 @@
 """Dual contouring: move each dual vertex to where its crossings' tangent planes meet."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, gather_columns, starts_of
+from gridhop.arrays import Array, gather, gather_columns, spans, starts_of
 from gridhop.backends import Backend
 from gridhop.field.field import Field
 from gridhop.meshing.dual import Dual, Loops
 from gridhop.meshing.grid import Grid
-from gridhop.meshing.hermite import tangent_planes
+from gridhop.meshing.hermite import Planes, tangent_planes
 from gridhop.meshing.keytable import GOLDEN
-from gridhop.steps import Steps, in_steps, quietly, within
+from gridhop.steps import Steps, in_steps, within
 
 _TRUST = 0.99  # of the move: cells that find one corner then still get different vertices
 _REACH = 1.0  # in cells: a corner may lie in a cell that no edge of the surface crosses
 _ON_SURFACE = 0.05  # in cells: how near the surface a stray must be
 _FAR = 0.25  # in cells: a vertex that moves further is a stray
-_QUADS = 32_768  # in one piece of work
+_PIECE = 65_536
 
 
 class _Strays(NamedTuple):
@@ -48,31 +49,44 @@ def sharpen(
     strays = _Strays(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))
     yield from _blunt_spikes(field, grid, strays, dual.centres, points)
 
+    faces = yield from within(0.8, 1, _sound_faces(grid, points, planes, dual, strays, backend))
+    return np.stack(list(points), axis=1), faces.reshape(-1, 3)
+
+
+def _sound_faces(
+    grid: Grid, points: Array, planes: Planes, dual: Dual, strays: _Strays, backend: Backend
+) -> Steps[Array]:
+    """Triangulate. The centres make a sound mesh, so a vertex at fault moves toward its own."""
     faces = np.empty((len(dual.quads), 6), np.int32)
+    hashes, moved = np.empty(points.shape[1], np.int64), np.zeros(points.shape[1], bool)
 
     def cut(which: Array | slice) -> Array:
         quads = dual.quads[which]
         faces[which], thin = backend.triangulate(points, quads, planes.normals[:, which], grid.cell)
         return quads[np.flatnonzero(thin)].ravel()
 
-    spans = [slice(start, start + _QUADS) for start in range(0, len(faces), _QUADS)]
-    slivers = np.concatenate((yield from within(0.8, 1, in_steps(cut, spans, backend.threads))))
+    def cut_again(span: slice) -> Array:
+        touched = np.flatnonzero(gather(moved, dual.quads[span]).view(np.uint32))
+        return cut(span.start + touched) if len(touched) else touched
+
+    def note(span: slice) -> None:
+        hashes[span] = _hashes(points[:, span])
+
+    quads, vertices = spans(len(faces), _PIECE), spans(len(hashes), _PIECE)
+    slivers = yield from in_steps(cut, quads, backend.threads)
+    yield from in_steps(note, vertices, backend.threads)
     suspects = strays.numbers
-    # Centres make a sound mesh, so move whatever is at fault back toward them until none is.
-    for attempt in range(1, 1000):
-        faulty = np.union1d(slivers, (yield from _coincident(points, suspects, backend)))
+    for attempt in itertools.count(1):
+        faulty = np.union1d(np.concatenate(slivers), _coincident(hashes, suspects))
         centres = dual.centres[faulty].T
         if (points[:, faulty] == centres).all():
             break
-        points[:, faulty] = centres + (points[:, faulty] - centres) * (
-            0.97**attempt if attempt < 8 else 0
-        )
-        moved = np.zeros(points.shape[1], bool)
-        moved[faulty] = True
-        slivers = cut(np.unique(np.flatnonzero(gather(moved, dual.quads)) >> 2))
-        suspects = faulty
-        yield None
-    return np.stack(list(points), axis=1), faces.reshape(-1, 3)
+        share = 0.97**attempt if attempt < 8 else 0
+        points[:, faulty] = centres + (points[:, faulty] - centres) * share
+        hashes[faulty], moved[faulty], suspects = _hashes(points[:, faulty]), True, faulty
+        slivers = yield from in_steps(cut_again, quads, backend.threads)
+        moved[faulty] = False
+    return faces
 
 
 def _confine(grid: Grid, keys: Array, centres: Array, move: Array) -> tuple[Array, Array, Array]:
@@ -100,29 +114,31 @@ def _blunt_spikes(
     spikes = np.flatnonzero(~(abs(values) <= _ON_SURFACE * grid.cell * strays.steepness))
     numbers = strays.numbers[spikes]
     start = centres[numbers].T[:, :, None]
-    choices = start + (strays.homes[:, spikes, None] - start) * np.float32([0, 0.33, 0.66, 0.99])
+    choices = start + (strays.homes[:, spikes, None] - start) * np.linspace(
+        0, 0.99, 4, dtype=np.float32
+    )
     values = yield from field.sample(choices.reshape(3, -1), coherent=True)
     points[:, numbers] = choices[
         :, np.arange(len(spikes)), abs(values).reshape(-1, 4).argmin(axis=1)
     ]
 
 
-def _coincident(points: Array, suspects: Array, backend: Backend) -> Steps[Array]:
+def _coincident(hashes: Array, suspects: Array) -> Array:
     """The vertices that are where a suspect is too. A clash of hashes only moves one needlessly."""
+
+    def alike(some: Array) -> Array:  # and a few others, which costs far less than a search
+        marks = np.zeros(1 << (32 * len(some)).bit_length(), bool)
+        marks[some & len(marks) - 1] = True
+        return np.flatnonzero(gather(marks, hashes & len(marks) - 1))
+
     if not len(suspects):
         return suspects
-    table = backend.key_table(4 * len(suspects))
-    for start in range(0, len(suspects), _QUADS):
-        table.add(_hashes(gather_columns(points, suspects[start : start + _QUADS])))
-        yield None
-    parts = [points[:, start : start + _QUADS] for start in range(0, points.shape[1], _QUADS)]
-    found = np.concatenate(
-        (yield from quietly(in_steps(lambda p: table.find(_hashes(p)), parts, backend.threads)))
-    )
-    met = np.flatnonzero(found >= 0)
-    return np.asarray(met[np.bincount(found[met])[found[met]] > 1])
+    ranked = np.sort(gather(hashes, alike(gather(hashes, suspects))))
+    doubled = ranked[1:][ranked[1:] == ranked[:-1]]
+    near = alike(doubled) if len(doubled) else doubled
+    return near[np.isin(hashes[near], doubled)]
 
 
 def _hashes(points: Array) -> Array:
     x, y, z = (points + np.float32(0)).view(np.uint32).astype(np.uint64)  # -0 becomes 0
-    return np.asarray(((x * GOLDEN + y) * GOLDEN + z) * GOLDEN >> np.uint64(1)).view(np.int64)
+    return np.asarray(((x * GOLDEN + y) * GOLDEN + z) * GOLDEN >> np.uint64(16)).view(np.int64)

@@ -23,7 +23,9 @@ def _starts(lengths: list[int]) -> list[int]:
     return list(starts_of(np.array(lengths, np.intp)).tolist())
 
 
-def settle_loans(patches: list[Patch], key_table: type[KeyTable]) -> Steps[list[Array] | None]:
+def settle_loans(
+    patches: list[Patch], key_table: type[KeyTable], threads: int
+) -> Steps[list[Array] | None]:
     """For each patch, the final numbers of the vertices it borrows. None if a seam is open."""
     if sum(p.loans for p in patches) != sum(len(p.borrowed_keys) for p in patches):
         return None
@@ -34,7 +36,7 @@ def settle_loans(patches: list[Patch], key_table: type[KeyTable]) -> Steps[list[
         seams.extend(patches[i].lent_keys, patches[i].lent + bases[i])
 
     yield from quietly(in_steps(lend, range(len(patches)), threads=1))
-    borrowed = yield from quietly(in_steps(lambda p: seams.find(p.borrowed_keys), patches, 1))
+    borrowed = yield from quietly(in_steps(lambda p: seams.find(p.borrowed_keys), patches, threads))
     return None if any((numbers < 0).any() for numbers in borrowed) else borrowed
 
 

@@ -228,7 +228,7 @@ class Operators:
             case "Range":
                 start, stop, step = (value.item() for value in inputs)
                 self._reserve(abs((stop - start) / step))
-                return np.arange(start, stop, step, inputs[0].dtype)
+                return np.arange(start, stop, step, dtype=inputs[0].dtype)
         return None
 
     def _split(self, x: Value, node: Node, sizes: list[int] | None) -> list[Value]:
