@@ -1,7 +1,7 @@
 """Timing, and the tables that report it."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -19,6 +19,24 @@ def best(work: Callable[[], T], tries: int = 5, patience: float = 4.0) -> tuple[
         if len(times) >= tries or sum(times) > (patience if len(times) > 1 else 4 * patience):
             return min(times), result
         del result
+
+
+def race(
+    works: Mapping[str, Callable[[], T]], rounds: int = 7, patience: float = 12
+) -> dict[str, tuple[float, T]]:
+    """The shortest time, and a result, of each.
+
+    They take turns, so that a slow spell of the machine falls on all alike. One that has used up
+    its patience, in seconds, sits out the later rounds.
+    """
+    times: dict[str, list[float]] = {name: [] for name in works}
+    results = {}
+    for turn in range(rounds):
+        for name, work in works.items():
+            if sum(times[name]) < (patience if turn > 1 else 3 * patience):
+                seconds, results[name] = best(work, 1)
+                times[name].append(seconds)
+    return {name: (min(taken), results[name]) for name, taken in times.items()}
 
 
 def geometric_mean(values: Iterable[float]) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from skimage.measure import marching_cubes
 
 import gridhop as gh
-from benchmarks.measure import best, geometric_mean, table
+from benchmarks.measure import geometric_mean, race, table
 from benchmarks.scenes import AS_BOUNDS, BOUNDS, SCENES
 
 DENSE = "Dense grid + scikit-image"
@@ -77,13 +77,14 @@ def _check_same_surface(label: str, name: str, n: int, theirs: Any) -> None:
 def compare(n: int) -> str:
     seconds: dict[str, list[float]] = {}
     missing = [label for label, module, _ in _MESHERS if not find_spec(module)]
-    for name in SCENES:  # scene by scene, so that a slow spell of the machine falls on all alike
-        for label, _, mesher in _MESHERS:
-            if label not in missing:
-                mesher(name, 16)
-                time, result = best(partial(mesher, name, n))
-                _check_same_surface(label, name, n, _points(result))
-                seconds.setdefault(label, []).append(time)
+    meshers = {label: mesher for label, _, mesher in _MESHERS if label not in missing}
+    for name in SCENES:
+        for mesher in meshers.values():
+            mesher(name, 16)
+        works = {label: partial(mesher, name, n) for label, mesher in meshers.items()}
+        for label, (time, result) in race(works, patience=8).items():
+            _check_same_surface(label, name, n, _points(result))
+            seconds.setdefault(label, []).append(time)
     rows = [
         [label, *times, geometric_mean(np.divide(seconds[DENSE], times))]
         for label, times in seconds.items()

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import gridhop as gh
-from benchmarks.measure import best, geometric_mean, table
+from benchmarks.measure import best, geometric_mean, race, table
 from benchmarks.scenes import SCENES
 
 
@@ -28,16 +28,20 @@ def _dense_torch(network: Any, n: int) -> Any:
     volume, points = np.empty((n + 1,) * 3, np.float32), torch.cartesian_prod(x[:1], y, z)
     for i in range(n + 1):
         points[:, 0] = x[i]
-        volume[i].flat = torch.cat([evaluate(part) for part in points.split(16_384)]).numpy()
+        volume[i] = evaluate(points).reshape(n + 1, n + 1)
     return import_module("skimage.measure").marching_cubes(volume, network.level)
 
 
 def network(name: str, shape: Any, n: int) -> str:
-    seconds, mesh = best(partial(gh.polygonize, shape, n, backend="numpy"))
+    works: dict[str, Any] = {"ours": partial(gh.polygonize, shape, n, backend="numpy")}
+    if find_spec("torch"):
+        works["dense"] = partial(_dense_torch, shape.network, n)
+    timed: dict[str, tuple[float, Any]] = race(works, rounds=4)
+    seconds, mesh = timed["ours"]
     row = [name, f"{len(mesh.faces):,}", mesh.stats.evaluations / len(mesh.faces), seconds]
     header = [f"N = {n}", "Triangles", "Evaluations for each", "Gridhop, NumPy (s)"]
-    if find_spec("torch"):
-        dense, (_, faces, *_) = best(partial(_dense_torch, shape.network, n), 2)
+    if "dense" in timed:
+        dense, (_, faces, *_) = timed["dense"]
         if abs(len(faces) - len(mesh.faces)) > 0.01 * len(faces):
             raise AssertionError(f"the dense grid gives another surface for {name}")
         header += ["Dense grid, torch CPU (s)", "× dense"]
@@ -64,10 +68,15 @@ def crowds(quick: bool) -> str:
     jobs += [("216 scattered", _scattered(216), 128)]
     jobs += [("216 in a unit grid, radius 0.3, blend 0.1", _packed(0.3, 0.1), 128)]
     jobs += [("216 in a unit grid, radius 0.45, blend 0.3", _packed(0.45, 0.3), 128)]
-    rows = [
-        [label, n, *(best(partial(gh.polygonize, shape, n, backend=b))[0] for b in _backends())]
-        for label, shape, n in jobs
-    ]
+    timed = race(
+        {
+            f"{label} {b}": partial(gh.polygonize, s, n, backend=b)
+            for label, s, n in jobs
+            for b in _backends()
+        },
+        patience=4,
+    )
+    rows = [[label, n, *(timed[f"{label} {b}"][0] for b in _backends())] for label, _, n in jobs]
     return table(["Blended spheres, seconds", "N", *_backends()], rows)
 
 
@@ -76,11 +85,10 @@ def styles(n: int) -> str:
     for backend in _backends():
         for name in SCENES:
             mesh = partial(gh.polygonize, gh.example(name), n, backend=backend)
-            plain = best(mesh)[0]
+            timed = race({s: partial(mesh, style=s) for s in ("triangles", "quads", "sharp")})
             for style in ("quads", "sharp"):
-                ratios.setdefault(f"{style}, {backend}", []).append(
-                    best(partial(mesh, style=style))[0] / plain
-                )
+                ratio = timed[style][0] / timed["triangles"][0]
+                ratios.setdefault(f"{style}, {backend}", []).append(ratio)
     rows = [[label, *values, geometric_mean(values)] for label, values in ratios.items()]
     return table([f"Time over that of triangles, N = {n}", *SCENES, "Mean"], rows)
 

@@ -15,6 +15,7 @@ from gridhop.field.field import Field
 from gridhop.meshing.cases import crossed_faces
 from gridhop.meshing.grid import FACE_KEYS, Grid, pack, unpack
 from gridhop.meshing.keytable import KeyTable
+from gridhop.meshing.pages import Pages
 from gridhop.steps import Steps, T
 
 _BATCH = 8192  # cells
@@ -26,33 +27,31 @@ class Samples:
 
     def __init__(self, field: Field, grid: Grid, key_table: type[KeyTable]) -> None:
         self.field, self.grid, self.key_table = field, grid, key_table
-        self._table = key_table()
-        self._values = np.empty(0, np.float32)
-
-    def expect(self, count: int) -> None:
-        """Make room now: a table that grows when it is large holds up a step."""
-        self._table.reserve(count)
+        self._pages = Pages(key_table)
 
     def at(self, keys: Array) -> Steps[Array]:
-        numbers, new = self._table.add(keys.ravel())
-        if self._table.size > len(self._values):
-            self._values = np.resize(self._values, 2 * self._table.size)
-        indices = unpack(new)
-        real = np.flatnonzero(~self.grid.ghostly(indices).any(axis=0))
-        values = self._values[self._table.size - len(new) : self._table.size]
-        values[:] = 0
-        values[real] = yield from self.field.sample(self.grid.positions(indices[:, real]))
-        return gather(self._values, numbers).reshape(keys.shape)
+        places, new = self._pages.claim(keys.ravel())
+        indices, fresh = unpack(gather(keys.ravel(), new)), gather(places, new)
+        values = self._pages.data.view(np.float32)
+        if (ghosts := self.grid.ghostly(indices).any(axis=0)).any():
+            values[fresh[ghosts]] = 0
+            indices, fresh = indices[:, ~ghosts], fresh[~ghosts]
+        values[fresh] = yield from self.field.sample(self.grid.positions(indices))
+        return gather(values, places).reshape(keys.shape)
 
 
 def crawl(samples: Samples, seeds: Array, use: Callable[[Array, Array], T]) -> Steps[list[T]]:
     """`use` the cells that hold surface, a batch at a time: their keys, and (n, 8) values."""
     size = int(_BATCH * max(samples.field.evaluators[0].batch, 1))
-    samples.expect(6 * len(seeds))
-    visited = samples.key_table(4 * len(seeds))
+    visited = Pages(samples.key_table)
     waiting: deque[Array] = deque()
+
+    def visit(keys: Array) -> None:
+        new = gather(keys, visited.claim(keys)[1])
+        waiting.extend(new[span] for span in spans(len(new), size))
+
     for span in spans(len(seeds), size):
-        waiting.append(visited.add(seeds[span])[1])
+        visit(seeds[span])
         yield 0.0
     results, held, done = [], [], 0
     while waiting:
@@ -61,9 +60,12 @@ def crawl(samples: Samples, seeds: Array, use: Callable[[Array, Array], T]) -> S
             cells = np.concatenate([cells, waiting.popleft()])
         values = yield from samples.at(cells[:, None] + _CORNER_KEYS)
         cases = np.packbits(values.ravel() < 0, bitorder="little")
-        cell, face = np.divmod(np.flatnonzero(crossed_faces().take(cases, axis=0)), 6)
-        reached = visited.add(gather(cells, cell) + gather(FACE_KEYS, face))[1]
-        waiting += (reached[span] for span in spans(len(reached), size))
+        exits = gather(crossed_faces(), cases).T
+        visit(
+            np.concatenate(
+                [cells.compress(out) + step for out, step in zip(exits, FACE_KEYS, strict=True)]
+            )
+        )
         crossed = np.flatnonzero((cases > 0) & (cases < 255))
         held.append((gather(cells, crossed), gather(values, crossed)))
         done += len(cells)

@@ -88,7 +88,9 @@ class Grid:
 
     def ghostly(self, indices: Array) -> Array:
         """(3, ...): whether each index is a ghost's, or beyond."""
-        return np.asarray((indices <= 0) | (indices.T >= self.last).T)
+        return np.asarray(
+            (indices <= 0) | (indices >= self.last.reshape(3, *[1] * (indices.ndim - 1)))
+        )
 
     def is_cap(self, keys: Array) -> Array:
         """Whether each cell has a ghost for a corner."""

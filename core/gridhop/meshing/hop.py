@@ -78,7 +78,6 @@ def find_seeds(samples: Samples) -> Steps[Array]:
     keys, inside = pack(cells.corners), cells.inside
     pieces = spans(len(keys), _KEYS)
     tested, beside = samples.key_table(len(keys)), np.empty(len(keys), np.intp)
-    samples.expect(8 * int(cells.near.sum()))
     for span in pieces:
         near = span.start + np.flatnonzero(cells.near[span])
         inside[near] = (yield from samples.at(keys[near])) < 0

@@ -45,7 +45,7 @@ class KeyTable:
 
     def extend(self, keys: Array, numbers: Array | None = None) -> None:
         """Add keys that are all new and distinct, with numbers of your own if you like."""
-        self.reserve(len(keys))
+        self._reserve(len(keys))
         start, self.size = self.size, self.size + len(keys)
         self._numbers[self._probe(keys, claim=True)] = (
             np.arange(start, self.size) if numbers is None else numbers
@@ -55,7 +55,7 @@ class KeyTable:
         """Each key's number, and the keys that were new, once each, in the order of theirs."""
         numbers = self.find(keys)
         missing = np.flatnonzero(numbers < 0)
-        self.reserve(len(missing))
+        self._reserve(len(missing))
         places, claimants = self._probe(keys[missing], claim=True), np.arange(len(missing))
         self._numbers[places] = claimants
         winners = np.flatnonzero(gather(self._numbers, places) == claimants)
@@ -64,7 +64,7 @@ class KeyTable:
         numbers[missing] = gather(self._numbers, places)
         return numbers, keys[missing[winners]]
 
-    def reserve(self, more: int) -> None:
+    def _reserve(self, more: int) -> None:
         if 2 * (self.size + more) > len(self._keys):
             used = np.flatnonzero(self._keys != FREE)
             keys, numbers = self._keys[used], self._numbers[used]

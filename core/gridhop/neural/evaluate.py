@@ -12,6 +12,7 @@ import numpy as np
 
 from gridhop.neural.graph import LATENT, POINT, Floats, Graph, Step
 from gridhop.neural.operations import UNARY, Tensor, Work
+from gridhop.neural.products import product_for
 
 _LANES = 64  # whole vectors only, so that a point rounds alike wherever it falls in a batch
 # Up to this many multiplications, OpenBLAS multiplies in place and on the calling thread.
@@ -107,22 +108,30 @@ class Evaluator:
 
     def _bind(self, size: int) -> tuple[list[Tensor], list[Callable[[], object]]]:
         """Memory for one batch, and the calls that fill it. Nothing is shared between threads."""
-        xp = self._xp
-        slots = [xp.empty((width + 1, size), **self._where) for width in self._slot_widths]
+        xp, product = self._xp, product_for(self._xp)
+
+        def empty(rows: int) -> Tensor:  # torch's products are faster with each point contiguous
+            return (
+                xp.empty((rows, size), **self._where)
+                if xp is np
+                else xp.empty((size, rows), **self._where).T
+            )
+
+        slots = [empty(width + 1) for width in self._slot_widths]
         slots[0][:] = 0
         for slot in slots:
             slot[-1] = 1
-        zero = xp.zeros((max(self._slot_widths), size), **self._where)
-        spare = xp.empty(zero.shape, **self._where)
+        zero, spare = empty(max(self._slot_widths)), empty(max(self._slot_widths))
+        zero[:] = 0
         calls: list[Callable[[], object]] = []
         for op, sources, target, parameter, weights in self._program:
             out = slots[target][:-1]
             work = Work(xp, zero[: len(out)], spare[: len(out)], parameter)
             values = [slots[source][:-1] for source in sources]
             if op == "linear":
-                calls.append(partial(xp.matmul, weights[0], slots[sources[0]], out=out))
+                calls.append(partial(product, weights[0], slots[sources[0]], out=out))
                 for weight, value in zip(weights[1:], values[1:], strict=True):
-                    calls.append(partial(xp.matmul, weight, value, out=work.spare))
+                    calls.append(partial(product, weight, value, out=work.spare))
                     calls.append(partial(xp.add, out, work.spare, out=out))
             elif op == "scale":
                 row = 0

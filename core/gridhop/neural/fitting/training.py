@@ -13,6 +13,7 @@ import numpy as np
 
 from gridhop.neural.operations import Tensor
 from gridhop.neural.probe import Array
+from gridhop.neural.products import product_for
 
 _EPSILON = 1e-5
 _CLOSE = 0.003  # errors below this pull less, which leaves more of the network for fine features
@@ -23,7 +24,7 @@ class Trainer:
     def __init__(
         self, sizes: list[int], batch: int, random: np.random.Generator, xp: Any, device: Any
     ) -> None:
-        self._xp = xp
+        self._xp, self._product = xp, product_for(xp)
         self._where = {} if device is None else {"device": device}
         self._batch = batch
         arrays = []
@@ -86,7 +87,7 @@ class Trainer:
         xp = self._xp
         self._values[0][:3] = points
         for layer, weight in enumerate(self._weights):
-            out = xp.matmul(weight, self._values[layer], out=self._values[layer + 1][:-1])
+            out = self._product(weight, self._values[layer], out=self._values[layer + 1][:-1])
             if layer in self._norms:
                 mean = out @ self._average
                 standard = xp.subtract(out, mean[:, None], out=self._standard[layer])
@@ -114,11 +115,13 @@ class Trainer:
                 delta -= xp.multiply(standard, by_gain[:, None], out=spare)
                 delta -= by_shift[:, None]
                 delta *= self._norms[layer][:, :1] * self._inverse_deviation[layer]
-            xp.matmul(delta, self._values[layer].T, out=self._weight_gradients[layer])
+            self._product(delta, self._values[layer].T, out=self._weight_gradients[layer])
             if layer in self._norms:
                 self._weight_gradients[layer][:, -1] = 0  # the norm cancels any bias
             if layer:
-                delta = xp.matmul(self._weights[layer][:, :-1].T, delta, out=alternate[layer % 2])
+                delta = self._product(
+                    self._weights[layer][:, :-1].T, delta, out=alternate[layer % 2]
+                )
                 delta *= self._values[layer][:-1] > self._zero
 
 
