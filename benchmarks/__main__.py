@@ -40,6 +40,7 @@ def main() -> None:
         "crowds": lambda: workloads.crowds(quick),
         "styles": lambda: workloads.styles(n),
         "memory": lambda: workloads.memory(sizes[-1]),
+        "live": workloads.live_edits,
         "starts": workloads.cold_starts,
         "scenes": lambda: paper.experiment(paper.scenes(), sizes, limit, output / "scenes.png"),
         "networks": lambda: paper.experiment(

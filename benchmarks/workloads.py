@@ -1,4 +1,4 @@
-"""Networks, crowds of shapes, styles, memory and cold starts."""
+"""Networks, crowds of shapes, styles, memory, live edits and cold starts."""
 
 import os
 import subprocess
@@ -8,6 +8,7 @@ import tracemalloc
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,13 @@ def memory(n: int) -> str:
     tracemalloc.stop()
     header = [f"N = {n}, NumPy", "Mesh (MB)", "Peak allocated (MB)", "Ratio"]
     return table(header, [["primitives", size / 1e6, peak / 1e6, peak / size]])
+
+
+def live_edits() -> str:
+    if not find_spec("bpy"):
+        return "Needs bpy.\n"
+    script = Path(__file__).with_name("live.py")
+    return f"```text\n{subprocess.check_output([sys.executable, script], text=True)}```\n"
 
 
 def cold_starts() -> str:

@@ -19,7 +19,7 @@ BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.S | re.M)
 def examples(page):
     """Python blocks, and the lines of shell blocks that call gridhop. Other fences are not run."""
     for language, code in BLOCK.findall(page.read_text("utf-8")):
-        if language == "python":
+        if language == "python" and "import bpy" not in code:  # the add-on's tests run those
             yield code
         elif language == "sh":
             lines = (shlex.split(line, comments=True) for line in code.splitlines())

@@ -1,6 +1,7 @@
 """Each shape has the size that geometry gives it, and a field that never overstates distance."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from math import pi, sqrt
 
 import numpy as np
@@ -148,6 +149,13 @@ def test_shapes_are_values():
     used([(0, 0, 0)])
     assert used == build() == pickle.loads(pickle.dumps(used)) != build().translate((0, 0, 1))
     assert hash(used) == hash(build())
+
+
+def test_a_shape_may_be_called_from_several_threads():
+    shape = gh.union(gh.box(), gh.torus(), blend=0.1)
+    batches = np.random.default_rng(0).uniform(-1, 1, (16, 50_000, 3))
+    with ThreadPoolExecutor(4) as pool:
+        assert np.array_equal(list(pool.map(shape, batches)), [shape(b) for b in batches])
 
 
 def test_a_long_chain_of_operators_stays_flat():

@@ -1,6 +1,7 @@
 """Ctrl+C and a polite kill become an exception, so that drafts and workers are cleared away."""
 
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,6 +25,8 @@ def check() -> None:
 def unwinding() -> Iterator[None]:
     def stop(number: int, _: Any) -> None:
         _received.append(number)
+        # Whatever was half built when this struck, such as a zip, would complain as it is freed.
+        sys.unraisablehook = lambda _: None
         check()
 
     numbers = [signal.SIGINT, signal.SIGTERM]

@@ -1,6 +1,7 @@
 """Evaluate a model: over regions with plans of their own, or at any points."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
 from threading import Lock
 
@@ -166,6 +167,8 @@ def sample_anywhere(field: Field | None, points: Array) -> Array:
     values = np.full(len(points), HUGE, points.dtype)
     finite = np.isfinite(points).all(axis=1)
     if field:
+        field = copy(field)  # with scratch memory of its own: a shape may be called from any thread
+        field.use(NumpyEvaluator, 1)
         values[finite] = finish(field.sample(points[finite].T))
     return values
 

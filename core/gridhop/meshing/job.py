@@ -72,7 +72,7 @@ class MeshJob:
 
     def _run(self) -> Steps[Mesh]:
         settings = self.settings
-        choose = partial(backends.choose, settings.backend, settings.device)
+        choose = partial(backends.choose, settings.backend, settings.device, self._brisk)
         stats = Stats(method=settings.method, backend=choose().name)
         root, grid = _lay_out(lower_root(self.shape), settings)
         if root is None or grid is None:

@@ -44,6 +44,7 @@ class Search:
         if method != "rays":  # they hop by values far from the surface
             self.field.focus = _NEAR * self.grid.cell
         yield from within(0, 0.9, self._find(method, seeds))
+        self.field.use(self.backend.evaluator, self.backend.threads)  # frees their scratch memory
         borrowed = yield from self._settle()
         if borrowed is None:  # bricks disagree by rounding, or surface runs into a skipped one
             seen = np.concatenate([patch.cells for patch in self._patches])

@@ -11,7 +11,7 @@ from gridhop.steps import Steps, in_steps, quietly
 
 
 class Surface(NamedTuple):
-    """As a patch, with nothing borrowed."""
+    """As a patch, with nothing borrowed. Only the dual styles need, and get, the cells."""
 
     vertices: Array
     rows: Array
@@ -45,7 +45,8 @@ def weld(patches: list[Patch], borrowed: list[Array], threads: int) -> Steps[Sur
     waiting = dict(enumerate(patches))
     vertex = _starts([len(patch.vertices) for patch in patches])
     row = _starts([len(patch.rows) for patch in patches])
-    cell = _starts([len(patch.cells) for patch in patches])
+    dual = patches[0].rows.shape[1] == 1
+    cell = _starts([len(patch.cells) * dual for patch in patches])
     surface = Surface(
         np.empty((vertex[-1], 3), np.float32),
         np.empty((row[-1], patches[0].rows.shape[1]), np.int32),
@@ -57,7 +58,8 @@ def weld(patches: list[Patch], borrowed: list[Array], threads: int) -> Steps[Sur
     def place(i: int) -> None:
         patch, cells = waiting.pop(i), slice(cell[i], cell[i + 1])
         surface.vertices[vertex[i] : vertex[i + 1]] = patch.vertices
-        surface.cells[cells], surface.cases[cells] = patch.cells, patch.cases
+        if dual:
+            surface.cells[cells], surface.cases[cells] = patch.cells, patch.cases
         final = np.concatenate([np.arange(vertex[i], vertex[i + 1], dtype=np.int32), borrowed[i]])
         final.take(patch.rows, out=surface.rows[row[i] : row[i + 1]], mode="wrap")
 

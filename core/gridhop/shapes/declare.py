@@ -6,7 +6,7 @@ The same declarations check arguments and feed the scene format, the Blender pan
 import dataclasses
 import math
 import re
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cache, cached_property
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple, dataclass_transform
@@ -56,8 +56,10 @@ class Param:
             return value if self.unit == "text" else bool(value)
         if self.size == 1:
             return self._number(value)
-        parts = [value] * self.size if isinstance(value, Real) else value
-        if not isinstance(parts, list | tuple | np.ndarray) or len(parts) != self.size:
+        parts: Any = value.tolist() if isinstance(value, np.ndarray) else value
+        parts = [parts] * self.size if isinstance(parts, Real) else parts
+        ordered = hasattr(parts, "__getitem__") and not isinstance(parts, str | Mapping)
+        if not ordered or len(parts) != self.size:  # Blender's vectors are no `Sequence`
             raise GridhopError(f"must be {self.size} numbers, not {value!r:.60}")
         return tuple(map(self._number, parts))
 
