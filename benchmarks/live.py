@@ -36,8 +36,9 @@ def build(count: int, colored: bool) -> list[Any]:
         place = 0.8 * place + random.normal(0, 0.35, 3)
         shape.location, shape.rotation_euler = place, random.uniform(0, 6, 3)
         shape.scale = (random.uniform(0.5, 0.9),) * 3
+        color = random.random(3)  # drawn either way, so that both models have one form
         if colored:
-            shape.gridhop.color = random.random(3)
+            shape.gridhop.color = color
         shapes.append(shape)
     shapes[0].parent.gridhop.settings.resolution = RESOLUTION
     return shapes

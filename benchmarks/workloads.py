@@ -86,7 +86,7 @@ def styles(n: int) -> str:
     for backend in _backends():
         for name in SCENES:
             mesh = partial(gh.polygonize, gh.example(name), n, backend=backend)
-            timed = race({s: partial(mesh, style=s) for s in ("triangles", "quads", "sharp")})
+            timed = race({s: partial(mesh, style=s) for s in ("triangles", "quads", "sharp")}, 15)
             for style in ("quads", "sharp"):
                 ratio = timed[style][0] / timed["triangles"][0]
                 ratios.setdefault(f"{style}, {backend}", []).append(ratio)

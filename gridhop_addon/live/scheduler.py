@@ -19,7 +19,7 @@ from ..model import tree, upkeep
 from . import display, remeshing
 from .remeshing import Target, statuses
 
-SLICE = 0.035  # seconds; a step is started only if one like the last would end in time
+SLICE = 0.03  # seconds; a step is started only if one like the last would end in time
 REST = 0.15  # seconds without an edit before refining
 _PREVIEW_SECONDS = (0.028, 0.08)  # what a preview may take: above, and below, its usual resolution
 _USUAL_PREVIEW, _COARSEST = 48, 32

@@ -6,6 +6,8 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 import gridhop as gh
+from gridhop.meshing import sharp
+from gridhop.steps import finish
 from solid import assert_solid
 
 CUBE = [(-1, -1, -1), (1, 1, 1)]
@@ -35,6 +37,16 @@ def test_sharp_vertices_make_no_spikes(thickness):
     mesh = gh.polygonize(shape, 40, bounds=CUBE, style="sharp")
     assert_solid(mesh)
     assert abs(shape(mesh.vertices)).max() < 0.4 * mesh.stats.cell_size
+
+
+def test_every_vertex_that_meets_a_stray_is_found():
+    points = np.random.default_rng(0).integers(0, 60, (3, 100_000)).astype(np.float32)
+    suspects = np.arange(0, 100_000, 50)
+    found = finish(sharp._coincident(sharp._hashes(points), suspects, threads=2))
+    _, place, count = np.unique(points, axis=1, return_inverse=True, return_counts=True)
+    doubled = count[place.ravel()] > 1
+    wanted = np.flatnonzero(doubled & np.isin(place.ravel(), place.ravel()[suspects]))
+    assert len(wanted) > 1000 and np.isin(wanted, found).all() and doubled[found].all()
 
 
 def test_a_cell_with_two_sheets_gets_two_vertices():

@@ -24,6 +24,8 @@ _MANY = 16  # nodes: with more, sorting repays itself even for points that are i
 _SORTED = 65_536  # of those, in one step
 _BOUNDING_WORK = 1_500_000  # in one pass, as boxes times `Program.cost`
 _BATCH_WORK = 20_000_000  # as points times `Program.cost`: some 5 ms in NumPy
+_UNPRUNED_WORK = 40_000_000  # in the same units: to prune less takes longer than to do it all
+_HANDLING = 200  # the least that a loose point costs, however simple the shape
 
 
 def split(costs: Array, budget: float) -> list[Array]:
@@ -115,11 +117,13 @@ class Field:
         count = points.shape[1]
         if not count:
             return np.empty((outputs, 0), points.dtype)
-        few, order = len(self.program.steps) <= _FEW, None
-        if count > RUN and len(self.program.steps) > (_MANY if coherent else _FEW):
+        nodes, order = len(self.program.steps), None
+        small = count * outputs * max(int(self.program.cost.sum()), _HANDLING) <= _UNPRUNED_WORK
+        few = small or nodes <= _FEW
+        if not few and count > RUN and (nodes > _MANY or not coherent):
             order = yield from _morton_order(points, _SORTED if coherent else count)
             points = gather_columns(points, order)
-        regions = -(-count // (RUN if len(self.program.steps) > _MANY else 4 * RUN))
+        regions = 1 if small else -(-count // (RUN if nodes > _MANY else 4 * RUN))
         padded = np.empty((3, regions * -(-count // regions)), points.dtype)
         padded[:, :count], padded[:, count:] = points, points[:, -1:]
         runs = padded.reshape(3, regions, 1, -1)
@@ -134,7 +138,7 @@ class Field:
             span = slice(part[0], part[-1] + 1)
             results[:, span] = work(plan.take(part), runs[:, span], evaluator)
 
-        costs = np.maximum(self.costs(plan), 200) * runs.shape[-1] * outputs
+        costs = np.maximum(self.costs(plan), _HANDLING) * runs.shape[-1] * outputs
         yield from quietly(with_tools(batch, self.batches(costs), self.evaluators))
         results = results.reshape(outputs, -1)[:, :count]
         for row in results if order is not None else ():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhop.arrays import Array, gather_columns
+from gridhop.arrays import Array, gather, gather_columns
 from gridhop.meshing.dual import Loops, by_size
 
 Triple = tuple[Any, Any, Any]
@@ -54,16 +54,18 @@ def choose_diagonal(b: Triple, c: Triple, d: Triple, normal: Triple) -> tuple[An
 
 def moves(loops: Loops, centres: Array, points: Array, normals: Array) -> Array:
     """(3, loops): from each loop's centre to where its members' planes meet."""
-    sums = np.empty((9, len(loops.sizes)), np.float32)
+    sums = np.empty((9, len(loops.sizes)), np.float32)  # in order of size, until the end
+    places, done = np.empty(len(loops.sizes), np.intp), 0
     for which, members in by_size(loops):
         x, y, z = unit = gather_columns(normals, members)
         offsets = gather_columns(points, members)
         offsets -= gather_columns(centres, which)[:, None]
         gaps = np.einsum("ijk,ijk->jk", unit, offsets)
         pairs = ((x, x), (y, y), (z, z), (y, z), (x, z), (x, y), (x, gaps), (y, gaps), (z, gaps))
-        for row, (a, b) in zip(sums, pairs, strict=True):
-            row[which] = np.einsum("jk,jk->k", a, b)
-    return np.stack(meet(*sums.reshape(3, 3, -1)))
+        for row, (a, b) in zip(sums[:, done : done + len(which)], pairs, strict=True):
+            np.einsum("jk,jk->k", a, b, out=row)
+        places[which], done = np.arange(done, done + len(which)), done + len(which)
+    return np.stack([gather(row, places) for row in meet(*sums.reshape(3, 3, -1))])
 
 
 def triangulate(points: Array, quads: Array, normals: Array, cell: float) -> tuple[Array, Array]:

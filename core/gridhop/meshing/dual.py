@@ -16,7 +16,7 @@ from gridhop.meshing.keytable import KeyTable
 from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, in_steps
 
-_CELLS = 32_768  # in one piece of work
+_CELLS = 65_536  # in one piece of work
 _SPLIT = 256  # added to a case whose one ambiguous face is cut the other way
 
 
@@ -68,7 +68,11 @@ def _tables() -> _Tables:
     turns = [sum(_turn(case, e) << 2 * i for i, e in enumerate(loop)) for case, loop in every]
     sizes = [len(loop) for _, loop in every]
     return _Tables(
-        count, starts_of(count)[:-1], twice.astype(np.int8), np.array(sizes), np.array(turns)
+        count,
+        starts_of(count)[:-1],
+        twice.astype(np.int8),
+        np.array(sizes, np.uint8),
+        np.array(turns),
     )
 
 

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from gridhop.arrays import Array, gather
+from gridhop.arrays import Array
 from gridhop.errors import GridhopError
 
 MAX_RESOLUTION = 16_384
@@ -101,10 +101,12 @@ class Grid:
 
     def interiors(self, keys: Array) -> tuple[Array, Array]:
         """(3, n) low and high limits for a vertex in each cell. A cap's lies in its plane."""
-        low, high = np.empty((2, 3, len(keys)), np.float32)
+        limits = np.empty((2, 3, len(keys)), np.float32)
         for axis in range(3):
-            _, _, low[axis], high[axis] = gather(self.edges[axis], keys >> BITS * axis & MASK).T
-        return low, high
+            indices = keys >> BITS * axis & MASK
+            for side, out in enumerate(limits[:, axis], 2):
+                self.edges[axis, :, side].take(indices, out=out, mode="wrap")
+        return limits[0], limits[1]
 
     def cap_normals(self, points: Array) -> Array:
         """(3, n): -1 or 1 where a point lies in a plane of the bounds, and 0 elsewhere."""

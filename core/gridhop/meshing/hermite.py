@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, spans
+from gridhop.arrays import Array, gather_columns, spans
 from gridhop.field.field import Field
 from gridhop.field.gradients import gradients
 from gridhop.meshing.grid import Grid
@@ -51,22 +51,30 @@ def _is_off(found: Array, cell: float) -> Array:
 
 def _refine(field: Field, grid: Grid, points: Array, found: Array, off: Array) -> Steps[None]:
     """Near a crease, interpolation can land by the wrong face: Newton's method, in a bracket."""
-    off = off[~grid.cap_normals(points[:, off]).any(axis=0)]
-    cells = grid.cells_at(points[:, off])
+    off = off[~grid.cap_normals(gather_columns(points, off)).any(axis=0)]
+    here, fresh = gather_columns(points, off), gather_columns(found, off)
+    cells = grid.cells_at(here)
     start = grid.positions(cells)
-    axis = np.argmax(start != points[:, off], axis=0)  # the other two lie on lattice planes
-    _, _, low, high = grid.edges[axis, cells[axis, np.arange(len(off))]].T
+    axis = (start[1] != here[1]) + 2 * (start[2] != here[2])  # two lie on lattice planes
+    _, _, low, high = grid.edges[axis, _pick(cells, axis)].T
     starts_inside = (yield from field.sample(start, coherent=True)) < 0
     for _ in range(_ROUNDS):
-        at, value, slope = points[axis, off], found[0, off], found[1 + axis, off]
+        at, value, slope = _pick(here, axis), fresh[0], _pick(fresh[1:], axis)
         before = (value < 0) == starts_inside
         low, high = np.where(before, at, low), np.where(before, high, at)
         with np.errstate(all="ignore"):
             guess = at - value / slope
         points[axis, off] = np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
-        found[:, off] = fresh = yield from gradients(
-            field, grid.cell, grid.farthest, points[:, off]
-        )
-        still = _is_off(fresh, grid.cell)
+        here = gather_columns(points, off)
+        fresh = yield from gradients(field, grid.cell, grid.farthest, here)
+        for row, values in zip(found, fresh, strict=True):
+            row[off] = values
+        still = np.flatnonzero(_is_off(fresh, grid.cell))
         off, axis, starts_inside = off[still], axis[still], starts_inside[still]
         low, high = low[still], high[still]
+        here, fresh = gather_columns(here, still), gather_columns(fresh, still)
+
+
+def _pick(rows: Array, axis: Array) -> Array:
+    """From each column, the entry for its own axis."""
+    return np.where(axis == 0, rows[0], np.where(axis == 1, rows[1], rows[2]))

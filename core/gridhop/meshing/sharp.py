@@ -77,7 +77,8 @@ def _sound_faces(
     yield from in_steps(note, vertices, backend.threads)
     suspects = strays.numbers
     for attempt in itertools.count(1):
-        faulty = np.union1d(np.concatenate(slivers), _coincident(hashes, suspects))
+        doubled = yield from _coincident(hashes, suspects, backend.threads)
+        faulty = np.union1d(np.concatenate(slivers), doubled)
         centres = dual.centres[faulty].T
         if (points[:, faulty] == centres).all():
             break
@@ -123,20 +124,30 @@ def _blunt_spikes(
     ]
 
 
-def _coincident(hashes: Array, suspects: Array) -> Array:
+def _coincident(hashes: Array, suspects: Array, threads: int) -> Steps[Array]:
     """The vertices that are where a suspect is too. A clash of hashes only moves one needlessly."""
-
-    def alike(some: Array) -> Array:  # and a few others, which costs far less than a search
-        marks = np.zeros(1 << (32 * len(some)).bit_length(), bool)
-        marks[some & len(marks) - 1] = True
-        return np.flatnonzero(gather(marks, hashes & len(marks) - 1))
-
     if not len(suspects):
         return suspects
-    ranked = np.sort(gather(hashes, alike(gather(hashes, suspects))))
-    doubled = ranked[1:][ranked[1:] == ranked[:-1]]
-    near = alike(doubled) if len(doubled) else doubled
-    return near[np.isin(hashes[near], doubled)]
+    marks = np.zeros(max(1 << (8 * len(suspects)).bit_length(), 1 << 16), bool)
+    marks[gather(hashes, suspects) & len(marks) - 1] = True
+
+    def sift(span: slice) -> Array:  # keeps a few others too
+        return span.start + np.flatnonzero(gather(marks, hashes[span] & len(marks) - 1))
+
+    waiting = np.concatenate((yield from in_steps(sift, spans(len(hashes), _PIECE), threads)))
+    found = []
+    while len(waiting):  # no sort: one vertex takes each slot, and the others are compared with it
+        own = gather(hashes, waiting)
+        holders = np.empty(1 << (2 * len(own)).bit_length(), np.int32)
+        slots = own >> 24 & len(holders) - 1  # other bits than those sifted
+        holders[slots] = waiting
+        rivals = gather(holders, slots)
+        lost = np.flatnonzero(rivals != waiting)
+        same = gather(hashes, rivals[lost]) == own[lost]
+        found += [waiting[lost[same]], rivals[lost[same]]]
+        waiting = waiting[lost[~same]]
+        yield None
+    return np.concatenate(found)
 
 
 def _hashes(points: Array) -> Array:
