@@ -1,6 +1,7 @@
 """The paper's experiments: time and evaluations against N, for all four methods."""
 
 import time
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -48,7 +49,10 @@ def _within(limit: float, shape: gh.Shape, n: int, **options: Any) -> gh.Mesh:
         if time.perf_counter() > end:
             raise TimeoutError
 
-    return gh.polygonize(shape, n, backend="numpy", progress=watch, **options)
+    with warnings.catch_warnings():
+        # The paper's bounds are too steep in places. `_curves` checks that the mesh is whole.
+        warnings.filterwarnings("ignore", "the field is .*steeper", gh.GridhopWarning)
+        return gh.polygonize(shape, n, backend="numpy", progress=watch, **options)
 
 
 def _curves(name: str, shape: gh.Shape, sizes: list[int], limit: float) -> dict[str, list[Run]]:
@@ -93,8 +97,9 @@ def _plot(curves: Curves, path: Path) -> None:
             sizes = [run.n for run in methods["gridhop"]]
             axes.set_xticks(sizes, map(str, sizes))
             axes.minorticks_off()
+            axes.margins(y=0.25)  # room for the legend
             axes.grid(alpha=0.3)
-            axes.legend(title="slope", fontsize="small", loc="lower right")
+            axes.legend(title="slope", fontsize="small", loc="upper left")
             axes.set_ylabel(measure if axes.get_subplotspec().is_first_col() else "")
         column[0].set_title(name)
         column[1].set_xlabel("N")

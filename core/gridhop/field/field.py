@@ -52,9 +52,11 @@ class Field:
 
     def batches(self, costs: Array) -> list[Array]:
         """Split regions with these costs. The number of threads has no say, so the mesh is one."""
-        budget = _BATCH_WORK * self.evaluators[0].batch
+        budget, total = _BATCH_WORK * self.evaluators[0].batch, costs.sum()
         if self.program.trusted and not self.brisk:
-            budget = max(budget, min(costs.sum() / 8, 4 * _BATCH_WORK))
+            budget = max(budget, min(total / 8, 4 * _BATCH_WORK))
+        elif self.program.trusted and total <= 3 * _BATCH_WORK:
+            budget = max(budget, total)  # a preview: every batch would pay for all its joints
         return split(costs, budget)
 
     @cached_property
