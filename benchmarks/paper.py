@@ -85,24 +85,24 @@ def _fitted(runs: list[Run], measure: str) -> float:
 
 
 def _plot(curves: Curves, path: Path) -> None:
-    figure = Figure(figsize=(3.2 * len(curves) + 0.4, 6), layout="constrained")
+    figure = Figure(figsize=(3.2 * len(curves) + 0.4, 7.5), layout="constrained")
     panels = figure.subplots(2, len(curves), squeeze=False, sharey="row")
     for column, (name, methods) in zip(panels.T, curves.items(), strict=True):
         for axes, measure in zip(column, ("seconds", "evaluations"), strict=True):
             for method, runs in methods.items():
-                label = f"{method}: {_fitted(runs, measure):.2f}" if len(runs) > 1 else method
+                label = f"{_fitted(runs, measure):.2f}" if len(runs) > 1 else "–"
                 axes.loglog(
                     [r.n for r in runs], [getattr(r, measure) for r in runs], "o-", label=label
                 )
             sizes = [run.n for run in methods["gridhop"]]
             axes.set_xticks(sizes, map(str, sizes))
             axes.minorticks_off()
-            axes.margins(y=0.25)  # room for the legend
             axes.grid(alpha=0.3)
-            axes.legend(title="slope", fontsize="small", loc="upper left")
+            axes.legend(title="slope", fontsize="small", loc="lower right", handlelength=1)
             axes.set_ylabel(measure if axes.get_subplotspec().is_first_col() else "")
         column[0].set_title(name)
         column[1].set_xlabel("N")
+    figure.legend(panels[0, 0].lines, METHODS, loc="outside upper center", ncols=2)
     figure.savefig(path, dpi=80)
 
 
