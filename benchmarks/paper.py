@@ -89,7 +89,7 @@ def _plot(curves: Curves, path: Path) -> None:
     panels = figure.subplots(2, len(curves), squeeze=False, sharey="row")
     for column, (name, methods) in zip(panels.T, curves.items(), strict=True):
         for axes, measure in zip(column, ("seconds", "evaluations"), strict=True):
-            for method, runs in methods.items():
+            for runs in methods.values():
                 label = f"{_fitted(runs, measure):.2f}" if len(runs) > 1 else "–"
                 axes.loglog(
                     [r.n for r in runs], [getattr(r, measure) for r in runs], "o-", label=label

@@ -77,4 +77,5 @@ def _refine(field: Field, grid: Grid, points: Array, found: Array, off: Array) -
 
 def _pick(rows: Array, axis: Array) -> Array:
     """From each column, the entry for its own axis."""
-    return np.where(axis == 0, rows[0], np.where(axis == 1, rows[1], rows[2]))
+    picked: Array = np.where(axis == 0, rows[0], np.where(axis == 1, rows[1], rows[2]))
+    return picked

@@ -132,7 +132,7 @@ def _coincident(hashes: Array, suspects: Array, threads: int) -> Steps[Array]:
     marks[gather(hashes, suspects) & len(marks) - 1] = True
 
     def sift(span: slice) -> Array:  # keeps a few others too
-        return span.start + np.flatnonzero(gather(marks, hashes[span] & len(marks) - 1))
+        return np.flatnonzero(gather(marks, hashes[span] & len(marks) - 1)) + int(span.start)
 
     waiting = np.concatenate((yield from in_steps(sift, spans(len(hashes), _PIECE), threads)))
     found = []
