@@ -89,6 +89,7 @@ def advance(job: Job, host: "Host", until: Stage, progress: Progress | None = No
                 _step(job, host, progress)
             job.stage = Stage(job.stage + 1)
     except Exception as error:  # noqa: BLE001 - reported with its job, so that the others go on
+        signals.check()
         job.fail(error)
     if job.is_over:
         job.scene = job.mesh = None  # so that they neither travel back nor pile up

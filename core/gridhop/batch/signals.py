@@ -16,7 +16,7 @@ class Stopped(KeyboardInterrupt):
 
 
 def check() -> None:
-    """Raise it again. Blender swallows what is raised inside an exporter or a handler."""
+    """Raise it again: Blender's exporters swallow it, and a half-open zip replaces it."""
     if _received:
         raise Stopped(_received[0])
 
@@ -38,6 +38,9 @@ def unwinding() -> Iterator[None]:
     try:
         yield
         check()
+    except Exception:
+        check()
+        raise
     finally:
         _received.clear()
         for number, handler in before.items():

@@ -17,6 +17,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
 
+from gridhop.batch import signals
 from gridhop.batch.runner import Pool
 from gridhop.errors import GridhopError
 from gridhop.meshing import memory
@@ -123,18 +124,19 @@ def _serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     calls: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinding removes the draft
+    code = 0
     try:
-        threading.Thread(target=_listen, args=(requests, calls), daemon=True).start()
-        replies.write(_READY)
-        replies.flush()
-        while call := calls.get():
-            function, args, kwargs = pickle.loads(call)
-            pickle.dump(function(*args, **kwargs), replies, pickle.HIGHEST_PROTOCOL)
+        with signals.unwinding():
+            threading.Thread(target=_listen, args=(requests, calls), daemon=True).start()
+            replies.write(_READY)
             replies.flush()
+            while call := calls.get():
+                function, args, kwargs = pickle.loads(call)
+                pickle.dump(function(*args, **kwargs), replies, pickle.HIGHEST_PROTOCOL)
+                replies.flush()
     except (KeyboardInterrupt, BrokenPipeError):
-        os._exit(1)  # at once: nobody is left to flush the replies to
-    os._exit(0)
+        code = 1
+    os._exit(code)  # at once: nobody is left to flush the replies to
 
 
 def _listen(requests: BinaryIO, calls: queue.SimpleQueue[bytes | None]) -> None:

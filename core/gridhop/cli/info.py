@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from gridhop.batch import signals
 from gridhop.batch.host import Host, Selection
 from gridhop.batch.inputs import Finder
 from gridhop.batch.job import cause_of, collecting, scene_of
@@ -52,6 +53,7 @@ def run(words: list[str], host: Host, console: Console) -> int:
                     record |= _remembered(source, overrides) if given.remember else {}
                     record |= _facts(scene_of(source, overrides))
             except Exception as error:  # noqa: BLE001 - reported, so that the other inputs go on
+                signals.check()
                 if given.traceback:
                     traceback.print_exc()
                 cause = cause_of(error).removeprefix(f"{source.path}: ")

@@ -1,7 +1,9 @@
 """Whatever ends a run, a final name holds a whole file."""
 
 import os
+import re
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -39,7 +41,45 @@ def test_a_signal_during_a_write_leaves_the_earlier_output(start, scene, until, 
     _, err = process.communicate()
     assert Path("a.3mf").read_text() == "earlier"
     if number != signal.SIGKILL:
-        assert (process.returncode, err.count("\n"), drafts()) == (128 + number, 1, [])
+        assert (process.returncode, err.count("\n"), drafts()) == (128 + number, 1, []), err
+
+
+@pytest.fixture
+def signal_as_a_zip_entry_opens(tmp_path_factory, monkeypatch):
+    """In every new process. Stopped just there, zipfile raises an error of its own as it closes."""
+    folder = tmp_path_factory.mktemp("site")
+    (folder / "sitecustomize.py").write_text(
+        "import signal, zipfile\n"
+        "zipfile._get_compressor = lambda *_: signal.raise_signal(signal.SIGTERM)\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+
+
+@pytest.mark.usefixtures("signal_as_a_zip_entry_opens")
+@pytest.mark.parametrize(
+    ("jobs", "code", "lines"), [(1, 143, ["stopped"]), (2, 1, ["its worker ended"] * 2)]
+)
+def test_an_error_caused_by_stopping_is_not_blamed_on_the_input(
+    start, scene, listing, jobs, code, lines
+):
+    inputs = [scene("a.json"), scene("b.json")]
+    process = start("mesh", *inputs, "-o", ".", "-f", "3mf", "--jobs", jobs)
+    _, err = process.communicate()
+    assert re.findall("stopped|its worker ended", err) == lines, err
+    assert (process.returncode, err.count("\n"), listing()) == (code, len(lines), inputs), err
+
+
+def test_an_error_caused_by_stopping_ends_any_command_as_stopped(gridhop, monkeypatch):
+    def fail_on_the_way_out():
+        try:
+            signal.raise_signal(signal.SIGINT)
+        finally:
+            raise ValueError("half built")
+
+    monkeypatch.setattr("gridhop.cli.schema", fail_on_the_way_out)
+    monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)
+    run = gridhop("schema")
+    assert run.code == 130 and run.err.startswith("stopped") and run.err.count("\n") == 1
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
