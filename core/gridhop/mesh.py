@@ -30,6 +30,8 @@ class Mesh:
     colors: Array | None = None  # (V, 3) float32, linear, where any shape has a colour
     normals: Array | None = None  # (V, 3) float32, unit length, if asked for
     stats: Stats = Stats()
+    materials: Array | None = None  # (F,) int32, into `material_names`, where any shape has one
+    material_names: tuple[str, ...] = ()  # "" stands for the model's own
 
     def __repr__(self) -> str:
         return f"<Mesh: {len(self.vertices):,} vertices, {len(self.faces):,} faces>"

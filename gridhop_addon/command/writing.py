@@ -42,7 +42,7 @@ def save_model(scene: Scene, mesh: Mesh, matrix: Array | None, path: Path) -> No
     if matrix is not None:
         model.matrix_world = Matrix(matrix.tolist())
     target = remeshing.read_target(model, reading.evaluate(model))
-    done = MeshJob(target.shape, target.settings, brisk=False)
+    done = MeshJob(target.shape, target.settings, interactive=False)
     done.mesh = mesh
     remeshing.deliver(model, done, target)
     _write(model, path)

@@ -97,7 +97,7 @@ def deliver(model: Any, job: MeshJob, target: Target) -> None:
     final = job.settings == target.settings
     stamp.shape, stamp.settings = target.key[0], digest(job.settings)
     stamp.checksum = meshes.checksum(mesh)
-    stamp.doubts = "\n".join(job.doubts) if final else ""
+    stamp.doubts = "\n".join(job.warnings) if final else ""
     how = f"in {made.stats.seconds:.2f} s" if final else f"(preview at {job.settings.resolution})"
     stamp.report = f"{len(made.faces):,} faces {how}"
     statuses[model.session_uid].outdated = not final
@@ -114,7 +114,7 @@ def remesh(model: Object, depsgraph: Depsgraph | None = None, *, render: bool = 
         target = read_target(model, depsgraph or reading.evaluate(model), render)
         if not target.is_met_by(model):
             _check_free(model)
-            job = MeshJob(target.shape, target.settings, brisk=False)
+            job = MeshJob(target.shape, target.settings, interactive=False)
             for _ in job:
                 pass
             deliver(model, job, target)

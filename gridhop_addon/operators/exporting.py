@@ -56,8 +56,8 @@ class _Finishing(Stepped):
         for done in job:
             yield share * done
         if not len(job.mesh.faces):
-            raise GridhopError(f"{model.name}: {'; '.join(job.doubts)}")
-        for doubt in job.doubts:
+            raise GridhopError(f"{model.name}: {'; '.join(job.warnings)}")
+        for doubt in job.warnings:
             self.report({"WARNING"}, doubt)
         return (yield from reduction.reducing(job.mesh, self.tolerance, self.max_faces))
 

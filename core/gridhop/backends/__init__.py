@@ -17,7 +17,7 @@ from gridhop.meshing.grid import Grid
 from gridhop.meshing.keytable import KeyTable
 from gridhop.meshing.march import Patch, march
 
-_NUMPY_THREADS = 2  # more only queue for Python's lock, as two do on a brisk job's small batches
+_NUMPY_THREADS = 2  # more only queue for Python's lock, as two do on a interactive job's small batches
 # Seconds of NumPy work past which Numba wins even so: importing it, and compiling the kernels.
 _WORTH_IMPORTING, _WORTH_COMPILING = 1.5, 25.0
 
@@ -34,7 +34,7 @@ class Backend:
     threads: int = 1
 
 
-def choose(name: str, device: str, brisk: bool, seconds: float = 0.0) -> Backend:
+def choose(name: str, device: str, interactive: bool, seconds: float = 0.0) -> Backend:
     """`seconds` is about how long NumPy would take, for "auto" to judge by."""
     if device and name not in ("auto", "torch"):
         raise GridhopError(f"device '{device}' needs backend='torch', not '{name}'")
@@ -45,7 +45,7 @@ def choose(name: str, device: str, brisk: bool, seconds: float = 0.0) -> Backend
         return Backend("torch", partial(TorchEvaluator, *torch_device(device or None)))
     if name == "numba" or (name == "auto" and _numba_wins(seconds)):
         return _numba()
-    return Backend("numpy", threads=min(_threads(), 1 if brisk else _NUMPY_THREADS))
+    return Backend("numpy", threads=min(_threads(), 1 if interactive else _NUMPY_THREADS))
 
 
 def _numba() -> Backend:

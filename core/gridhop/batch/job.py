@@ -81,11 +81,11 @@ class Job:
 
 def advance(job: Job, host: "Host", until: Stage, progress: Progress | None = None) -> Job:
     """A copy of the job, taken as far as `until` or its first failure."""
-    job, start = replace(job, doubts=[*job.doubts]), time.perf_counter()
+    job, start = replace(job, doubts=[*job.warnings]), time.perf_counter()
     try:
         while job.stage < until and not job.is_over:
             signals.check()
-            with collecting(job.doubts):
+            with collecting(job.warnings):
                 _step(job, host, progress)
             job.stage = Stage(job.stage + 1)
     except Exception as error:  # noqa: BLE001 - reported with its job, so that the others go on
@@ -101,20 +101,20 @@ def _step(job: Job, host: "Host", progress: Progress | None) -> None:
     if job.scene is None:
         job.scene = _load(job)
     elif job.mesh is None:
-        meshing = MeshJob(job.scene.shape, job.scene.settings, brisk=False)
+        meshing = MeshJob(job.scene.shape, job.scene.settings, interactive=False)
         for done in meshing:
             if progress:
                 progress(done * (0.3 if job.options.target else 0.9))
         job.mesh = meshing.mesh
-        job.doubts += meshing.doubts
+        job.warnings += meshing.doubts
     elif job.stage == Stage.MESHED:
         if target := job.options.target:
             full, job.mesh = job.mesh, host.reduce(job.mesh, target)
-            job.doubts += doubts_of(full, job.mesh)
+            job.warnings += doubts_of(full, job.mesh)
     else:
         assert job.output
-        if job.options.strict and job.doubts:
-            doubts, job.doubts[:] = "; ".join(job.doubts), []
+        if job.options.strict and job.warnings:
+            doubts, job.warnings[:] = "; ".join(job.warnings), []
             raise GridhopError(f"{doubts} (refused because of --strict)")
         make_folder(job.output)
         host.write(job, job.scene, job.mesh, job.output)
@@ -129,7 +129,7 @@ def _load(job: Job) -> Scene:
         job.guesses = shape.network.guesses
         shape = replace(shape, offset=shape.offset + options.offset)
     elif options.offset:
-        job.doubts.append("this is not a network, so --offset had no effect")
+        job.warnings.append("this is not a network, so --offset had no effect")
     if options.up_axis != "z":
         shape = shape.rotate(*UP_AXES[options.up_axis])
     return Scene(shape, replace(scene.settings, **options.settings))

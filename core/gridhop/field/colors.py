@@ -20,7 +20,7 @@ def has_colors(node: Node) -> bool:
 
 def colors_at(root: Node, points: Array, reach: float) -> Steps[Array]:
     """Linear (n, 3) colours of (3, n) points near the surface, in a coherent order."""
-    field, evaluator = Field(root, painted=True, brisk=True), NumpyEvaluator()
+    field, evaluator = Field(root, painted=True, interactive=True), NumpyEvaluator()
     field.focus, steps = reach, field.program.steps
     given = (s.node.color if isinstance(s.node, Leaf) else None for s in steps)
     palette = np.array([color or UNPAINTED for color in given], np.float32)

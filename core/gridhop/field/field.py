@@ -35,10 +35,10 @@ def split(costs: Array, budget: float) -> list[Array]:
 
 
 class Field:
-    """Unless `brisk`, batches are larger: that suits threads, but makes each step longer."""
+    """Unless `interactive`, batches are larger: that suits threads, but makes each step longer."""
 
-    def __init__(self, root: Node, painted: bool = False, brisk: bool = False) -> None:
-        self.brisk = brisk
+    def __init__(self, root: Node, painted: bool = False, interactive: bool = False) -> None:
+        self.interactive = interactive
         self.program = Program(root, painted)
         self.evaluations = 0  # points, and boxes bounded
         self.doubt = 1.0  # multiplies the slopes that are only claimed
@@ -53,7 +53,7 @@ class Field:
     def batches(self, costs: Array) -> list[Array]:
         """Split regions with these costs. The number of threads has no say, so the mesh is one."""
         budget, total = _BATCH_WORK * self.evaluators[0].batch, costs.sum()
-        if self.program.trusted and not self.brisk:
+        if self.program.trusted and not self.interactive:
             budget = max(budget, min(total / 8, 4 * _BATCH_WORK))
         elif self.program.trusted and total <= 3 * _BATCH_WORK:
             budget = max(budget, total)  # a preview: every batch would pay for all its joints

@@ -27,12 +27,14 @@ class Leaf(NamedTuple):
     body: Body
     frame: Frame
     color: Vector | None = None
+    material: str = ""
 
 
 class Step(NamedTuple):
     node: "Node"
     joint: Joint = Joint("union")
     size: float = 0.0  # of the blend; for a displacement, the most that it lowers the field
+    depth: float = 0.0  # of an embossing or an engraving
 
 
 class Fold(NamedTuple):

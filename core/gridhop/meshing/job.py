@@ -35,21 +35,21 @@ _SEARCH_SHARE = {"triangles": 0.95, "quads": 0.75, "sharp": 0.4}  # of the time,
 class MeshJob:
     """Iterate it: each step is short, and gives the share that is done. Drop it to cancel.
 
-    At the end, `mesh` is the result, and `doubts` holds what `polygonize` would warn of.
-    With no interface to keep alive, `brisk=False` takes longer steps and less time.
+    At the end, `mesh` is the result, and `warnings` holds what `polygonize` would warn of.
+    With no interface to keep alive, `interactive=False` takes longer steps and less time.
     """
 
     mesh: Mesh
 
     def __init__(
-        self, shape: Shape, settings: Settings, seeds: Any = None, brisk: bool = True
+        self, shape: Shape, settings: Settings, seeds: Any = None, interactive: bool = True
     ) -> None:
         if not isinstance(shape, Shape):
             hint = "; wrap a function in from_function" if callable(shape) else ""
             raise GridhopError(f"expected a shape, not {type(shape).__name__}{hint}")
-        self.shape, self.settings, self._brisk = shape, settings, brisk
+        self.shape, self.settings, self._interactive = shape, settings, interactive
         self.seeds = None if seeds is None else _checked_seeds(seeds, settings.method)
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         self._steps = self._timed(self._run())
 
     def __iter__(self) -> Iterator[float]:
@@ -72,19 +72,19 @@ class MeshJob:
 
     def _run(self) -> Steps[Mesh]:
         settings = self.settings
-        choose = partial(backends.choose, settings.backend, settings.device, self._brisk)
+        choose = partial(backends.choose, settings.backend, settings.device, self._interactive)
         stats = Stats(method=settings.method, backend=choose().name)
         root, grid = _lay_out(lower_root(self.shape), settings)
         if root is None or grid is None:
             return self._empty(stats, "the shape holds nothing")
         rows = cases.triangles() if settings.style == "triangles" else cases.crossings()
-        search = Search(Field(root, brisk=self._brisk), grid, rows, choose)
+        search = Search(Field(root, interactive=self._interactive), grid, rows, choose)
         yield 0.0
         searched = _SEARCH_SHARE[settings.style]
         surface = yield from within(0, searched, search.surface(settings.method, self.seeds))
         too_steep = bool(search.recovered or search.excess > 1)
         if too_steep:
-            self.doubts.append(_too_steep(search.excess, search.recovered))
+            self.warnings.append(_too_steep(search.excess, search.recovered))
         if surface is None:
             cause = "the field is negative at no lattice point"
             mesh = self._empty(stats, f"{cause}; check its sign, the bounds and the resolution")
@@ -116,7 +116,7 @@ class MeshJob:
         return Mesh(vertices, faces, colors, normals)
 
     def _empty(self, stats: Stats, cause: str) -> Mesh:
-        self.doubts.append(f"no surface was found, so the mesh is empty: {cause}")
+        self.warnings.append(f"no surface was found, so the mesh is empty: {cause}")
         sides = 4 if self.settings.style == "quads" else 3
         return Mesh(np.empty((0, 3), np.float32), np.empty((0, sides), np.int32), stats=stats)
 
@@ -145,12 +145,12 @@ def polygonize(
     settings = Settings(
         resolution, bounds, cell_size, style, normals, min_part, method, backend, str(device or "")
     )
-    job = MeshJob(shape, settings, seeds, brisk=False)
+    job = MeshJob(shape, settings, seeds, interactive=False)
     for done in job:
         if progress:
             progress(done)
-    for doubt in job.doubts:
-        warnings.warn(doubt, GridhopWarning, stacklevel=2)
+    for text in job.warnings:
+        warnings.warn(text, GridhopWarning, stacklevel=2)
     return job.mesh
 
 
