@@ -7,8 +7,8 @@ from gridhop.errors import GridhopError, GridhopWarning
 from gridhop.examples import example
 from gridhop.files import load, save
 from gridhop.fitting import fit
+from gridhop.jobs.polygonize import polygonize
 from gridhop.mesh import Mesh
-from gridhop.meshing.job import polygonize
 from gridhop.shapes.combine import difference, intersection, union
 from gridhop.shapes.drawn import Extrude as extrude
 from gridhop.shapes.drawn import Revolve as revolve

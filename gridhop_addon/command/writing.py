@@ -16,7 +16,7 @@ from gridhop.arrays import Array
 from gridhop.files import Scene
 from gridhop.files.atomic import atomic_file
 from gridhop.files.meshes import plain_name
-from gridhop.meshing.job import MeshJob
+from gridhop.jobs.polygonize import MeshJob
 
 from ..live import remeshing
 from ..model import building, colors, meshes, reading

@@ -8,8 +8,8 @@ from typing import Any
 from bpy.types import Depsgraph, Object
 
 from gridhop import GridhopError, Shape
-from gridhop.meshing.job import MeshJob
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.polygonize import MeshJob
+from gridhop.jobs.settings import Settings
 
 from ..model import cages, colors, meshes, reading, tree
 

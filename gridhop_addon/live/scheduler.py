@@ -13,7 +13,7 @@ import numpy as np
 from bpy.types import Depsgraph, Object
 
 from gridhop import GridhopError
-from gridhop.meshing.job import MeshJob
+from gridhop.jobs.polygonize import MeshJob
 
 from ..model import tree, upkeep
 from . import display, remeshing

@@ -8,7 +8,7 @@ from bpy.types import Collection, Object
 
 from gridhop import Shape
 from gridhop.files import Scene
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.settings import Settings
 from gridhop.shapes import Group, Modifier
 
 from . import curves, declared, networks, tree, upkeep

@@ -17,7 +17,7 @@ from bpy.props import (
     StringProperty,
 )
 
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.settings import Settings
 from gridhop.neural import OVERRIDES
 from gridhop.shapes import MODIFIERS, SHAPES, Modifier, Shape
 

@@ -10,7 +10,7 @@ from bpy.types import Depsgraph, Object
 
 from gridhop import GridhopError, Shape
 from gridhop.files import Scene
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.settings import Settings
 from gridhop.shapes import MODIFIERS, SHAPES, Group, Modifier, rotation
 from gridhop.shapes.shape import MAX_DEPTH
 

@@ -11,7 +11,7 @@ from bpy.types import Context, Event, Object
 
 from gridhop import GridhopError, Mesh
 from gridhop.files import save_scene
-from gridhop.meshing.job import MeshJob
+from gridhop.jobs.polygonize import MeshJob
 
 from ..model import colors, meshes, reading, reduction, tree
 from .base import Operator, Stepped, Steps, model_to_use

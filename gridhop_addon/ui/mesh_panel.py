@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.settings import Settings
 
 from ..live import remeshing, scheduler
 from ..model import tree

@@ -13,7 +13,7 @@ import pytest
 import gridhop as gh
 from gridhop import cli
 from gridhop.files import Scene
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.settings import Settings
 from solid import report
 
 bpy = pytest.importorskip("bpy")

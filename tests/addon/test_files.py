@@ -26,7 +26,7 @@ from addon.kit import (
 )
 from gridhop import examples
 from gridhop.files import Scene, load_scene, save_scene
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.settings import Settings
 from gridhop.shapes import MODIFIERS
 from solid import report
 

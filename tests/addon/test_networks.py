@@ -22,7 +22,7 @@ from addon.kit import (
     vertices,
 )
 from gridhop.files import Scene
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.settings import Settings
 from gridhop_addon.model import building, networks
 
 pytestmark = pytest.mark.usefixtures("empty_file")

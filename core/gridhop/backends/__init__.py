@@ -17,7 +17,9 @@ from gridhop.meshing.grid import Grid
 from gridhop.meshing.keytable import KeyTable
 from gridhop.meshing.march import Patch, march
 
-_NUMPY_THREADS = 2  # more only queue for Python's lock, as two do on a interactive job's small batches
+_NUMPY_THREADS = (
+    2  # more only queue for Python's lock, as two do on small batches
+)
 # Seconds of NumPy work past which Numba wins even so: importing it, and compiling the kernels.
 _WORTH_IMPORTING, _WORTH_COMPILING = 1.5, 25.0
 

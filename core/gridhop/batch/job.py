@@ -16,8 +16,8 @@ from gridhop.batch.outputs import make_folder
 from gridhop.batch.source import Source
 from gridhop.errors import GridhopError, GridhopWarning
 from gridhop.files import Scene, load_scene
+from gridhop.jobs.polygonize import MeshJob
 from gridhop.mesh import Mesh, Stats
-from gridhop.meshing.job import MeshJob
 from gridhop.reduction import Target, doubts_of
 from gridhop.shapes.sampled import Neural
 
@@ -81,11 +81,11 @@ class Job:
 
 def advance(job: Job, host: "Host", until: Stage, progress: Progress | None = None) -> Job:
     """A copy of the job, taken as far as `until` or its first failure."""
-    job, start = replace(job, doubts=[*job.warnings]), time.perf_counter()
+    job, start = replace(job, doubts=[*job.doubts]), time.perf_counter()
     try:
         while job.stage < until and not job.is_over:
             signals.check()
-            with collecting(job.warnings):
+            with collecting(job.doubts):
                 _step(job, host, progress)
             job.stage = Stage(job.stage + 1)
     except Exception as error:  # noqa: BLE001 - reported with its job, so that the others go on
@@ -106,15 +106,15 @@ def _step(job: Job, host: "Host", progress: Progress | None) -> None:
             if progress:
                 progress(done * (0.3 if job.options.target else 0.9))
         job.mesh = meshing.mesh
-        job.warnings += meshing.doubts
+        job.doubts += meshing.warnings
     elif job.stage == Stage.MESHED:
         if target := job.options.target:
             full, job.mesh = job.mesh, host.reduce(job.mesh, target)
-            job.warnings += doubts_of(full, job.mesh)
+            job.doubts += doubts_of(full, job.mesh)
     else:
         assert job.output
-        if job.options.strict and job.warnings:
-            doubts, job.warnings[:] = "; ".join(job.warnings), []
+        if job.options.strict and job.doubts:
+            doubts, job.doubts[:] = "; ".join(job.doubts), []
             raise GridhopError(f"{doubts} (refused because of --strict)")
         make_folder(job.output)
         host.write(job, job.scene, job.mesh, job.output)
@@ -129,7 +129,7 @@ def _load(job: Job) -> Scene:
         job.guesses = shape.network.guesses
         shape = replace(shape, offset=shape.offset + options.offset)
     elif options.offset:
-        job.warnings.append("this is not a network, so --offset had no effect")
+        job.doubts.append("this is not a network, so --offset had no effect")
     if options.up_axis != "z":
         shape = shape.rotate(*UP_AXES[options.up_axis])
     return Scene(shape, replace(scene.settings, **options.settings))

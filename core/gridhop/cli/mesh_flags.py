@@ -9,7 +9,7 @@ from gridhop.batch.job import UP_AXES, Options
 from gridhop.cli.arguments import Parser, add_overrides, add_param, overrides_of
 from gridhop.cli.console import Console
 from gridhop.errors import GridhopError
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.settings import Settings
 from gridhop.reduction import Target
 from gridhop.shapes import Param
 from gridhop.shapes.sampled import Neural

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.settings import Settings
 from gridhop.shapes import Param, Shape
 from gridhop.shapes.declare import Declared
 

@@ -13,7 +13,7 @@ from gridhop.files import lenient_json
 from gridhop.files.lenient_json import Pairs, Place
 from gridhop.files.scene import VERSION, Scene, keys_of
 from gridhop.files.text import read_text
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.settings import Settings
 from gridhop.neural import OVERRIDES, Network, load_network
 from gridhop.neural.overrides import as_text
 from gridhop.shapes import MODIFIERS, SHAPES, Shape

@@ -5,7 +5,7 @@ from typing import Any
 
 from gridhop.files.scene import VERSION, keys_of
 from gridhop.files.scene_writer import plain
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.settings import Settings
 from gridhop.neural import OVERRIDES
 from gridhop.shapes import MODIFIERS, SHAPES, Modifier, Param, Shape
 from gridhop.shapes.declare import LARGEST, REQUIRED, Declared

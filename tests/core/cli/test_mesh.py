@@ -7,7 +7,7 @@ import pytest
 
 import gridhop as gh
 from gridhop.batch import job
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.settings import Settings
 
 NETWORK = Path(__file__).parents[1] / "files/stored/octahedron.safetensors"  # tips at ±0.5
 BALL = 4 / 3 * np.pi

@@ -11,7 +11,7 @@ from gridhop import examples
 from gridhop.files import Scene, load_scene, save_scene
 from gridhop.files.scene import keys_of
 from gridhop.files.schema import schema
-from gridhop.meshing.settings import Settings
+from gridhop.jobs.settings import Settings
 from gridhop.shapes import MODIFIERS, SHAPES, Modifier, Shape
 from solid import assert_solid
 

@@ -15,6 +15,7 @@ from gridhop.errors import GridhopError, GridhopWarning
 from gridhop.field.colors import colors_at, has_colors
 from gridhop.field.field import Field
 from gridhop.field.nodes import Fold, Node, bounding_box
+from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh, Stats
 from gridhop.meshing import cases
 from gridhop.meshing.dual import dualize
@@ -22,7 +23,6 @@ from gridhop.meshing.grid import Grid
 from gridhop.meshing.normals import field_normals
 from gridhop.meshing.parts import without_small_parts
 from gridhop.meshing.search import Search
-from gridhop.meshing.settings import Settings
 from gridhop.meshing.sharp import sharpen
 from gridhop.meshing.weld import Surface
 from gridhop.shapes.shape import Shape, lower_root
