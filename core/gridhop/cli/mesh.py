@@ -99,7 +99,7 @@ def _status(job: Job) -> str:
 
 def _report(job: Job, given: Namespace, console: Console) -> None:
     label = job.source.label
-    doubts = [doubt.removeprefix(f"{job.source.path}: ") for doubt in job.warnings]
+    doubts = [doubt.removeprefix(f"{job.source.path}: ") for doubt in job.doubts]
     if job.error:
         if given.traceback:
             console.err.write(job.trace)
