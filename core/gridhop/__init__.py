@@ -6,7 +6,6 @@ The names in `__all__` are the public interface. Submodules are not.
 from gridhop.errors import GridhopError, GridhopWarning
 from gridhop.examples import example
 from gridhop.files import load, save
-from gridhop.fitting import fit
 from gridhop.jobs.polygonize import polygonize
 from gridhop.mesh import Mesh
 from gridhop.shapes.combine import difference, intersection, union
@@ -14,6 +13,7 @@ from gridhop.shapes.drawn import Extrude as extrude
 from gridhop.shapes.drawn import Revolve as revolve
 from gridhop.shapes.drawn import Tube as tube
 from gridhop.shapes.formula import Formula as formula
+from gridhop.shapes.learned import fit
 from gridhop.shapes.modifiers import LinearArray as linear_array
 from gridhop.shapes.modifiers import Mirror as mirror
 from gridhop.shapes.modifiers import Noise as noise

@@ -7,7 +7,7 @@ evaluate      a graph → values, on NumPy or torch
 fitting/      a mesh → a network
 """
 
-from gridhop.neural.fitting.job import FitError, FitJob
+from gridhop.neural.fitting.fit import FitError, FitJob
 from gridhop.neural.fitting.surface import read_mesh
 from gridhop.neural.loading import is_network, load_network, remember
 from gridhop.neural.network import Network

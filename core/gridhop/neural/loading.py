@@ -72,7 +72,7 @@ def from_contents(contents: "Contents", given: dict[str, str], path: Path | None
     from gridhop.neural.containers.contents import damaged
 
     if storage.is_ours(contents):
-        return _adjusted(storage.restore(contents), given)
+        return _adjusted(Network.from_contents(contents), given)
     with damaged(contents.container):
         return inference.infer(contents, given, path)
 

@@ -2,9 +2,9 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,37 +12,33 @@ from numpy.typing import ArrayLike
 from gridhop.errors import GridhopError
 from gridhop.neural import overrides, probe
 from gridhop.neural.evaluate import Evaluator
-from gridhop.neural.graph import Floats, Graph
+from gridhop.neural.graph import Floats
 from gridhop.neural.operations import Tensor
+from gridhop.neural.record import Fact, Record, Source
+from gridhop.steps import Steps
 
-Source = Literal["read", "guessed", "set"]
+if TYPE_CHECKING:  # the readers are imported on first use, to keep `import gridhop` quick
+    from gridhop.neural.containers.contents import Contents
+
+__all__ = ["Fact", "Network", "Rival", "Source"]
 
 
-class Fact(NamedTuple):
-    """The value of an override, as text that it accepts, and where the value came from."""
+class Rival(NamedTuple):
+    """Another reading of the same file, and the overrides that choose it."""
 
-    value: str
-    source: Source
+    settings: Mapping[str, str]
+    network: "Network"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network:
+class Network(Record):
     """A neural field from points (n, 3) to raw values (n,). Immutable, and equal by content.
 
     The surface is where the raw value is `level`; `sign * (raw - level)` is negative inside.
     `domain` is the box, low corner then high, in which the field means something.
     """
 
-    graph: Graph
-    domain: probe.Domain = probe.UNIT_DOMAIN
-    level: float = 0.0
-    sign: float = 1.0
-    latent: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
-    codes: Floats = field(default_factory=lambda: np.zeros((0, 0), np.float32))
-    given_slope: float | None = None
-    measured: tuple[float, float] | None = None  # slope and scale, if a file has stored them
-    summary: tuple[str, ...] = ()
-    facts: Mapping[str, Fact] = field(default_factory=dict)
+    rivals: tuple[Rival, ...] = ()
 
     def __call__(self, points: ArrayLike) -> Floats:
         try:
@@ -104,13 +100,25 @@ class Network:
         """The network in Gridhop's own safetensors format."""
         from gridhop.neural.storage import encode
 
-        return encode(self)
+        return encode(self, self.slope, self.scale)
 
     @staticmethod
     def from_bytes(data: bytes) -> "Network":
         from gridhop.neural.storage import decode
 
-        return decode(data)
+        return Network(**vars(decode(data)))
+
+    @staticmethod
+    def from_contents(contents: "Contents") -> "Network":
+        """The network in an opened file of Gridhop's own format."""
+        from gridhop.neural.storage import restore
+
+        return Network(**vars(restore(contents)))
+
+    def measuring(self) -> Steps[None]:
+        """Find `slope`, `scale` and `digest` in short steps, ahead of their first use."""
+        yield None
+        _ = self.slope, self.digest
 
     @cached_property
     def digest(self) -> str:

@@ -11,13 +11,13 @@ from gridhop.neural import overrides
 from gridhop.neural.containers import safetensors
 from gridhop.neural.containers.contents import Contents, damaged
 from gridhop.neural.graph import Floats, Graph, Step
-from gridhop.neural.network import Fact, Network
+from gridhop.neural.record import Fact, Record
 
 FORMAT = "gridhop-network"
 VERSION = 1
 
 
-def encode(network: Network) -> bytes:
+def encode(network: Record, slope: float, scale: float) -> bytes:
     tensors: dict[str, Floats] = {}
     steps: list[dict[str, Any]] = []
     for number, step in enumerate(network.graph.steps):
@@ -36,11 +36,12 @@ def encode(network: Network) -> bytes:
         "domain": network.domain,
         "level": network.level,
         "sign": network.sign,
-        "slope": network.slope,
+        "slope": slope,
         "slope_is_set": network.given_slope is not None,
-        "scale": network.scale,
+        "scale": scale,
         "summary": network.summary,
         "facts": dict(network.facts),
+        "warnings": network.warnings,
     }
     metadata = {name: json.dumps(value, separators=(",", ":")) for name, value in entries.items()}
     return safetensors.write(tensors, {"format": FORMAT, **metadata})
@@ -50,7 +51,7 @@ def is_ours(contents: Contents) -> bool:
     return contents.settings.get("format") == FORMAT
 
 
-def decode(data: bytes) -> Network:
+def decode(data: bytes) -> Record:
     with damaged("Gridhop network"):
         contents = safetensors.read(bytes(data))
     if not is_ours(contents):
@@ -58,7 +59,7 @@ def decode(data: bytes) -> Network:
     return restore(contents)
 
 
-def restore(contents: Contents) -> Network:
+def restore(contents: Contents) -> Record:
     with damaged("Gridhop network"):
         version = int(contents.settings["version"])
         if version > VERSION:
@@ -69,7 +70,7 @@ def restore(contents: Contents) -> Network:
         return _version_1(contents.settings, contents.tensors)
 
 
-def _version_1(metadata: Mapping[str, Any], stored: Mapping[str, Any]) -> Network:
+def _version_1(metadata: Mapping[str, Any], stored: Mapping[str, Any]) -> Record:
     tensors = {name: np.array(tensor, np.float32) for name, tensor in stored.items()}
     steps = []
     for number, step in enumerate(json.loads(metadata["steps"])):
@@ -85,7 +86,7 @@ def _version_1(metadata: Mapping[str, Any], stored: Mapping[str, Any]) -> Networ
         raise ValueError("its latent codes hold NaN")
     slope, scale = (overrides.parse_slope(metadata[name]) for name in ("slope", "scale"))
     facts = json.loads(metadata["facts"])
-    return Network(
+    return Record(
         Graph(steps, latent.size),
         overrides.parse_domain(metadata["domain"]),
         overrides.parse_level(metadata["level"]),
@@ -96,4 +97,5 @@ def _version_1(metadata: Mapping[str, Any], stored: Mapping[str, Any]) -> Networ
         measured=(slope, scale),
         summary=tuple(map(str, json.loads(metadata["summary"]))),
         facts={name: Fact(str(value), source) for name, (value, source) in facts.items()},
+        warnings=tuple(map(str, json.loads(metadata.get("warnings", "[]")))),
     )

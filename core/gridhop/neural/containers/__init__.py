@@ -5,6 +5,7 @@ from pathlib import Path
 from gridhop.errors import GridhopError
 from gridhop.neural.containers import keras, npz, onnx, pytorch, safetensors
 from gridhop.neural.containers.contents import MAX_FILE_BYTES, Archive, Contents, damaged
+from gridhop.steps import Steps, finish
 
 HEAD_BYTES = 64
 
@@ -34,6 +35,11 @@ def announces_itself(path: Path) -> bool:
 
 
 def read_file(path: Path) -> Contents:
+    return finish(reading(path))
+
+
+def reading(path: Path) -> Steps[Contents]:
+    yield None
     try:
         if not path.is_file():
             raise GridhopError("this is not a file" if path.exists() else "there is no such file")

@@ -8,14 +8,14 @@ import warnings
 from pathlib import Path
 
 from gridhop.errors import GridhopError, GridhopWarning
+from gridhop.neural import exact
+from gridhop.neural.body import Body, Choice, Question
 from gridhop.neural.containers.contents import Contents
-from gridhop.neural.containers.onnx import OnnxContents
-from gridhop.neural.inference import chains, keras_model, onnx_graph, stack
-from gridhop.neural.inference.body import Body, Choice, Question
+from gridhop.neural.inference import chains, stack
 from gridhop.neural.inference.candidate import Candidate
 from gridhop.neural.inference.hints import Hints
-from gridhop.neural.inference.layers import Dense, check_finite, find_layers, stores_inputs_first
 from gridhop.neural.inference.search import Result
+from gridhop.neural.layers import Dense, check_finite, find_layers, stores_inputs_first
 from gridhop.neural.network import Network
 
 _BETWEEN_LAYERS = ("activation", "omega", "skip", "norm", "layers")
@@ -53,11 +53,7 @@ def infer(contents: Contents, given: Choice, path: Path | None = None) -> Networ
 
 def _bodies(contents: Contents, hints: Hints, given: Choice) -> list[Body]:
     restated = [name for name in _BETWEEN_LAYERS if name in given]
-    if isinstance(contents, OnnxContents):
-        if restated:
-            raise GridhopError(f"`{restated[0]}` cannot be set: an ONNX file states its layers")
-        return [onnx_graph.body(contents)]
-    if not restated and (body := keras_model.body(contents)):
+    if body := exact.body(contents, restated):
         return [body]
     usual = stores_inputs_first(contents)
     errors = []

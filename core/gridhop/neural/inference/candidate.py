@@ -8,11 +8,11 @@ import numpy as np
 from gridhop.errors import GridhopError
 from gridhop.neural import overrides
 from gridhop.neural.activations import Activation
+from gridhop.neural.body import Body, Choice, Question
 from gridhop.neural.builder import Builder
 from gridhop.neural.evaluate import Evaluator
 from gridhop.neural.graph import Floats, Graph
 from gridhop.neural.inference import encodings, latents
-from gridhop.neural.inference.body import Body, Choice, Question
 from gridhop.neural.inference.hints import Hints
 from gridhop.neural.inference.likeness import Verdict, judge
 from gridhop.neural.inference.search import Result, Search

@@ -8,7 +8,7 @@ from os.path import commonprefix
 from typing import NamedTuple
 
 from gridhop.errors import GridhopError, suggest
-from gridhop.neural.inference.layers import Dense, Layer, Norm
+from gridhop.neural.layers import Dense, Layer, Norm
 
 _MAX_LAYERS = 200
 _NARROW = 16  # an output this small is a head, not a hidden layer

@@ -10,9 +10,9 @@ import numpy as np
 
 from gridhop.errors import GridhopError
 from gridhop.neural import overrides
+from gridhop.neural.body import Question
 from gridhop.neural.builder import Features
 from gridhop.neural.containers.contents import Array
-from gridhop.neural.inference.body import Question
 
 # Each with its cost: how much rarer it is than NeRF's x,sin,cos:N:1:fwa.
 _WAVES = {"sin,cos": 0.0, "cos,sin": 0.03}

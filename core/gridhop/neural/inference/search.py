@@ -12,7 +12,7 @@ from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
-from gridhop.neural.inference.body import Body, Choice, Question
+from gridhop.neural.body import Body, Choice, Question
 from gridhop.neural.inference.likeness import EVALUATIONS, Verdict
 
 _COMMON = 0.026  # answers that cost more are tried only if they are cheap to try, or needed

@@ -9,11 +9,11 @@ import numpy as np
 from gridhop.errors import GridhopError
 from gridhop.neural import overrides
 from gridhop.neural.activations import Activation
+from gridhop.neural.body import Body, Choice, Question
 from gridhop.neural.builder import Features
-from gridhop.neural.inference.body import Body, Choice, Question
 from gridhop.neural.inference.chains import Chain, family
 from gridhop.neural.inference.hints import Hints
-from gridhop.neural.inference.layers import Dense, Layer, Norm
+from gridhop.neural.layers import Dense, Layer, Norm
 
 _ACTIVATIONS = {"relu": 0.0, "softplus:100": 0.02, "leaky_relu": 0.015, "leaky_relu:0.2": 0.02}
 _ACTIVATIONS |= {"elu": 0.02, "tanh": 0.02, "gelu": 0.02, "silu": 0.02, "softplus": 0.02}

@@ -1,4 +1,4 @@
-"""`gh.fit`: from a mesh to a neural shape."""
+"""Neural shapes that are made here rather than loaded."""
 
 from collections.abc import Callable
 from typing import Any

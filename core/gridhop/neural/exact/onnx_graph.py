@@ -6,12 +6,12 @@ from collections import Counter
 import numpy as np
 
 from gridhop.errors import GridhopError
+from gridhop.neural.body import Body, Choice, Question
 from gridhop.neural.builder import Builder, Features, room_for
 from gridhop.neural.containers.onnx import OnnxContents
+from gridhop.neural.exact.onnx_operators import Operators
+from gridhop.neural.exact.traced import Traced, Value
 from gridhop.neural.graph import MAX_WIDTH
-from gridhop.neural.inference.body import Body, Choice, Question
-from gridhop.neural.inference.onnx_operators import Operators
-from gridhop.neural.inference.traced import Traced, Value
 
 
 def body(contents: OnnxContents) -> Body:

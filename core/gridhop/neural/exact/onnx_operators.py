@@ -12,8 +12,8 @@ from gridhop.neural.activations import Activation
 from gridhop.neural.builder import Features
 from gridhop.neural.containers.contents import Array
 from gridhop.neural.containers.onnx import DTYPES, Node
-from gridhop.neural.inference import traced
-from gridhop.neural.inference.traced import Traced, Value, combined, mapped, rearranged
+from gridhop.neural.exact import traced
+from gridhop.neural.exact.traced import Traced, Value, combined, mapped, rearranged
 
 _BINARY = {"Add": "add", "Sum": "add", "Sub": "subtract", "Mul": "multiply", "Div": "divide"}
 _BINARY |= {"Min": "minimum", "Max": "maximum"}

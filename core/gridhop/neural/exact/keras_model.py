@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from gridhop.neural.activations import Activation
+from gridhop.neural.body import Body, Choice
 from gridhop.neural.builder import Builder, Features
 from gridhop.neural.containers.contents import Contents
 from gridhop.neural.containers.keras import saved_names
-from gridhop.neural.inference.body import Body, Choice
-from gridhop.neural.inference.layers import Dense, Layer, Norm, find_layers
+from gridhop.neural.layers import Dense, Layer, Norm, find_layers
 
 _WEIGHTED = ("Dense", "BatchNormalization", "LayerNormalization")
 _IDLE = ("InputLayer", "Dropout", "GaussianNoise", "Flatten", "Identity")
