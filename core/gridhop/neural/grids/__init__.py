@@ -1,16 +1,12 @@
 """Readers of checkpoints whose first layer is given features from a hash grid or a dense grid."""
 
 from collections.abc import Mapping
-from pathlib import Path
+from typing import Any
 
+from gridhop.neural.body import Body, Choice
 from gridhop.neural.containers.contents import Contents
-from gridhop.neural.network import Network
-from gridhop.steps import Steps
 
 
-def reading(
-    contents: Contents, given: Mapping[str, str], path: Path | None
-) -> Steps[Network | None]:
-    """The network, or None if the file holds no grid."""
-    yield None
-    return None
+def bodies(contents: Contents, settings: Mapping[str, Any], given: Choice) -> list[Body]:
+    """The networks in the file that read a grid."""
+    return []
