@@ -10,7 +10,7 @@ _handles: list[Any] = []
 
 
 def main(argv: list[str], program: str = "blender -c gridhop") -> int:
-    from gridhop import cli  # here, so that enabling the add-on does not pay for it
+    from gridhop.host import run_command
 
     from .host import BlenderHost
 
@@ -19,7 +19,7 @@ def main(argv: list[str], program: str = "blender -c gridhop") -> int:
     sys.stdout.flush()
     with open(os.dup(1), "w", encoding=sys.stdout.encoding) as results:
         os.dup2(2, 1)
-        return cli.main(argv, BlenderHost(program), results)
+        return run_command(argv, BlenderHost(program), results)
 
 
 def register() -> None:

@@ -7,14 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from gridhop import GridhopError, GridhopWarning, Mesh
-from gridhop.arrays import Array
-from gridhop.batch.host import Host, Selection
-from gridhop.batch.job import Job, Stage, cause_of
-from gridhop.batch.source import Source
-from gridhop.files import Scene
-from gridhop.files.meshes import WRITERS
-from gridhop.neural.fitting.surface import Surface
-from gridhop.reduction import Target
+from gridhop.host import (
+    WRITERS,
+    Array,
+    Host,
+    Scene,
+    Selection,
+    Source,
+    Stage,
+    Surface,
+    Target,
+    Task,
+    cause_of,
+)
 
 from ..model import meshes, reduction
 from . import opening, writing
@@ -35,10 +40,10 @@ class BlenderHost(Host):
         except Exception as error:  # noqa: BLE001 - reported as its input's failure
             return [replace(source, error=cause_of(error))]
 
-    def portable_until(self, job: Job) -> Stage:
-        if job.options.target:
+    def portable_until(self, task: Task) -> Stage:
+        if task.options.target:
             return Stage.MESHED
-        plain = job.output and job.output.suffix.lower() in WRITERS and job.source.matrix is None
+        plain = task.output and task.output.suffix.lower() in WRITERS and task.source.matrix is None
         return Stage.WRITTEN if plain else Stage.REDUCED
 
     def check_reduction(self) -> None:
@@ -52,9 +57,9 @@ class BlenderHost(Host):
             except GridhopWarning as missed:
                 raise GridhopError(f"reduce: {missed}") from None
 
-    def write(self, job: Job, scene: Scene, mesh: Mesh, path: Path) -> None:
-        ending, matrix = path.suffix.lower(), job.source.matrix
-        if ending == ".blend" and not job.options.target:
+    def write(self, task: Task, scene: Scene, mesh: Mesh, path: Path) -> None:
+        ending, matrix = path.suffix.lower(), task.source.matrix
+        if ending == ".blend" and not task.options.target:
             writing.save_model(scene, mesh, matrix, path)
             return
         if matrix is not None:
@@ -62,7 +67,7 @@ class BlenderHost(Host):
             if _merges_vertices(mesh, matrix):
                 raise GridhopError("so far from the origin, its vertices merge; use --local-space")
         if ending in WRITERS:
-            super().write(job, scene, mesh, path)
+            super().write(task, scene, mesh, path)
         else:
             writing.export(mesh, scene.settings.style == "sharp", path)
 

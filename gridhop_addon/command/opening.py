@@ -10,13 +10,7 @@ import numpy as np
 from mathutils.bvhtree import BVHTree
 
 from gridhop import GridhopError
-from gridhop.arrays import Array
-from gridhop.batch import signals
-from gridhop.batch.host import Selection
-from gridhop.batch.source import Source
-from gridhop.errors import suggest
-from gridhop.files.text import BLEND_MARKS
-from gridhop.neural.fitting.surface import Surface
+from gridhop.host import BLEND_MARKS, Array, Selection, Source, Surface, signals, suggest
 
 from ..live import remeshing
 from ..model import meshes, reading, tree
@@ -56,7 +50,7 @@ def models_in(file: Source, selection: Selection) -> list[Source]:
         model = every[_spelt(name, list(every))]
         safe = re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", model.name)
         stem = f"{file.name}-{safe}" if len(every) > 1 else file.name
-        bases[model] = replace(file, name=stem, model=model.name, doubts=_doubts(model))
+        bases[model] = replace(file, name=stem, model=model.name, warnings=_left_out(model))
     for model in tree.models(scene):
         tree.data(model).live = False  # or each change of frame would mesh it too
     frames: list[int | None] = [None]
@@ -70,8 +64,8 @@ def models_in(file: Source, selection: Selection) -> list[Source]:
             signals.check()
         sources += [_read(m, replace(base, frame=frame), selection) for m, base in bases.items()]
     if bpy.app.autoexec_fail:
-        doubt = "its Python drivers or scripts were not run; if you trust it, start Blender with -y"
-        sources = [replace(source, doubts=(*source.doubts, doubt)) for source in sources]
+        note = "its Python drivers or scripts were not run; if you trust it, start Blender with -y"
+        sources = [replace(source, warnings=(*source.warnings, note)) for source in sources]
     return sources
 
 
@@ -82,7 +76,7 @@ def _spelt(name: str, names: list[str]) -> str:
     return alike[0]
 
 
-def _doubts(model: Any) -> tuple[str, ...]:
+def _left_out(model: Any) -> tuple[str, ...]:
     added = [f"its {modifier.name} modifier" for modifier in model.modifiers]
     added += ["its hand edits"] if remeshing.has_hand_edits(model) else []
     return (f"the mesh is made from the shapes alone, without {', '.join(added)}",) * bool(added)

@@ -10,7 +10,7 @@ from typing import Any
 import bpy
 
 from gridhop import GridhopError
-from gridhop.batch import signals
+from gridhop.host import signals
 
 
 def exists(name: str) -> bool:

@@ -12,11 +12,7 @@ import bpy
 from mathutils import Matrix
 
 from gridhop import GridhopError, Mesh
-from gridhop.arrays import Array
-from gridhop.files import Scene
-from gridhop.files.atomic import atomic_file
-from gridhop.files.meshes import plain_name
-from gridhop.jobs.polygonize import MeshJob
+from gridhop.host import Array, MeshJob, Scene, atomic_file, plain_name
 
 from ..live import remeshing
 from ..model import building, colors, meshes, reading

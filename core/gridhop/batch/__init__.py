@@ -2,8 +2,9 @@
 
 inputs    what was typed → sources
 outputs   sources → file names, refusing any that clash
-job       one source → one file, in stages; a failure stays in its job
-runner    jobs → finished jobs: here, or on an executor from `workers` or `cluster`
+task      one source and its file, as data that can go to another process
+stages    takes a task onward: load, mesh, reduce, write
+runner    tasks → finished tasks: here, or on an executor from `workers` or `cluster`
 signals   Ctrl+C and kills
-host      what Blender does differently
+hooks     what Blender does differently
 """

@@ -6,8 +6,8 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from importlib import import_module
 
-from gridhop.batch.job import cause_of
 from gridhop.batch.runner import Pool
+from gridhop.batch.task import cause_of
 from gridhop.errors import GridhopError
 
 
@@ -31,7 +31,7 @@ def cluster_pool(address: str, note: Callable[[str], None]) -> Iterator[Pool]:
         try:
             return sum(client.nthreads().values()) if client.status == "running" else 0
         except (OSError, RuntimeError, CancelledError):
-            return 0  # the scheduler has just gone, as each job that is left will report
+            return 0  # the scheduler has just gone, as each task that is left will report
 
     def explain(error: BaseException) -> str:
         if isinstance(error, distributed.KilledWorker):
@@ -39,7 +39,7 @@ def cluster_pool(address: str, note: Callable[[str], None]) -> Iterator[Pool]:
         if isinstance(error, CancelledError) or client.status != "running":
             return f"the connection to the scheduler at {address} was lost"
         if isinstance(error, ImportError) or "deserializ" in str(error):
-            return "the cluster cannot read the job; install this version of Gridhop on all of it"
+            return "the cluster cannot read the task; install this version of Gridhop on all of it"
         return cause_of(error)
 
     with client:

@@ -103,13 +103,13 @@ def _failed(word: str, cause: str) -> Source:
 def _may_be_scene(file: Path) -> bool:
     """False only for sound JSON that is about something else, such as a network's settings."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # its job will raise them again
+        with warnings.catch_warnings(action="ignore"):  # its task will raise them again
             text = read_text(file)
         if not _SCENE_KEYS.search(text):
             lenient_json.parse(text)
             return False
     except GridhopError:
-        return True  # and its job will report why
+        return True  # and its task will report why
     return True
 
 

@@ -16,7 +16,7 @@ class Source:
     path: Path | None = None
     scene: Scene | None = None
     error: str = ""
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     # From a .blend file:
     model: str = ""
     frame: int | None = None

@@ -1,6 +1,6 @@
 """Local worker processes, as an Executor.
 
-`ProcessPoolExecutor` will not do: one killed worker fails all of its jobs, its workers outlive a
+`ProcessPoolExecutor` will not do: one killed worker fails all of its tasks, its workers outlive a
 killed parent, and under Blender it would run Blender's main script again in each.
 """
 
@@ -17,10 +17,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
 
+from gridhop import memory
 from gridhop.batch import signals
 from gridhop.batch.runner import Pool
 from gridhop.errors import GridhopError
-from gridhop.meshing import memory
 
 _THREAD_LIMITS = ("GRIDHOP_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _GRACE = 5  # seconds for a worker to remove its draft, before it is killed

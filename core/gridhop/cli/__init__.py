@@ -10,8 +10,8 @@ from typing import TextIO
 import gridhop
 from gridhop import examples
 from gridhop.batch import signals
-from gridhop.batch.host import Host
-from gridhop.batch.job import cause_of
+from gridhop.batch.hooks import Host
+from gridhop.batch.task import cause_of
 from gridhop.cli import fit, info, mesh
 from gridhop.cli.console import Console
 from gridhop.errors import GridhopError, suggest

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from gridhop.batch import outputs
-from gridhop.batch.host import Host
-from gridhop.batch.job import collecting
+from gridhop.batch.hooks import Host
 from gridhop.batch.source import Source
+from gridhop.batch.task import collecting
 from gridhop.cli.arguments import Parser
 from gridhop.cli.console import Console, one_line
 from gridhop.errors import GridhopError
@@ -46,16 +46,16 @@ def run(words: list[str], host: Host, console: Console) -> int:
         raise GridhopError(f"cannot write {output}: name a .safetensors file, or a .json scene")
     outputs.check([(Source(given.mesh, path.stem, path), output)], [path])
 
-    doubts: list[str] = []
-    record: dict[str, Any] = {"input": given.mesh, "output": str(output), "warnings": doubts}
+    notes: list[str] = []
+    record: dict[str, Any] = {"input": given.mesh, "output": str(output), "warnings": notes}
     try:
-        with collecting(doubts):
+        with collecting(notes):
             record |= {"status": "ok", "error": None} | _fit(path, output, given, host, console)
     except GridhopError as error:
         record |= {"status": "failed", "error": str(error).removeprefix(f"{path}: ")}
         console.note(f"error: {given.mesh}: {record['error']}")
-    for doubt in doubts:
-        console.note(f"warning: {given.mesh}: {doubt}")
+    for note in notes:
+        console.note(f"warning: {given.mesh}: {note}")
     if given.json:
         console.record(record)
     return int(record["status"] != "ok")

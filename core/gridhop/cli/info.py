@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from gridhop.batch import signals
-from gridhop.batch.host import Host, Selection
+from gridhop.batch.hooks import Host, Selection
 from gridhop.batch.inputs import Finder
-from gridhop.batch.job import cause_of, collecting, scene_of
 from gridhop.batch.source import Source
+from gridhop.batch.stages import scene_of
+from gridhop.batch.task import cause_of, collecting
 from gridhop.cli.arguments import Parser, add_overrides, overrides_of
 from gridhop.cli.console import Console, one_line
 from gridhop.errors import GridhopError
@@ -45,11 +46,11 @@ def run(words: list[str], host: Host, console: Console) -> int:
     failed = False
     for found in Finder(opens_blend=".blend" in host.endings()).sources(given.inputs):
         for source in host.split(found, Selection()):
-            doubts = [*source.doubts]
+            notes = [*source.warnings]
             record: dict[str, Any] = {"input": source.given, "status": "ok", "error": None}
             record |= {"model": source.model} if source.model else {}
             try:
-                with collecting(doubts):
+                with collecting(notes):
                     record |= _remembered(source, overrides) if given.remember else {}
                     record |= _facts(scene_of(source, overrides))
             except Exception as error:  # noqa: BLE001 - reported, so that the other inputs go on
@@ -59,10 +60,10 @@ def run(words: list[str], host: Host, console: Console) -> int:
                 cause = cause_of(error).removeprefix(f"{source.path}: ")
                 failed, record = True, record | {"status": "failed", "error": cause}
                 console.note(f"error: {source.label}: {cause}")
-            for doubt in doubts:
-                console.note(f"warning: {source.label}: {doubt.removeprefix(f'{source.path}: ')}")
+            for note in notes:
+                console.note(f"warning: {source.label}: {note.removeprefix(f'{source.path}: ')}")
             if given.json:
-                console.record(record | {"warnings": doubts})
+                console.record(record | {"warnings": notes})
             elif not record["error"]:
                 console.print("\n  ".join(map(one_line, [source.label, *_lines(record)])))
     return int(failed)

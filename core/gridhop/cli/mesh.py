@@ -1,4 +1,4 @@
-"""`gridhop mesh`: plan every output, run the jobs, and report each."""
+"""`gridhop mesh`: plan every output, run the tasks, and report each."""
 
 import os
 from argparse import Namespace
@@ -9,10 +9,10 @@ from dataclasses import asdict
 from typing import Any
 
 from gridhop.batch import outputs
-from gridhop.batch.host import Host, Selection
+from gridhop.batch.hooks import Host, Selection
 from gridhop.batch.inputs import Finder
-from gridhop.batch.job import Job
 from gridhop.batch.runner import run_here, run_on
+from gridhop.batch.task import Task
 from gridhop.cli import mesh_flags
 from gridhop.cli.console import Console, one_line
 from gridhop.errors import GridhopError
@@ -21,22 +21,22 @@ from gridhop.errors import GridhopError
 def run(words: list[str], host: Host, console: Console) -> int:
     given = mesh_flags.parser(host, console).read(words)
     console.shows_progress &= not given.quiet
-    jobs = _plan(given, host, console)
+    tasks = _plan(given, host, console)
     counts: Counter[str] = Counter()
 
-    def progress(job: Job | None, share: float) -> None:
-        number = f"{counts.total()}/{len(jobs)} " if len(jobs) > 1 else ""
+    def progress(task: Task | None, share: float) -> None:
+        number = f"{counts.total()}/{len(tasks)} " if len(tasks) > 1 else ""
         console.progress(
-            (counts.total() + share) / len(jobs), number + (job.source.label if job else "")
+            (counts.total() + share) / len(tasks), number + (task.source.label if task else "")
         )
 
     with ExitStack() as stack:
-        for job in _finished(jobs, given, host, console, stack, progress):
-            counts[_status(job)] += 1
-            _report(job, given, console)
-            if counts.total() < len(jobs):
+        for task in _finished(tasks, given, host, console, stack, progress):
+            counts[_status(task)] += 1
+            _report(task, given, console)
+            if counts.total() < len(tasks):
                 progress(None, 0)
-    if len(jobs) > 1 and not (given.quiet or given.json):
+    if len(tasks) > 1 and not (given.quiet or given.json):
         names = {"ok": "written", "skipped": "skipped", "failed": "failed"}
         console.print(
             ", ".join(f"{counts[key]} {word}" for key, word in names.items() if counts[key])
@@ -44,7 +44,7 @@ def run(words: list[str], host: Host, console: Console) -> int:
     return 1 if counts["failed"] else 0
 
 
-def _plan(given: Namespace, host: Host, console: Console) -> list[Job]:
+def _plan(given: Namespace, host: Host, console: Console) -> list[Task]:
     """Whatever makes the whole command wrong is refused here, before any work."""
     options, selection = mesh_flags.options_of(given), mesh_flags.selection_of(given)
     template = outputs.template_for(given.output, given.format, host.endings())
@@ -57,79 +57,85 @@ def _plan(given: Namespace, host: Host, console: Console) -> list[Job]:
         raise GridhopError(
             "--frames, --model, --render and --local-space are for .blend inputs, in Blender"
         )
-    jobs = [
-        Job(source, None, options, error=source.error)
+    tasks = [
+        Task(source, None, options, error=source.error)
         if source.error
-        else Job(source, outputs.output_of(source, template), options, doubts=[*source.doubts])
+        else Task(source, outputs.output_of(source, template), options, warnings=[*source.warnings])
         for source in sources
     ]
     inputs = [source.path for source in found if source.path]
-    outputs.check([(job.source, job.output) for job in jobs if job.output], inputs)
-    for job in jobs:
-        job.skipped = bool(given.skip_existing and job.output and os.path.isfile(job.output))
+    outputs.check([(task.source, task.output) for task in tasks if task.output], inputs)
+    for task in tasks:
+        task.skipped = bool(given.skip_existing and task.output and os.path.isfile(task.output))
     if (others := finder.passed_over) and not given.quiet:
         more = f" and {len(others) - 8} more" if len(others) > 8 else ""
         console.note(f"not taken as inputs: {', '.join(path.name for path in others[:8])}{more}")
-    return jobs
+    return tasks
 
 
 def _finished(
-    jobs: list[Job],
+    tasks: list[Task],
     given: Namespace,
     host: Host,
     console: Console,
     stack: ExitStack,
-    progress: Callable[[Job, float], None],
-) -> Iterator[Job]:
-    due = sum(not job.is_over for job in jobs)
+    progress: Callable[[Task, float], None],
+) -> Iterator[Task]:
+    due = sum(not task.is_over for task in tasks)
     if given.scheduler is not None and due:
         from gridhop.batch.cluster import cluster_pool
 
-        return run_on(stack.enter_context(cluster_pool(given.scheduler, console.note)), jobs, host)
+        return run_on(stack.enter_context(cluster_pool(given.scheduler, console.note)), tasks, host)
     if given.jobs not in (None, 1) and due > 1:
         from gridhop.batch.workers import cores, local_pool
 
-        return run_on(stack.enter_context(local_pool(min(given.jobs or cores(), due))), jobs, host)
-    return run_here(jobs, host, progress)
+        return run_on(stack.enter_context(local_pool(min(given.jobs or cores(), due))), tasks, host)
+    return run_here(tasks, host, progress)
 
 
-def _status(job: Job) -> str:
-    return "failed" if job.error else "skipped" if job.skipped else "ok"
+def _status(task: Task) -> str:
+    return "failed" if task.error else "skipped" if task.skipped else "ok"
 
 
-def _report(job: Job, given: Namespace, console: Console) -> None:
-    label = job.source.label
-    doubts = [doubt.removeprefix(f"{job.source.path}: ") for doubt in job.doubts]
-    if job.error:
+def _report(task: Task, given: Namespace, console: Console) -> None:
+    label = task.source.label
+    notes = [note.removeprefix(f"{task.source.path}: ") for note in task.warnings]
+    if task.error:
         if given.traceback:
-            console.err.write(job.trace)
-        console.note(f"error: {label}: {job.error}" + "".join(f" (also: {d})" for d in doubts))
-    elif not job.skipped:
-        for doubt in doubts:
-            console.note(f"warning: {label}: {doubt}")
+            console.err.write(task.trace)
+        console.note(f"error: {label}: {task.error}" + "".join(f" (also: {d})" for d in notes))
+    elif not task.skipped:
+        for note in notes:
+            console.note(f"warning: {label}: {note}")
     if given.json:
-        console.record(_record(job, doubts))
-    elif not (given.quiet or job.error):
+        console.record(_record(task, notes))
+    elif not (given.quiet or task.error):
         result = (
-            "is there already" if job.skipped else f"{job.size[1]:,} faces, {job.seconds:.2f} s"
+            "is there already" if task.skipped else f"{task.size[1]:,} faces, {task.seconds:.2f} s"
         )
-        guessed = f" (guessed {', '.join(job.guesses)}; see `info`)" if job.guesses else ""
-        console.print(one_line(f"{label} -> {job.output}: {result}{guessed}"))
+        guessed = f" (guessed {', '.join(task.guesses)}; see `info`)" if task.guesses else ""
+        console.print(one_line(f"{label} -> {task.output}: {result}{guessed}"))
 
 
-def _record(job: Job, doubts: list[str]) -> dict[str, Any]:
-    source = job.source
+def _record(task: Task, notes: list[str]) -> dict[str, Any]:
+    source = task.source
     record = {
         "input": source.given,
         **({"model": source.model, "frame": source.frame} if source.model else {}),
-        "output": job.output and str(job.output),
-        "status": _status(job),
-        "error": job.error or None,
-        "warnings": doubts,
-        "seconds": round(job.seconds, 4),
+        "output": task.output and str(task.output),
+        "status": _status(task),
+        "error": task.error or None,
+        "warnings": notes,
+        "seconds": round(task.seconds, 4),
     }
-    if _status(job) != "ok":
+    if _status(task) != "ok":
         return record
-    stats = asdict(job.stats)
+    stats = asdict(task.stats)
     kept = {name: stats[name] for name in ("evaluations", "cell_size", "bounds", "backend")}
-    return {**record, "vertices": job.size[0], "faces": job.size[1], **kept, "guesses": job.guesses}
+    return {
+        **record,
+        "vertices": task.size[0],
+        "faces": task.size[1],
+        **kept,
+        "guesses": task.guesses,
+    }

@@ -4,8 +4,8 @@ import re
 from argparse import Namespace
 
 from gridhop import examples
-from gridhop.batch.host import Host, Selection
-from gridhop.batch.job import UP_AXES, Options
+from gridhop.batch.hooks import Host, Selection
+from gridhop.batch.task import UP_AXES, Options
 from gridhop.cli.arguments import Parser, add_overrides, add_param, overrides_of
 from gridhop.cli.console import Console
 from gridhop.errors import GridhopError

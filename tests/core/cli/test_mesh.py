@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gridhop as gh
-from gridhop.batch import job
+from gridhop.batch import stages
 from gridhop.jobs.settings import Settings
 
 NETWORK = Path(__file__).parents[1] / "files/stored/octahedron.safetensors"  # tips at ±0.5
@@ -130,7 +130,7 @@ def test_each_bad_input_gets_one_line_and_the_rest_are_done(gridhop, scene, list
 
 
 def test_a_fault_of_our_own_is_one_line_too(gridhop, scene, monkeypatch):
-    monkeypatch.setattr(job, "make_folder", lambda output: 1 / (output.stem != "a"))
+    monkeypatch.setattr(stages, "make_folder", lambda output: 1 / (output.stem != "a"))
     run = gridhop("mesh", scene("a.json"), scene("b.json"), "-o", ".")
     assert run.code == 1 and os.path.exists("b.stl")
     assert run.err.startswith("error: a.json: unexpected ZeroDivisionError")

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from gridhop import reduction
 from gridhop.arrays import Array
-from gridhop.batch.job import Job, Stage
 from gridhop.batch.source import Source
+from gridhop.batch.task import Stage, Task
 from gridhop.files import Scene
 from gridhop.files.meshes import WRITERS, save_mesh
 from gridhop.mesh import Mesh
@@ -36,8 +36,8 @@ class Host:
         """A source for each model and frame, where a file holds several."""
         return [source]
 
-    def portable_until(self, job: Job) -> Stage:
-        """The last stage of a job that a plain Python process can do for this host."""
+    def portable_until(self, task: Task) -> Stage:
+        """The last stage of a task that a plain Python process can do for this host."""
         return Stage.WRITTEN
 
     def check_reduction(self) -> None:
@@ -46,7 +46,7 @@ class Host:
     def reduce(self, mesh: Mesh, target: reduction.Target) -> Mesh:
         return reduction.reduced(mesh, target)
 
-    def write(self, job: Job, scene: Scene, mesh: Mesh, path: Path) -> None:
+    def write(self, task: Task, scene: Scene, mesh: Mesh, path: Path) -> None:
         save_mesh(mesh, path)
 
     def mesh_to_fit(self, path: Path) -> tuple[Array, Array, Surface | None]:

@@ -1,0 +1,86 @@
+"""Takes a task through its stages: load, mesh, reduce, write. A failure stays in its task."""
+
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from gridhop.batch import signals
+from gridhop.batch.hooks import Host
+from gridhop.batch.outputs import make_folder
+from gridhop.batch.source import Source
+from gridhop.batch.task import UP_AXES, Stage, Task, collecting
+from gridhop.errors import GridhopError, GridhopWarning
+from gridhop.files import Scene, load_scene
+from gridhop.jobs.polygonize import MeshJob
+from gridhop.reduction import doubts_of
+from gridhop.shapes.sampled import Neural
+
+Progress = Callable[[float], None]
+
+
+def advance(task: Task, host: Host, until: Stage, progress: Progress | None = None) -> Task:
+    """A copy of the task, taken as far as `until` or its first failure."""
+    task, start = replace(task, warnings=[*task.warnings]), time.perf_counter()
+    try:
+        while task.stage < until and not task.is_over:
+            signals.check()
+            with collecting(task.warnings):
+                _step(task, host, progress)
+            task.stage = Stage(task.stage + 1)
+    except Exception as error:  # noqa: BLE001 - reported with its task, so that the others go on
+        signals.check()
+        task.fail(error)
+    if task.is_over:
+        task.scene = task.mesh = None  # so that they neither travel back nor pile up
+    task.seconds += time.perf_counter() - start
+    return task
+
+
+def _step(task: Task, host: Host, progress: Progress | None) -> None:
+    if task.scene is None:
+        task.scene = _load(task)
+    elif task.mesh is None:
+        meshing = MeshJob(task.scene.shape, task.scene.settings, interactive=False)
+        for done in meshing:
+            if progress:
+                progress(done * (0.3 if task.options.target else 0.9))
+        task.mesh = meshing.mesh
+        task.warnings += meshing.warnings
+    elif task.stage == Stage.MESHED:
+        if target := task.options.target:
+            full, task.mesh = task.mesh, host.reduce(task.mesh, target)
+            task.warnings += doubts_of(full, task.mesh)
+    else:
+        assert task.output
+        if task.options.strict and task.warnings:
+            notes, task.warnings[:] = "; ".join(task.warnings), []
+            raise GridhopError(f"{notes} (refused because of --strict)")
+        make_folder(task.output)
+        host.write(task, task.scene, task.mesh, task.output)
+        task.size, task.stats = (len(task.mesh.vertices), len(task.mesh.faces)), task.mesh.stats
+
+
+def _load(task: Task) -> Scene:
+    source, options = task.source, task.options
+    scene = scene_of(source, options.overrides)
+    shape = scene.shape
+    if isinstance(shape, Neural):
+        task.guesses = shape.network.guesses
+        shape = replace(shape, offset=shape.offset + options.offset)
+    elif options.offset:
+        task.warnings.append("this is not a network, so --offset had no effect")
+    if options.up_axis != "z":
+        shape = shape.rotate(*UP_AXES[options.up_axis])
+    return Scene(shape, replace(scene.settings, **options.settings))
+
+
+def scene_of(source: Source, overrides: Mapping[str, str]) -> Scene:
+    if source.error:
+        raise GridhopError(source.error)
+    if source.scene is None:
+        assert source.path
+        return load_scene(source.path, **overrides)
+    if overrides:
+        warnings.warn("--set had no effect: it is for files of networks", GridhopWarning, 2)
+    return source.scene

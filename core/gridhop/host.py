@@ -1,0 +1,94 @@
+"""The one door for a program that embeds Gridhop, such as its Blender add-on.
+
+Unlike `gridhop`'s own names these are not public: a host ships with the version it was made for.
+"""
+
+from collections.abc import Sequence
+from typing import TextIO
+
+from gridhop import examples, memory, steps
+from gridhop.arrays import Array
+from gridhop.batch import signals
+from gridhop.batch.hooks import Host, Selection
+from gridhop.batch.source import Source
+from gridhop.batch.task import Stage, Task, cause_of
+from gridhop.errors import suggest
+from gridhop.files import Scene, load_scene, save_scene
+from gridhop.files.atomic import atomic_file
+from gridhop.files.meshes import WRITERS, plain_name
+from gridhop.files.text import BLEND_MARKS
+from gridhop.jobs.polygonize import MeshJob
+from gridhop.jobs.settings import Settings
+from gridhop.neural import (
+    OVERRIDES,
+    FitJob,
+    Network,
+    is_network,
+    load_network,
+    loading,
+    remember,
+)
+from gridhop.neural.containers import safetensors
+from gridhop.neural.fitting.surface import Surface
+from gridhop.reduction import Target
+from gridhop.shapes import MODIFIERS, SHAPES, Group, Modifier, Param, rotation
+from gridhop.shapes.sampled import Neural
+from gridhop.shapes.shape import MAX_DEPTH
+
+__all__ = [
+    # Basics
+    "Array",
+    "memory",
+    "steps",
+    "suggest",
+    # Shapes and their declarations
+    "MAX_DEPTH",
+    "MODIFIERS",
+    "SHAPES",
+    "Group",
+    "Modifier",
+    "Param",
+    "rotation",
+    # Meshing
+    "MeshJob",
+    "Settings",
+    # Reduction
+    "Target",
+    # Networks
+    "OVERRIDES",
+    "Network",
+    "Neural",
+    "is_network",
+    "load_network",
+    "loading",
+    "remember",
+    "safetensors",
+    # Fitting
+    "FitJob",
+    "Surface",
+    # Files
+    "BLEND_MARKS",
+    "Scene",
+    "examples",
+    "load_scene",
+    "save_scene",
+    # The command line
+    "WRITERS",
+    "Host",
+    "Selection",
+    "Source",
+    "Stage",
+    "Task",
+    "atomic_file",
+    "cause_of",
+    "plain_name",
+    "run_command",
+    "signals",
+]
+
+
+def run_command(argv: Sequence[str], host: Host, out: TextIO) -> int:
+    """The `gridhop` command, with this host's steps in place of plain Python's."""
+    from gridhop import cli  # here, so that a host's start does not pay for it
+
+    return cli.main(argv, host, out)
