@@ -2,9 +2,15 @@
 
 import bpy
 
-from . import menus, mesh_panel, model_panel, shape_panel
+from . import menus, mesh_panel, model_panel, network_panel, shape_panel
 
-_CLASSES = [*menus.CLASSES, *model_panel.CLASSES, *shape_panel.CLASSES, *mesh_panel.CLASSES]
+_CLASSES = [
+    *menus.CLASSES,
+    *model_panel.CLASSES,
+    *shape_panel.CLASSES,
+    *network_panel.CLASSES,
+    *mesh_panel.CLASSES,
+]
 
 
 def register() -> None:
