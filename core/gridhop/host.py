@@ -14,8 +14,6 @@ from gridhop.batch.source import Source
 from gridhop.batch.task import Stage, Task, cause_of
 from gridhop.errors import suggest
 from gridhop.files import Scene, load_scene, save_scene
-from gridhop.files.atomic import atomic_file
-from gridhop.files.meshes import WRITERS, plain_name
 from gridhop.files.text import BLEND_MARKS
 from gridhop.jobs.polygonize import MeshJob
 from gridhop.jobs.settings import Settings
@@ -30,10 +28,12 @@ from gridhop.neural import (
 )
 from gridhop.neural.containers import safetensors
 from gridhop.neural.fitting.surface import Surface
+from gridhop.paths import atomic_file
 from gridhop.reduction import Target
 from gridhop.shapes import MODIFIERS, SHAPES, Group, Modifier, Param, rotation
 from gridhop.shapes.sampled import Neural
 from gridhop.shapes.shape import MAX_DEPTH
+from gridhop.writers import WRITERS, Look, Polygons, plain_name, write_mesh
 
 __all__ = [
     # Basics
@@ -68,10 +68,13 @@ __all__ = [
     "Surface",
     # Files
     "BLEND_MARKS",
+    "Look",
+    "Polygons",
     "Scene",
     "examples",
     "load_scene",
     "save_scene",
+    "write_mesh",
     # The command line
     "WRITERS",
     "Host",

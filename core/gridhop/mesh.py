@@ -3,9 +3,9 @@
 import os
 from dataclasses import dataclass
 
-import numpy as np
-
 from gridhop.arrays import Array, Corners
+from gridhop.writers import write_mesh
+from gridhop.writers.polygons import Polygons, triangles_of
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,7 @@ class Mesh:
 
     def triangles(self) -> Array:
         """The faces as (T, 3); a quad gives two consecutive rows."""
-        if self.faces.shape[1] == 3:
-            return self.faces
-        return np.asarray(self.faces[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
+        return triangles_of(self.faces)
 
     def reduce(self, tolerance: float | None = None, faces: int | None = None) -> "Mesh":
         """The solid in fewer triangles: within a distance of this one, or at most so many."""
@@ -50,6 +48,5 @@ class Mesh:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the format that the name's ending asks for. A failure leaves no partial file."""
-        from gridhop.files.meshes import save_mesh  # which imports this module
-
-        save_mesh(self, path)
+        arrays = self.vertices, self.faces, self.colors, self.normals, self.materials
+        write_mesh(Polygons(*arrays, self.material_names), path)

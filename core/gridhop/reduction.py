@@ -13,9 +13,9 @@ import numpy as np
 
 from gridhop.arrays import Array
 from gridhop.errors import GridhopError, GridhopWarning
-from gridhop.files.colors import srgb
 from gridhop.mesh import Mesh
 from gridhop.shapes.declare import Declared, param, span
+from gridhop.srgb import srgb
 
 _MARGIN = 0.9  # of the tolerance, at the samples; the rest is for the surface between them
 _ROUNDS = 12

@@ -8,10 +8,10 @@ from gridhop.arrays import Array
 from gridhop.batch.source import Source
 from gridhop.batch.task import Stage, Task
 from gridhop.files import Scene
-from gridhop.files.meshes import WRITERS, save_mesh
 from gridhop.mesh import Mesh
 from gridhop.neural import read_mesh
 from gridhop.neural.fitting.surface import Surface
+from gridhop.writers import WRITERS
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Host:
         return reduction.reduced(mesh, target)
 
     def write(self, task: Task, scene: Scene, mesh: Mesh, path: Path) -> None:
-        save_mesh(mesh, path)
+        mesh.save(path)
 
     def mesh_to_fit(self, path: Path) -> tuple[Array, Array, Surface | None]:
         return *read_mesh(path), None

@@ -1,9 +1,8 @@
-"""Files in and out: scenes, formulas and networks here, and meshes in `meshes`.
+"""Files in and out: scenes, formulas and networks. Meshes are written by `writers`.
 
 text, lenient_json   bytes → text → JSON, as people really save and type them
 scene                what a scene is, and the names that its format uses
 scene_reader, scene_writer, schema
-atomic               writing that leaves the whole file, or the earlier one
 """
 
 import os
@@ -13,20 +12,18 @@ from pathlib import Path
 from typing import Any
 
 from gridhop.errors import GridhopError, GridhopWarning
-from gridhop.files.atomic import atomic_file
 from gridhop.files.scene import Scene
 from gridhop.files.scene_reader import SceneReader
 from gridhop.files.scene_writer import write_scene
 from gridhop.files.text import read_text
 from gridhop.neural import is_network, load_network
 from gridhop.neural.overrides import as_text
+from gridhop.paths import PathLike, as_path, atomic_file
 from gridhop.shapes.formula import Formula
 from gridhop.shapes.sampled import Neural
 from gridhop.shapes.shape import Shape
 
 __all__ = ["Scene", "load", "load_scene", "save", "save_scene"]
-
-PathLike = str | os.PathLike[str]
 
 # A formula may open with a brace too, but it never holds a quote or a colon outside a comment.
 _JSON = re.compile(r"""\s*(?:/[/*]|[{\[][^#"“':]*["“':]|\{\s*\})""")
@@ -87,12 +84,6 @@ def formula_scene(text: str) -> Scene:
         return Scene(Formula(text))
     except GridhopError as error:
         raise GridhopError(str(error).replace("formula: text", "the formula", 1)) from None
-
-
-def as_path(path: PathLike) -> Path:
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise GridhopError(f"expected the path of a file, not {path!r:.60}")
-    return Path(path)
 
 
 def _read_text_file(file: Path, reader: SceneReader) -> Scene:

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from gridhop.errors import GridhopError
-from gridhop.files.atomic import atomic_file
-from gridhop.files.colors import srgb_bytes
 from gridhop.files.scene import VERSION, Scene, keys_of
 from gridhop.files.text import MAX_BYTES
 from gridhop.neural import Network
+from gridhop.paths import atomic_file
 from gridhop.shapes import MODIFIERS, SHAPES, Param
 from gridhop.shapes.declare import Declared
 from gridhop.shapes.shape import MAX_DEPTH, MAX_SHAPES, Shape
 from gridhop.shapes.values import rgb
+from gridhop.srgb import srgb_bytes
 
 _WIDTH = 100
 

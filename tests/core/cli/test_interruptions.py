@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from gridhop.batch import workers
-from gridhop.files.meshes import WRITERS
+from gridhop.writers import WRITERS
 
 resource = pytest.importorskip("resource", reason="needs POSIX signals and limits")
 

@@ -7,16 +7,16 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from gridhop.files.colors import srgb, srgb_bytes
-from gridhop.files.digits import lines
-from gridhop.mesh import Mesh
+from gridhop.srgb import srgb, srgb_bytes
+from gridhop.writers.digits import lines
+from gridhop.writers.polygons import Polygons, plain_name, triangles_of
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 _FACETS_AT_ONCE = 32_768
 
 
-def write_stl(mesh: Mesh, name: str, stream: BinaryIO) -> None:
-    triangles = mesh.triangles()
+def write_stl(mesh: Polygons, name: str, stream: BinaryIO) -> None:
+    triangles = triangles_of(mesh.faces)
     # A header that began with "solid" would be taken for the text form.
     stream.write(struct.pack("<80sI", f"Gridhop {_ascii(name):.70}".encode(), len(triangles)))
     for start in range(0, len(triangles), _FACETS_AT_ONCE):
@@ -29,21 +29,27 @@ def write_stl(mesh: Mesh, name: str, stream: BinaryIO) -> None:
         stream.write(facets.tobytes())
 
 
-def write_obj(mesh: Mesh, name: str, stream: BinaryIO) -> None:
-    name = re.sub(r"[#\\]", "_", name)  # these start a comment, and continue a line
-    stream.write(f"# Gridhop\no {name}\n".encode())
+def write_obj(mesh: Polygons, name: str, stream: BinaryIO) -> None:
+    stream.write(f"# Gridhop\no {_obj_name(name)}\n".encode())
     columns = [*mesh.vertices.T]
     if mesh.colors is not None:
         columns += [*srgb(mesh.colors).astype(float).round(4).T]
     stream.writelines(lines("v" + " {}" * len(columns) + "\n", columns))
-    corners, corner = [*(mesh.faces + 1).T], " {}"
     if mesh.normals is not None:
         stream.writelines(lines("vn {} {} {}\n", [*mesh.normals.T]))
-        corners, corner = [column for column in corners for _ in range(2)], " {}//{}"
-    stream.writelines(lines("f" + corner * mesh.faces.shape[1] + "\n", corners))
+    corner = " {}" if mesh.normals is None else " {}//{}"
+    for material, faces in mesh.by_material():
+        if mesh.materials is not None:
+            stream.write(f"usemtl {_obj_name(plain_name(material or name))}\n".encode())
+        columns = [column for column in (faces + 1).T for _ in range(corner.count("{}"))]
+        stream.writelines(lines("f" + corner * faces.shape[1] + "\n", columns))
 
 
-def write_ply(mesh: Mesh, name: str, stream: BinaryIO) -> None:
+def _obj_name(name: str) -> str:
+    return re.sub(r"[#\\]", "_", name)  # these start a comment, and continue a line
+
+
+def write_ply(mesh: Polygons, name: str, stream: BinaryIO) -> None:
     tables: list[tuple[str, str, Any]] = [("x y z", "float", mesh.vertices)]
     if mesh.normals is not None:
         tables.append(("nx ny nz", "float", mesh.normals))

@@ -10,12 +10,16 @@ import numpy as np
 import pytest
 
 import gridhop as gh
-from gridhop.files.digits import lines
-from gridhop.files.meshes import WRITERS, save_mesh
+from gridhop.writers import WRITERS, Look, Polygons, write_mesh
+from gridhop.writers.digits import lines
 from solid import report
 
 ORANGE = [255, 136, 0]
 NAME = 'a\nv 9 9 9\r\x00\u2028end_header\n"/><x & #é球\\'
+
+
+def save_mesh(mesh, path, name):
+    write_mesh(Polygons(mesh.vertices, mesh.faces, mesh.colors, mesh.normals), path, name)
 
 
 @pytest.fixture(scope="module")
@@ -104,6 +108,58 @@ def test_3mf_passes_the_reference_reader_in_strict_mode(mesh, tmp_path):
         assert [color.Red, color.Green, color.Blue] == wanted
 
 
+@pytest.fixture
+def glass_ball(mesh):
+    """The ring keeps the model's own material, and no face has the second."""
+    ball = mesh.vertices[mesh.faces[:, 0], 2] > 0.4
+    return replace(mesh, materials=np.int32(2 * ball), material_names=("", "Unused", "Glass <1>"))
+
+
+@pytest.mark.parametrize("ending", [".glb", ".obj"])
+def test_each_material_holds_its_own_faces(trimesh, glass_ball, tmp_path, ending):
+    glass_ball.save(tmp_path / f"m{ending}")
+    if ending == ".obj":
+        _, *groups = (tmp_path / "m.obj").read_text().split("usemtl ")
+        found = {g.partition("\n")[0]: g.count("\nf ") for g in groups}
+    else:
+        parts = trimesh.load(tmp_path / "m.glb", process=False).geometry.values()
+        found = {
+            p.visual.material.name: len(p.faces) / (glass_ball.faces.shape[1] - 2) for p in parts
+        }
+    assert found == {
+        "m": sum(glass_ball.materials == 0),
+        "Glass <1>": sum(glass_ball.materials == 2),
+    }
+
+
+def test_glb_says_what_a_material_looks_like(glass_ball, tmp_path):
+    mesh, looks = glass_ball, {"Glass <1>": Look((1, 0.5, 0), roughness=0, transmission=1)}
+    arrays = mesh.vertices, mesh.faces, mesh.colors, None, mesh.materials, mesh.material_names
+    write_mesh(Polygons(*arrays, looks), tmp_path / "m.glb")
+    data = (tmp_path / "m.glb").read_bytes()
+    document = json.loads(data[20 : 20 + int.from_bytes(data[12:16], "little")])
+    ring, ball = document["meshes"][0]["primitives"]
+    assert "COLOR_0" in ring["attributes"] and "COLOR_0" not in ball["attributes"]
+    glass = document["materials"][ball["material"]]
+    assert glass["pbrMetallicRoughness"]["baseColorFactor"] == [1, 0.5, 0, 1]
+    assert glass["extensions"] == {"KHR_materials_transmission": {"transmissionFactor": 1}}
+    assert document["extensionsUsed"] == ["KHR_materials_transmission"]
+
+
+def test_3mf_names_the_materials_of_a_mesh_without_colours(glass_ball, tmp_path):
+    model = pytest.importorskip("lib3mf").get_wrapper().CreateModel()
+    replace(glass_ball, colors=None).save(tmp_path / "m.3mf")
+    reader = model.QueryReader("3mf")
+    reader.SetStrictModeActive(True)
+    reader.ReadFromFile(str(tmp_path / "m.3mf"))
+    objects = model.GetMeshObjects()
+    assert objects.MoveNext()
+    for number, corners in list(enumerate(glass_ball.triangles()))[::20]:
+        given = objects.GetCurrentMeshObject().GetTriangleProperties(number)
+        name = model.GetBaseMaterialGroupByID(given.ResourceID).GetName(given.PropertyIDs[0])
+        assert name == ("Glass <1>" if glass_ball.vertices[corners[0], 2] > 0.4 else "m")
+
+
 @pytest.mark.parametrize("ending", WRITERS)
 def test_an_empty_mesh_is_a_sound_file(trimesh, tmp_path, ending):
     gh.Mesh(np.empty((0, 3), "f4"), np.empty((0, 3), "i4")).save(tmp_path / f"m{ending}")
@@ -139,6 +195,7 @@ def test_a_wrong_name_or_mesh_is_refused(mesh, tmp_path):
         (replace(mesh, faces=mesh.faces + 1), "m.stl", "does not have"),
         (replace(mesh, colors=mesh.colors[1:]), "m.ply", "colors must be"),
         (replace(mesh, vertices=mesh.vertices * np.nan), "m.obj", "finite"),
+        (replace(mesh, materials=mesh.faces[:, 0]), "m.glb", "material_names"),
     ]:
         with pytest.raises(gh.GridhopError, match=message):
             broken.save(tmp_path / name)

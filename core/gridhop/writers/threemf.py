@@ -6,9 +6,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from gridhop.files.colors import srgb_bytes
-from gridhop.files.digits import lines
-from gridhop.mesh import Mesh
+from gridhop.srgb import srgb_bytes
+from gridhop.writers.digits import lines
+from gridhop.writers.polygons import Look, Polygons, plain_name, triangles_of
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _PACKAGE = "http://schemas.openxmlformats.org/package/2006"
@@ -26,12 +26,13 @@ _PARTS = {
 }
 # By name, as the reference reader knows no numbered ones.
 _ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&apos;"})
+_GREY = (0.8, 0.8, 0.8)
 _ZIP64_FACES = 10_000_000  # whose text may pass 2 GB; below, keep to what every slicer reads
 
 
-def write_3mf(mesh: Mesh, name: str, stream: BinaryIO) -> None:
+def write_3mf(mesh: Polygons, name: str, stream: BinaryIO) -> None:
     parts = {part: iter([(_XML + text).encode()]) for part, text in _PARTS.items()}
-    huge = len(mesh.triangles()) > _ZIP64_FACES
+    huge = len(triangles_of(mesh.faces)) > _ZIP64_FACES
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for part, chunks in {**parts, _MODEL: _model(mesh, name)}.items():
             # Opened by name, a part has no date: the same mesh gives the same bytes.
@@ -39,7 +40,7 @@ def write_3mf(mesh: Mesh, name: str, stream: BinaryIO) -> None:
                 entry.writelines(chunks)
 
 
-def _model(mesh: Mesh, name: str) -> Iterator[bytes]:
+def _model(mesh: Polygons, name: str) -> Iterator[bytes]:
     yield (
         f'{_XML}<model unit="millimeter" xmlns="{_SCHEMAS}/core/2015/02" '
         f'xmlns:m="{_SCHEMAS}/material/2015/02">\n'
@@ -51,8 +52,8 @@ def _model(mesh: Mesh, name: str) -> Iterator[bytes]:
     yield f"</resources>\n<build>{item}</build>\n</model>\n".encode()
 
 
-def _object(mesh: Mesh, name: str) -> Iterator[bytes]:
-    triangles = mesh.triangles()
+def _object(mesh: Polygons, name: str) -> Iterator[bytes]:
+    triangles = triangles_of(mesh.faces)
     columns, default, painted = [*triangles.T], "", ""
     if mesh.colors is not None:
         codes = srgb_bytes(mesh.colors) @ np.array([1 << 16, 1 << 8, 1])
@@ -64,6 +65,16 @@ def _object(mesh: Mesh, name: str) -> Iterator[bytes]:
         yield b"</m:colorgroup>\n"
         columns += [*choice[triangles].T]
         default, painted = ' pid="2" pindex="0"', ' pid="2" p1="{}" p2="{}" p3="{}"'
+    elif mesh.materials is not None:  # a triangle has colours or a material, and not both
+        yield b'<basematerials id="2">\n'
+        for material in mesh.material_names:
+            color = srgb_bytes((mesh.looks.get(material, Look()).color or _GREY)[:3])
+            label = plain_name(material or name).translate(_ESCAPES)
+            code = color.tobytes().hex().upper()
+            yield f'<base name="{label}" displaycolor="#{code}"/>\n'.encode()
+        yield b"</basematerials>\n"
+        columns.append(mesh.materials.repeat(mesh.faces.shape[1] - 2))
+        default, painted = ' pid="2" pindex="0"', ' pid="2" p1="{}"'
     yield f'<object id="1" type="model" name="{name.translate(_ESCAPES)}"{default}>\n'.encode()
     yield b"<mesh>\n<vertices>\n"
     yield from lines('<vertex x="{}" y="{}" z="{}"/>\n', [*mesh.vertices.T])

@@ -1,4 +1,4 @@
-"""Writing that leaves either the whole new file, or the earlier one untouched."""
+"""Paths as callers give them, and writing that leaves the whole new file or the earlier one."""
 
 import os
 import shutil
@@ -8,6 +8,14 @@ from pathlib import Path
 from typing import BinaryIO
 
 from gridhop.errors import GridhopError
+
+PathLike = str | os.PathLike[str]
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise GridhopError(f"expected the path of a file, not {path!r:.60}")
+    return Path(path)
 
 
 @contextmanager
