@@ -16,7 +16,7 @@ import numpy as np
 
 with atheris.instrument_imports(include=["gridhop.neural"]):
     from gridhop.errors import GridhopError
-    from gridhop.neural import Network, containers, inference, loading, storage  # noqa: F401
+    from gridhop.neural import Network, containers, guessing, loading, storage  # noqa: F401
 
 HERE = Path(__file__).parent
 SAMPLES = HERE.parent / "core" / "neural" / "data"
@@ -144,6 +144,6 @@ if __name__ == "__main__":
     elif sys.argv[1] == "keep":
         (HERE / "findings" / sys.argv[3]).write_bytes(as_file(Path(sys.argv[2]).read_bytes()))
     else:
-        inference.search.Search.best = first_guess
+        guessing.search.Search.best = first_guess
         atheris.Setup(sys.argv, load_or_save)
         atheris.Fuzz()

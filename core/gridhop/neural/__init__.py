@@ -1,7 +1,7 @@
 """Neural shapes: open a checkpoint with NumPy alone, evaluate it, save it, or fit a new one.
 
 containers/   bytes → named tensors, one file for each format
-inference/    tensors → the architecture, guessing what the file does not say
+guessing/    tensors → the architecture, guessing what the file does not say
 builder       layers → a graph, with everything linear folded
 evaluate      a graph → values, on NumPy or torch
 fitting/      a mesh → a network

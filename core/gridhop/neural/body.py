@@ -37,4 +37,5 @@ class Body:
     tensors: frozenset[str] = frozenset()  # the names of those that it uses
     cost: float = 0.0
     trained: bool = True  # False if the weights cannot be told from random ones
+    doubts: tuple[str, ...] = ()  # what had to be assumed, as sentences for the user
     emphasis: Array | None = None  # how strongly the first layer weighs each input

@@ -143,7 +143,7 @@ def _weight(name: str, parts: dict[str, Array]) -> Array | None:
 
 def check_finite(contents: Contents, names: frozenset[str]) -> None:
     for name, tensor in contents.tensors.items():
-        if name in names and not np.isfinite(tensor).all():
+        if name in names and tensor.size <= 1 << 24 and not np.isfinite(tensor).all():
             raise GridhopError(
                 f"'{name}' holds NaN or infinite weights; the training may have diverged"
             )

@@ -68,13 +68,13 @@ def _load(path: Path, given: dict[str, str]) -> Network:
 
 
 def from_contents(contents: "Contents", given: dict[str, str], path: Path | None = None) -> Network:
-    from gridhop.neural import inference, storage
+    from gridhop.neural import guessing, storage
     from gridhop.neural.containers.contents import damaged
 
     if storage.is_ours(contents):
         return _adjusted(Network.from_contents(contents), given)
     with damaged(contents.container):
-        return inference.infer(contents, given, path)
+        return guessing.guess(contents, given, path)
 
 
 def _adjusted(network: Network, given: dict[str, str]) -> Network:

@@ -25,6 +25,7 @@ OVERRIDES: Mapping[str, str] = {
     "level": "The raw value at the surface",
     "domain": "The box to mesh: 1 for ±1, low,high for a cube, or the six numbers of two corners",
     "slope": "A bound on the gradient of the raw value (λ); more is safer and slower",
+    "grid": "A feature grid's settings where no config states them, such as base=16,finest=2048",
 }
 
 

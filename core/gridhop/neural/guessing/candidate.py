@@ -12,11 +12,11 @@ from gridhop.neural.body import Body, Choice, Question
 from gridhop.neural.builder import Builder
 from gridhop.neural.evaluate import Evaluator
 from gridhop.neural.graph import Floats, Graph
-from gridhop.neural.inference import encodings, latents
-from gridhop.neural.inference.hints import Hints
-from gridhop.neural.inference.likeness import Verdict, judge
-from gridhop.neural.inference.search import Result, Search
-from gridhop.neural.inference.stack import SINE
+from gridhop.neural.guessing import encodings, latents
+from gridhop.neural.guessing.hints import Hints
+from gridhop.neural.guessing.likeness import Verdict, judge
+from gridhop.neural.guessing.search import Result, Search
+from gridhop.neural.guessing.stack import SINE
 from gridhop.neural.network import Fact, Network, Source
 
 _USUAL_DOMAIN = "-1,1"

@@ -25,14 +25,14 @@ class Hints:
 
     def __init__(self, contents: Contents, path: Path | None) -> None:
         self.contents = contents
-        self._settings = dict(contents.settings)
+        self.settings = dict(contents.settings)
         for side in _side_files(path) if path else ():
-            self._settings = _read_config(side) | self._settings
+            self.settings = _read_config(side) | self.settings
         for name, tensor in contents.tensors.items():
             if 0 < tensor.size <= 6:
                 values = tensor.ravel().tolist()
-                self._settings |= dict(_flattened(values if tensor.ndim else values[0], name))
-        self._leaves = [(k.rpartition(".")[2].lower(), v) for k, v in self._settings.items()]
+                self.settings |= dict(_flattened(values if tensor.ndim else values[0], name))
+        self._leaves = [(k.rpartition(".")[2].lower(), v) for k, v in self.settings.items()]
 
     @property
     def is_deepsdf(self) -> bool:
@@ -93,7 +93,7 @@ class Hints:
 
     def domain(self) -> str | None:
         key = re.compile(r"(?:^|\.)(?:domain|bounds|aabb|bbox|bounding_box)(?:\.\d){1,2}$")
-        corners = [_number(value) for name, value in self._settings.items() if key.search(name)]
+        corners = [_number(value) for name, value in self.settings.items() if key.search(name)]
         try:
             return overrides.show_domain(overrides.parse_domain(",".join(map(str, corners))))
         except GridhopError:

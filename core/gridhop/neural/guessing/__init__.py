@@ -8,13 +8,13 @@ import warnings
 from pathlib import Path
 
 from gridhop.errors import GridhopError, GridhopWarning
-from gridhop.neural import exact
+from gridhop.neural import exact, grids
 from gridhop.neural.body import Body, Choice, Question
 from gridhop.neural.containers.contents import Contents
-from gridhop.neural.inference import chains, stack
-from gridhop.neural.inference.candidate import Candidate
-from gridhop.neural.inference.hints import Hints
-from gridhop.neural.inference.search import Result
+from gridhop.neural.guessing import chains, stack
+from gridhop.neural.guessing.candidate import Candidate
+from gridhop.neural.guessing.hints import Hints
+from gridhop.neural.guessing.search import Result
 from gridhop.neural.layers import Dense, check_finite, find_layers, stores_inputs_first
 from gridhop.neural.network import Network
 
@@ -22,7 +22,7 @@ _BETWEEN_LAYERS = ("activation", "omega", "skip", "norm", "layers")
 _MAX_BODIES = 6
 
 
-def infer(contents: Contents, given: Choice, path: Path | None = None) -> Network:
+def guess(contents: Contents, given: Choice, path: Path | None = None) -> Network:
     hints = Hints(contents, path)
     bodies = _bodies(contents, hints, given)
     tried: list[tuple[float, Candidate, Result]] = []
@@ -55,6 +55,8 @@ def _bodies(contents: Contents, hints: Hints, given: Choice) -> list[Body]:
     restated = [name for name in _BETWEEN_LAYERS if name in given]
     if body := exact.body(contents, restated):
         return [body]
+    if found := grids.bodies(contents, hints.settings, given):
+        return found
     usual = stores_inputs_first(contents)
     errors = []
     for inputs_first in (usual, not usual):

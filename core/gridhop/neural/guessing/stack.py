@@ -11,8 +11,8 @@ from gridhop.neural import overrides
 from gridhop.neural.activations import Activation
 from gridhop.neural.body import Body, Choice, Question
 from gridhop.neural.builder import Features
-from gridhop.neural.inference.chains import Chain, family
-from gridhop.neural.inference.hints import Hints
+from gridhop.neural.guessing.chains import Chain, family
+from gridhop.neural.guessing.hints import Hints
 from gridhop.neural.layers import Dense, Layer, Norm
 
 _ACTIVATIONS = {"relu": 0.0, "softplus:100": 0.02, "leaky_relu": 0.015, "leaky_relu:0.2": 0.02}

@@ -13,7 +13,7 @@ from itertools import product
 from typing import NamedTuple
 
 from gridhop.neural.body import Body, Choice, Question
-from gridhop.neural.inference.likeness import EVALUATIONS, Verdict
+from gridhop.neural.guessing.likeness import EVALUATIONS, Verdict
 
 _COMMON = 0.026  # answers that cost more are tried only if they are cheap to try, or needed
 _RARE = 0.15  # and these only if nothing else makes a shape
