@@ -215,7 +215,7 @@ def _check_version(version: Any, place: Place) -> None:
     if version is None:
         return
     if type(version) not in (int, float) or not version >= 1:
-        raise _Fault(place, f"must be the number {VERSION}, not {version!r:.60}")
+        raise _Fault(place, f"must be a number from 1 to {VERSION}, not {version!r:.60}")
     if version > VERSION:
         raise _Fault(
             place,

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gridhop.errors import GridhopError
-from gridhop.files.scene import VERSION, Scene, keys_of
+from gridhop.files.scene import Scene, keys_of, version_for
 from gridhop.files.text import MAX_BYTES
 from gridhop.neural import Network
 from gridhop.paths import atomic_file
@@ -22,7 +22,8 @@ _WIDTH = 100
 def write_scene(scene: Scene, path: Path) -> None:
     encoder = _Encoder(path)
     settings = {"mesh": encoder.entries(scene.settings, 0)} if scene.settings.changed() else {}
-    document = {"version": VERSION, **settings, "shape": encoder.typed(scene.shape, 0)}
+    shape = encoder.typed(scene.shape, 0)
+    document = {"version": encoder.version, **settings, "shape": shape}
     # A lone surrogate, as from an undecodable file name, becomes the JSON escape for itself.
     data = (layout(document) + "\n").encode("utf-8", "backslashreplace")
     if len(data) > MAX_BYTES:
@@ -40,6 +41,7 @@ class _Encoder:
         self.path = path
         self.networks: dict[Network, Path] = {}
         self.shapes = 0
+        self.version = 1
 
     def typed(self, item: Declared, depth: int) -> dict[str, Any]:
         if type(item) not in (SHAPES.get(item.kind), MODIFIERS.get(item.kind)):
@@ -61,7 +63,9 @@ class _Encoder:
         changed = item.changed()
         params = [(key, p) for key, p in keys_of(type(item)).items() if p.name in changed]
         params.sort(key=lambda pair: {"name": -1, "children": 1}.get(pair[0], 0))
-        return {key: self._value(p, changed[p.name], depth) for key, p in params}
+        entries = {key: self._value(p, changed[p.name], depth) for key, p in params}
+        self.version = max(self.version, version_for(item.kind, entries))
+        return entries
 
     def _value(self, declared: Param, value: Any, depth: int) -> Any:
         if declared.name in ("children", "modifiers"):

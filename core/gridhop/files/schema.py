@@ -71,7 +71,10 @@ def schema() -> Schema:
         "type": "object",
         "properties": {
             "$schema": _TEXT,
-            "version": {"description": "The version of the scene format", "const": VERSION},
+            "version": {
+                "description": "The version of the scene format",
+                "enum": list(range(1, VERSION + 1)),
+            },
             "mesh": {
                 "description": "How to mesh the shape",
                 "type": "object",

@@ -15,6 +15,7 @@ import numpy as np
 
 from gridhop.errors import GridhopError, suggest
 from gridhop.field.ops import Value
+from gridhop.shapes.drags import Drag
 
 LARGEST = 1e12  # of any number: single precision can still square it
 REQUIRED = ...  # in place of a default
@@ -34,6 +35,7 @@ class Param:
     nonzero: bool = False
     choices: tuple[str, ...] = ()
     convert: Callable[[Any], Any] | None = None  # checks data, and makes it hashable
+    drag: Drag | None = None  # where its handle is in a viewport
 
     @property
     def is_numeric(self) -> bool:
@@ -92,14 +94,14 @@ def param(unit: str, help: str, *, default: Any = REQUIRED, **limits: Any) -> An
     return dataclasses.field(default=default, metadata=metadata)
 
 
-def span(help: str, *, default: Any, size: int = 1) -> Any:
+def span(help: str, *, default: Any, size: int = 1, drag: Drag | None = None) -> Any:
     """A length greater than zero."""
-    return param("length", help, default=default, size=size, minimum=0, nonzero=True)
+    return param("length", help, default=default, size=size, minimum=0, nonzero=True, drag=drag)
 
 
-def margin(help: str, *, default: Any, size: int = 1) -> Any:
+def margin(help: str, *, default: Any, size: int = 1, drag: Drag | None = None) -> Any:
     """A length that may be zero."""
-    return param("length", help, default=default, size=size, minimum=0)
+    return param("length", help, default=default, size=size, minimum=0, drag=drag)
 
 
 class KindRecipe(NamedTuple):

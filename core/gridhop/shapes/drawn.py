@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from gridhop.arrays import Array, Vector
+from gridhop.arrays import Array
 from gridhop.errors import GridhopError
 from gridhop.field.frame import Frame
 from gridhop.field.nodes import Leaf, Node, Step, fold
 from gridhop.field.ops import Value, call, hypot, minimum
 from gridhop.shapes import rotation
-from gridhop.shapes.declare import margin, param, span
+from gridhop.shapes.declare import param, span
+from gridhop.shapes.drags import along
 from gridhop.shapes.outline import Outline
-from gridhop.shapes.primitives import ROUNDING, RoundCone
-from gridhop.shapes.shape import Primitive, Shape, corner_distance
+from gridhop.shapes.primitives import RoundCone, edge_rounding, full_height
+from gridhop.shapes.shape import Look, Primitive, Shape, corner_distance
 from gridhop.shapes.values import table
 
 MAX_POINTS = 100_000
@@ -55,16 +56,20 @@ class Tube(Shape):
         "Lists of points (x, y, z, share of the radius)",
         convert=_lines(4, 1, "[x, y, z, r]"),
     )
-    radius: float = span("Multiplies the radius of every point", default=0.1)
+    radius: float = span(
+        "Multiplies the radius of every point",
+        default=0.1,
+        drag=along("z", start=lambda s, _: s.paths[0][0][:3]),
+    )
 
-    def lower_form(self, frame: Frame, color: Vector | None) -> Node | None:
+    def lower_form(self, frame: Frame, look: Look) -> Node | None:
         steps = []
         for path in self.paths:
             for a, b in pairwise(np.array(path if len(path) > 1 else path * 2)):
                 length = float(np.linalg.norm(b[:3] - a[:3]))
                 turn = rotation.z_onto((b[:3] - a[:3]) / length) if length else None
                 limb = RoundCone(float(a[3]) * self.radius, float(b[3]) * self.radius, length)
-                steps.append(Step(Leaf(limb, frame.placed((a[:3] + b[:3]) / 2, turn), color)))
+                steps.append(Step(Leaf(limb, frame.placed((a[:3] + b[:3]) / 2, turn), *look)))
         return fold(steps)
 
     def leaf_count(self, depth: int) -> int:
@@ -82,8 +87,8 @@ class _Outlined(Primitive, abstract=True):
 class Extrude(_Outlined):
     """An outline in the xy plane, drawn out along z."""
 
-    height: float = span("Full height", default=0.2)
-    rounding: float = margin(ROUNDING, default=0.0)
+    height: float = full_height(0.2)
+    rounding: float = edge_rounding(1)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         r = minimum(self.rounding, self.height / 2)

@@ -6,16 +6,23 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gridhop.arrays import Vector
+from gridhop.arrays import Array, Vector
 from gridhop.field.frame import Frame
 from gridhop.field.joints import Joint
 from gridhop.field.nodes import Fold, Leaf, Node, Step, blended, fold
 from gridhop.field.ops import Value, sin
 from gridhop.shapes import rotation
 from gridhop.shapes.declare import margin, param, span
-from gridhop.shapes.shape import Lowering, Modifier, Primitive
+from gridhop.shapes.drags import AXES, Track, along, on_box
+from gridhop.shapes.shape import Lowering, Modifier, Primitive, constant
 
 _SEAM = "Size of the blend where copies meet"
+
+
+def _each_step(array: "LinearArray", box: Array) -> list[Track]:
+    """Three arrows that meet at the second copy."""
+    second = box.mean(axis=0) + array.step
+    return [Track(second - axis * array.step, axis) for axis in AXES.values()]
 
 
 class _Copies(Modifier, abstract=True):
@@ -34,7 +41,9 @@ class Mirror(_Copies):
     x: bool = param("flag", "Reflect across the plane x = 0", default=True)
     y: bool = param("flag", "Reflect across the plane y = 0", default=False)
     z: bool = param("flag", "Reflect across the plane z = 0", default=False)
-    blend: float = margin(_SEAM, default=0.0)
+    blend: float = margin(
+        _SEAM, default=0.0, drag=along("z", start=lambda _, box: (0, 0, box[1, 2]))
+    )
 
     def copies(self) -> int:
         return 1 << (self.x + self.y + self.z)
@@ -48,7 +57,9 @@ class LinearArray(_Copies):
     """Repeat the shape in a row."""
 
     count: int = param("count", "Number of copies", default=3, minimum=1, maximum=100_000)
-    step: Vector = param("length", "From one copy to the next", default=(1.0, 0.0, 0.0), size=3)
+    step: Vector = param(
+        "length", "From one copy to the next", default=(1.0, 0.0, 0.0), size=3, drag=_each_step
+    )
     blend: float = margin(_SEAM, default=0.0)
 
     def copies(self) -> int:
@@ -77,27 +88,34 @@ class RadialArray(_Copies):
 class Shell(Modifier):
     """Hollow the shape, keeping its outer surface."""
 
-    thickness: float = span("Thickness of the wall", default=0.05)
+    thickness: float = span(
+        "Thickness of the wall", default=0.05, drag=along("-y", start=on_box(0, 1, 0.5))
+    )
 
     def lower(self, inner: Lowering, frame: Frame) -> Node | None:
-        return _then(inner(frame), "hollow", Leaf(_Constant(-self.thickness), frame), 0)
+        return _then(inner(frame), "hollow", constant(-self.thickness, frame), 0)
 
 
 class Offset(Modifier):
     """Grow or shrink the shape. Growing rounds its edges."""
 
-    distance: float = param("length", "How far the surface moves outward", default=0.05)
+    distance: float = param(
+        "length",
+        "How far the surface moves outward",
+        default=0.05,
+        drag=along("y", start=on_box(0, 1, -0.5)),
+    )
 
     def lower(self, inner: Lowering, frame: Frame) -> Node | None:
-        return _then(
-            inner(frame), "displace", Leaf(_Constant(-self.distance), frame), self.distance
-        )
+        return _then(inner(frame), "displace", constant(-self.distance, frame), self.distance)
 
 
 class Noise(Modifier):
     """Roughen the surface with smooth lumps."""
 
-    amplitude: float = margin("The most that the surface moves", default=0.04)
+    amplitude: float = margin(
+        "The most that the surface moves", default=0.04, drag=along("x", start=on_box(1, 0, 0.5))
+    )
     size: float = span("Distance from one lump to the next", default=0.3)
     seed: int = param("count", "Picks another pattern", default=0, minimum=0, maximum=100_000)
 
@@ -109,16 +127,6 @@ class Noise(Modifier):
 def _then(node: Node | None, op: str, leaf: Leaf, drop: float) -> Node | None:
     step = Step(leaf, Joint(op), drop * leaf.frame.factor)
     return None if node is None else Fold((Step(node), step))
-
-
-class _Constant(Primitive, abstract=True):
-    value: float = param("length", "The field everywhere")
-
-    def distance(self, x: Value, y: Value, z: Value) -> Value:
-        return self.value
-
-    def slope(self) -> float:
-        return 0.0
 
 
 class _Lumps(Primitive, abstract=True):

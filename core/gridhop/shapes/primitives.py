@@ -1,6 +1,7 @@
 """Solids with a closed form. Each is centred on the origin, with its axis along z."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -22,17 +23,27 @@ from gridhop.field.ops import (
     squared,
 )
 from gridhop.shapes.declare import margin, param, span
-from gridhop.shapes.shape import Primitive, corner_distance
+from gridhop.shapes.drags import along, on_box
+from gridhop.shapes.shape import Look, Primitive, corner_distance
 
-ROUNDING = "Radius of the edges; the shape keeps its size"
 _TINY = 1e-30  # keeps a quotient finite where its numerator is zero too
 _MOST = 0.999  # of the largest rounding that fits, so that something is left to round
+
+
+def full_height(default: float = 1.0) -> Any:
+    return span("Full height", default=default, drag=along("z", 0.5))
+
+
+def edge_rounding(level: float) -> Any:
+    """Its handle is on the front edge at the top (a `level` of 1), the middle or the bottom."""
+    drag = along("y", start=on_box(0, -1, level))
+    return margin("Radius of the edges; the shape keeps its size", default=0.0, drag=drag)
 
 
 class Sphere(Primitive):
     """A ball."""
 
-    radius: float = span("Distance from the centre to the surface", default=0.5)
+    radius: float = span("Distance from the centre to the surface", default=0.5, drag=along("x"))
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         return hypot(x, y, z) - self.radius
@@ -44,8 +55,10 @@ class Sphere(Primitive):
 class Box(Primitive):
     """A block with square corners."""
 
-    size: Vector = span("Full side lengths", default=(1.0, 1.0, 1.0), size=3)
-    rounding: float = margin(ROUNDING, default=0.0)
+    size: Vector = span(
+        "Full side lengths", default=(1.0, 1.0, 1.0), size=3, drag=along("xyz", 0.5)
+    )
+    rounding: float = edge_rounding(1)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         r = minimum(self.rounding, minimum(*self.size) / 2)
@@ -59,9 +72,9 @@ class Box(Primitive):
 class Cylinder(Primitive):
     """A rod with flat ends."""
 
-    radius: float = span("Distance from the axis to the wall", default=0.5)
-    height: float = span("Full height", default=1.0)
-    rounding: float = margin(ROUNDING, default=0.0)
+    radius: float = span("Distance from the axis to the wall", default=0.5, drag=along("x"))
+    height: float = full_height()
+    rounding: float = edge_rounding(1)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         r = minimum(self.rounding, self.radius, self.height / 2)
@@ -74,10 +87,12 @@ class Cylinder(Primitive):
 class Cone(Primitive):
     """A cone, pointed or cut off to a second radius."""
 
-    radius: float = span("Radius of the base", default=0.5)
-    height: float = span("Full height", default=1.0)
-    top_radius: float = margin("Radius of the top; 0 gives a point", default=0.0)
-    rounding: float = margin(ROUNDING, default=0.0)
+    radius: float = span("Radius of the base", default=0.5, drag=along("x", start=on_box(0, 0, -1)))
+    height: float = full_height()
+    top_radius: float = margin(
+        "Radius of the top; 0 gives a point", default=0.0, drag=along("x", start=on_box(0, 0, 1))
+    )
+    rounding: float = edge_rounding(-1)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         flare = (self.top_radius - self.radius) / self.height
@@ -99,8 +114,14 @@ class Cone(Primitive):
 class Torus(Primitive):
     """A ring."""
 
-    major_radius: float = span("Distance from the centre to the middle of the tube", default=0.5)
-    minor_radius: float = span("Radius of the tube", default=0.15)
+    major_radius: float = span(
+        "Distance from the centre to the middle of the tube", default=0.5, drag=along("y")
+    )
+    minor_radius: float = span(
+        "Radius of the tube",
+        default=0.15,
+        drag=along("x", start=lambda s, _: (s.major_radius, 0, 0)),
+    )
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         return hypot(hypot(x, y) - self.major_radius, z) - self.minor_radius
@@ -112,8 +133,12 @@ class Torus(Primitive):
 class Capsule(Primitive):
     """A rod with round ends."""
 
-    radius: float = span("Radius of the rod and its ends", default=0.25)
-    length: float = margin("Distance between the centres of the ends", default=0.5)
+    radius: float = span("Radius of the rod and its ends", default=0.25, drag=along("x"))
+    length: float = margin(
+        "Distance between the centres of the ends",
+        default=0.5,
+        drag=along("z", 0.5, lambda s, _: (0, 0, s.radius)),
+    )
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         return hypot(x, y, maximum(abs(z) - self.length / 2, 0)) - self.radius
@@ -125,9 +150,21 @@ class Capsule(Primitive):
 class RoundCone(Primitive):
     """Two balls and the cone that joins them: a limb."""
 
-    radius: float = margin("Radius of the lower ball", default=0.3)
-    top_radius: float = margin("Radius of the upper ball", default=0.15)
-    length: float = margin("Distance between the centres of the balls", default=0.6)
+    radius: float = margin(
+        "Radius of the lower ball",
+        default=0.3,
+        drag=along("x", start=lambda s, _: (0, 0, -s.length / 2)),
+    )
+    top_radius: float = margin(
+        "Radius of the upper ball",
+        default=0.15,
+        drag=along("x", start=lambda s, _: (0, 0, s.length / 2)),
+    )
+    length: float = margin(
+        "Distance between the centres of the balls",
+        default=0.6,
+        drag=along("z", 0.5, lambda s, _: (0, 0, s.top_radius)),
+    )
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         length = maximum(self.length, abs(self.top_radius - self.radius) * 1e-6, _TINY)
@@ -146,19 +183,21 @@ class RoundCone(Primitive):
 class Ellipsoid(Primitive):
     """A ball with a radius of its own along each axis."""
 
-    radii: Vector = span("Half the size along x, y and z", default=(0.5, 0.35, 0.3), size=3)
+    radii: Vector = span(
+        "Half the size along x, y and z", default=(0.5, 0.35, 0.3), size=3, drag=along("xyz")
+    )
 
-    def lower_form(self, frame: Frame, color: Vector | None) -> Node | None:
-        return Leaf(_UNIT_BALL, frame.placed(scale=self.radii), color)
+    def lower_form(self, frame: Frame, look: Look) -> Node | None:
+        return Leaf(_UNIT_BALL, frame.placed(scale=self.radii), *look)
 
 
 class Prism(Primitive):
     """A regular polygon drawn out along z, with one corner on the x axis."""
 
-    radius: float = span("Distance from the axis to the corners", default=0.5)
-    height: float = span("Full height", default=1.0)
+    radius: float = span("Distance from the axis to the corners", default=0.5, drag=along("x"))
+    height: float = full_height()
     sides: int = param("count", "Number of sides", default=6, minimum=3, maximum=256)
-    rounding: float = margin(ROUNDING, default=0.0)
+    rounding: float = edge_rounding(1)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         half_angle = math.pi / self.sides
@@ -166,8 +205,8 @@ class Prism(Primitive):
         r = minimum(self.rounding, apothem, self.height / 2)
         facing = (2 * floor(atan2(y, x) * (0.5 / half_angle)) + 1) * half_angle  # the nearest side
         out = x * cos(facing) + y * sin(facing) - (apothem - r)
-        along = abs(y * cos(facing) - x * sin(facing)) - (apothem - r) * math.tan(half_angle)
-        polygon = hypot(maximum(out, 0), maximum(along, 0)) + minimum(out, 0)
+        aside = abs(y * cos(facing) - x * sin(facing)) - (apothem - r) * math.tan(half_angle)
+        polygon = hypot(maximum(out, 0), maximum(aside, 0)) + minimum(out, 0)
         return corner_distance(polygon, abs(z) - (self.height / 2 - r)) - r
 
     def hull(self) -> tuple[Vector, float]:
@@ -177,9 +216,11 @@ class Prism(Primitive):
 class Pyramid(Primitive):
     """A pyramid on a square base."""
 
-    size: float = span("Side length of the base", default=1.0)
-    height: float = span("Full height", default=1.0)
-    rounding: float = margin(ROUNDING, default=0.0)
+    size: float = span(
+        "Side length of the base", default=1.0, drag=along("x", 0.5, on_box(0, 0, -1))
+    )
+    height: float = full_height()
+    rounding: float = edge_rounding(-1)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         half = self.size / 2
@@ -198,8 +239,8 @@ class Pyramid(Primitive):
 class Octahedron(Primitive):
     """Eight triangles, with a tip each way along each axis."""
 
-    radius: float = span("Distance from the centre to the tips", default=0.5)
-    rounding: float = margin(ROUNDING, default=0.0)
+    radius: float = span("Distance from the centre to the tips", default=0.5, drag=along("x"))
+    rounding: float = edge_rounding(0)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         r = minimum(self.rounding, _MOST * self.radius / math.sqrt(3))
@@ -224,8 +265,8 @@ class HalfSpace(Primitive):
 class Gyroid(Primitive):
     """A lattice of one winding wall. It has no end: intersect a shape with it."""
 
-    period: float = span("Distance after which the pattern repeats", default=0.4)
-    thickness: float = span("Thickness of the wall, roughly", default=0.05)
+    period: float = span("Distance after which the pattern repeats", default=0.4, drag=along("x"))
+    thickness: float = span("Thickness of the wall, roughly", default=0.05, drag=along("z"))
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         k = 2 * math.pi / self.period
@@ -250,8 +291,8 @@ def _convex(beyond: Value, squared_gap: Value) -> Value:
 def _edge(u: Value, v: Value, du: Value, dv: Value) -> tuple[Value, Value]:
     """How far (u, v) is to the right of the edge from 0 to (du, dv), and its squared gap to it."""
     length = hypot(du, dv)
-    right, along = u * (dv / length) - v * (du / length), u * (du / length) + v * (dv / length)
-    return right, squared(right, maximum(abs(along - length / 2) - length / 2, 0))
+    right, ahead = u * (dv / length) - v * (du / length), u * (du / length) + v * (dv / length)
+    return right, squared(right, maximum(abs(ahead - length / 2) - length / 2, 0))
 
 
 def _trapezoid(u: Value, v: Value, base: Value, top: Value, height: Value) -> Value:

@@ -1,9 +1,9 @@
-"""What every shape has: a place, a colour, modifiers, and a way to join the shapes before it."""
+"""What every shape has: a place, a look, modifiers, and a way to join the shapes before it."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from gridhop.arrays import Array, Corners, Vector
 from gridhop.errors import GridhopError
 from gridhop.field.field import Field, sample_anywhere
 from gridhop.field.frame import Frame
-from gridhop.field.joints import PROFILES
-from gridhop.field.nodes import Fold, Leaf, Node, blended, bounding_box, fold
+from gridhop.field.joints import PROFILES, Joint
+from gridhop.field.nodes import Fold, Leaf, Node, Step, blended, bounding_box, fold
 from gridhop.field.ops import Value, hypot, maximum, minimum
 from gridhop.shapes import rotation as rotations
 from gridhop.shapes.declare import Declared, Param, margin, param, span
+from gridhop.shapes.drags import along, on_box
 from gridhop.shapes.values import corners, rgb, table
 
 MAX_DEPTH = 100  # of groups and modifiers within one another
@@ -26,7 +27,23 @@ MODIFIERS: dict[str, type["Modifier"]] = {}
 
 Lowering = Callable[[Frame], Node | None]
 
+RELIEFS = ("emboss", "engrave", "groove")  # the operations that have a depth
+
+_JOINING: dict[str, Any] = {
+    "operation": "union",
+    "blend": 0.0,
+    "profile": "smooth",
+    "depth": 0.03,
+    "width": 0.04,
+}
 _ZERO, _ONE = (0.0, 0.0, 0.0), (1.0, 1.0, 1.0)
+
+
+class Look(NamedTuple):
+    """What a shape hands down to the parts that state none of their own."""
+
+    color: Vector | None = None
+    material: str = ""
 
 
 def _all_of(base: str) -> Callable[[Any], tuple[Any, ...]]:
@@ -79,12 +96,27 @@ class Shape(Declared, kw_only=True):
         "choice",
         "What this does to the shapes before it in its group",
         default="union",
-        choices=("union", "subtract", "intersect", "paint"),
+        choices=("union", "subtract", "intersect", "paint", *RELIEFS),
     )
-    blend: float = margin("Size of the blend with the shapes before it", default=0.0)
+    blend: float = margin(
+        "Size of the blend with the shapes before it",
+        default=0.0,
+        drag=along("-x", start=on_box(-1, 0, 0)),
+    )
     profile: str = param("choice", "Form of the blend", default="smooth", choices=tuple(PROFILES))
+    depth: float = span(
+        "How far an embossing rises, or an engraving or a groove sinks",
+        default=_JOINING["depth"],
+        drag=along("-z", start=on_box(0, 0, -1)),
+    )
+    width: float = span(
+        "Width of a groove", default=_JOINING["width"], drag=along("-y", 0.5, on_box(0, -1, 0))
+    )
     color: Vector | None = param(
         "color", "Colour; without one, that of the group", default=None, convert=rgb
+    )
+    material: str = param(
+        "text", "Name of the material of its faces; without one, that of the group", default=""
     )
     bounds: Corners | None = param(
         "box", "Cut the shape to this box, in its own space", default=None, convert=corners
@@ -169,9 +201,10 @@ class Shape(Declared, kw_only=True):
         added = tuple(replace(modifier, space=space) for modifier in checked)
         return replace(self, modifiers=self.modifiers + added)
 
-    def paint(self, color: Any) -> Self:
-        """Give a colour to every part that has none of its own."""
-        return replace(self, color=color)
+    def paint(self, color: Any = ..., *, material: Any = ...) -> Self:
+        """Give a colour, a material or both to every part that has none of its own."""
+        given = {"color": color, "material": material}
+        return replace(self, **{name: value for name, value in given.items() if value is not ...})
 
     def bounding_box(self) -> Array:
         """(2, 3): corners of a box that holds the solid. Infinite sides where it has no end."""
@@ -194,13 +227,15 @@ class Shape(Declared, kw_only=True):
         return self._wrapped() if wrap or self._has_outer_modifiers() else self
 
     def _wrapped(self, **placement: Any) -> "Shape":
-        joining = {name: getattr(self, name) for name in ("operation", "blend", "profile", "muted")}
-        inner = replace(self, operation="union", blend=0.0, profile="smooth", muted=False)
+        joining = {name: getattr(self, name) for name in (*_JOINING, "muted")}
+        inner = replace(self, **_JOINING, muted=False)
         return Group((inner,), **joining, **placement)
 
-    def lower(self, frame: Frame, color: Vector | None) -> Node | None:
+    def lower(self, frame: Frame, look: Look) -> Node | None:
         """The shape as leaves and folds, or None if it holds nothing."""
-        inner: Lowering = partial(self._lower_bounded, color=self.color or color)
+        if self.color or self.material:
+            look = Look(self.color or look.color, self.material or look.material)
+        inner: Lowering = partial(self._lower_bounded, look=look)
         for space in ("local", "parent"):
             for modifier in self.modifiers:
                 if modifier.space == space and not modifier.muted:
@@ -214,8 +249,8 @@ class Shape(Declared, kw_only=True):
         scale = None if self.scaling == _ONE else self.scaling
         return inner(frame.placed(self.location, turn, scale))
 
-    def _lower_bounded(self, frame: Frame, color: Vector | None) -> Node | None:
-        node, bounds = self.lower_form(frame, color), self.own_bounds()
+    def _lower_bounded(self, frame: Frame, look: Look) -> Node | None:
+        node, bounds = self.lower_form(frame, look), self.own_bounds()
         if node is None or bounds is None:
             return node
         box = np.array(bounds)
@@ -228,7 +263,7 @@ class Shape(Declared, kw_only=True):
     def own_bounds(self) -> Corners | None:
         return self.bounds
 
-    def lower_form(self, frame: Frame, color: Vector | None) -> Node | None:
+    def lower_form(self, frame: Frame, look: Look) -> Node | None:
         raise NotImplementedError
 
     def leaf_count(self, depth: int) -> int:
@@ -258,8 +293,8 @@ class Primitive(Shape, abstract=True):
         (x, y, z), radius = self.hull()
         return np.array([[-x, -y, -z], [x, y, z]]), radius + level
 
-    def lower_form(self, frame: Frame, color: Vector | None) -> Node | None:
-        return Leaf(self, frame, color)
+    def lower_form(self, frame: Frame, look: Look) -> Node | None:
+        return Leaf(self, frame, *look)
 
 
 def corner_distance(*beyond: Value) -> Value:
@@ -277,6 +312,21 @@ class _Window(Primitive, abstract=True):
         return (self.size[0] / 2, self.size[1] / 2, self.size[2] / 2), 0
 
 
+class _Constant(Primitive, abstract=True):
+    value: float = param("length", "The field everywhere")
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        return self.value
+
+    def slope(self) -> float:
+        return 0.0
+
+
+def constant(value: float, frame: Frame) -> Leaf:
+    """A field that is this length of the frame everywhere."""
+    return Leaf(_Constant(value), frame)
+
+
 class Group(Shape):
     """Shapes joined in order, each by its own operation. Cuts stay within the group."""
 
@@ -284,15 +334,14 @@ class Group(Shape):
         "data", "The shapes, in order", default=(), convert=_all_of("shapes")
     )
 
-    def lower_form(self, frame: Frame, color: Vector | None) -> Node | None:
+    def lower_form(self, frame: Frame, look: Look) -> Node | None:
         steps = []
         for child in self.children:
-            # A cut with no colour of its own leaves the colour that it cuts into.
-            inherited = color if child.operation == "union" else None
+            # A cut with no look of its own leaves that of what it cuts into.
+            inherited = look if child.operation == "union" else Look()
             node = None if child.muted else child.lower(frame, inherited)
             if node is not None:
-                size = child.blend * frame.factor
-                steps.append(blended(node, child.operation, size, child.profile))
+                steps.append(_step(child, node, frame))
         return fold(steps)
 
     def leaf_count(self, depth: int) -> int:
@@ -302,6 +351,25 @@ class Group(Shape):
             if total > MAX_SHAPES:
                 break
         return total
+
+
+def _step(shape: Shape, node: Node, frame: Frame) -> Step:
+    """How a shape, lowered to this node, joins those before it in a group with this frame."""
+    op = shape.operation
+    if op == "groove":  # an engraving by the shape's surface, made as thick as the groove is wide
+        grown = Step(
+            constant(-shape.width / 2, frame), Joint("displace"), shape.width / 2 * frame.factor
+        )
+        hollowed = Step(constant(-shape.width, frame), Joint("hollow"))
+        op, node = "engrave", Fold((Step(Fold((Step(node), grown))), hollowed))
+    step = blended(node, op, shape.blend * frame.factor, shape.profile)
+    return Step(node, step.joint, step.size, shape.depth * frame.factor) if op in RELIEFS else step
+
+
+def joining_params(operation: str) -> list[Param]:
+    """The parameters of every shape that this operation makes use of."""
+    unused = {"depth": operation not in RELIEFS, "width": operation != "groove"}
+    return [p for p in Shape.params() if p.name in _JOINING and not unused.get(p.name)]
 
 
 def _count(shape: Shape, depth: int) -> int:
@@ -321,20 +389,21 @@ def lower_root(shape: Shape) -> Node | None:
             f"the model has over {MAX_SHAPES:,} shapes once its arrays and tubes are spelled out; "
             "lower their counts, or split the model"
         )
-    return None if shape.muted else shape.lower(Frame(), None)
+    return None if shape.muted else shape.lower(Frame(), Look())
 
 
-def combine(op: str, shapes: tuple[Any, ...], blend: float = 0.0, profile: str = "smooth") -> Shape:
-    """Join each later shape to the first."""
+def combine(op: str, shapes: tuple[Any, ...], **joining: Any) -> Shape:
+    """Join each later shape to the first, with this blend, profile, depth and width."""
     if not shapes:
         raise GridhopError(f"{op} needs at least one shape")
     first, *rest = _argument(f"{op}: arguments", Param("", "", convert=_all_of("shapes")), shapes)
-    Group(blend=blend, profile=profile)  # checks them even if there is only one shape
+    joining = _JOINING | joining | {"operation": op}
+    Group(**joining)  # checks them even if there is only one shape
     if type(first) is Group and list(first.changed()) == ["children"]:
         head = first.children  # so that a long chain of | stays flat
     else:
         head = (first if first.operation == "union" else replace(first, operation="union"),)
-    return Group((*head, *(replace(s, operation=op, blend=blend, profile=profile) for s in rest)))
+    return Group((*head, *(replace(s, **joining) for s in rest)))
 
 
 def as_points(points: Any) -> Array:

@@ -5,6 +5,7 @@ over), and where a box ends up (so that none is clipped).
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,36 @@ from gridhop.field.frame import Frame, Point
 from gridhop.field.nodes import Node
 from gridhop.field.ops import Value, atan2, clamp, cos, hypot, less, maximum, sin, squared
 from gridhop.shapes.declare import margin, param
+from gridhop.shapes.drags import Track
 from gridhop.shapes.shape import Lowering, Modifier
 
 _DEGREE = math.pi / 180
 _THINNEST = 0.1  # the scale at which a taper stops
+
+
+def _end(warp: Any, box: Array) -> tuple[Array, float, float]:
+    """The warp's own x, y and z axes; and how far the box reaches across its z, and along it."""
+    axes = np.roll(np.eye(3), "zxy".index(warp.axis), axis=0).T
+    return axes, float(abs(box @ axes[0]).max()), float(max((box @ axes[2])[::-1], key=abs))
+
+
+def _wringing(twist: Any, box: Array) -> list[Track]:
+    (x, _, z), width, length = _end(twist, box)
+    return [Track(z * length, z, length, x * width)]
+
+
+def _curling(bend: Any, box: Array) -> list[Track]:
+    (_, y, z), _, length = _end(bend, box)
+    return [Track(np.zeros(3), y, length / 2, z * length)]  # a chord turns half as far as its arc
+
+
+def _narrowing(taper: Any, box: Array) -> list[Track]:
+    (x, _, z), width, length = _end(taper, box)
+    return [Track(z * length - x * width, x * np.sign(length), width * abs(length))]
+
+
+def _pulling(_: Any, box: Array) -> list[Track]:
+    return [Track(box[0], -axis, 0.5) for axis in np.eye(3)]
 
 
 class _Warp(Modifier, abstract=True):
@@ -43,7 +70,9 @@ class _Warp(Modifier, abstract=True):
 class Elongate(_Warp):
     """Pull the shape apart at its middle and fill the gap."""
 
-    length: Vector = margin("Length added along x, y and z", default=(0.5, 0.0, 0.0), size=3)
+    length: Vector = margin(
+        "Length added along x, y and z", default=(0.5, 0.0, 0.0), size=3, drag=_pulling
+    )
 
     def warp(self, x: Value, y: Value, z: Value) -> Point:
         a, b, c = (length / 2 for length in self.length)
@@ -59,7 +88,9 @@ class Elongate(_Warp):
 class Twist(_Warp):
     """Wring the shape around an axis."""
 
-    angle: float = param("angle", "Turn for each unit of length along the axis", default=90.0)
+    angle: float = param(
+        "angle", "Turn for each unit of length along the axis", default=90.0, drag=_wringing
+    )
     axis: str = param("choice", "The axis to twist around", default="z", choices=tuple("xyz"))
 
     def warp(self, x: Value, y: Value, z: Value) -> Point:
@@ -78,7 +109,9 @@ class Twist(_Warp):
 class Bend(_Warp):
     """Curl an axis into an arc: z toward x, x toward y, or y toward z."""
 
-    angle: float = param("angle", "Turn for each unit of length along the axis", default=60.0)
+    angle: float = param(
+        "angle", "Turn for each unit of length along the axis", default=60.0, drag=_curling
+    )
     axis: str = param("choice", "The axis to curl", default="z", choices=tuple("xyz"))
 
     def warp(self, x: Value, y: Value, z: Value) -> Point:
@@ -106,7 +139,9 @@ class Bend(_Warp):
 class Taper(_Warp):
     """Narrow the shape along an axis, down to a tenth of its width."""
 
-    rate: float = param("number", "Share of the width lost for each unit of length", default=0.8)
+    rate: float = param(
+        "number", "Share of the width lost for each unit of length", default=0.8, drag=_narrowing
+    )
     axis: str = param("choice", "The axis to taper along", default="z", choices=tuple("xyz"))
 
     def warp(self, x: Value, y: Value, z: Value) -> Point:
