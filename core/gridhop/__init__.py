@@ -8,7 +8,7 @@ from gridhop.examples import example
 from gridhop.files import load, save
 from gridhop.jobs.polygonize import polygonize
 from gridhop.mesh import Mesh
-from gridhop.shapes.combine import difference, intersection, union
+from gridhop.shapes.combine import difference, emboss, engrave, groove, intersection, union
 from gridhop.shapes.drawn import Extrude as extrude
 from gridhop.shapes.drawn import Revolve as revolve
 from gridhop.shapes.drawn import Tube as tube
@@ -46,7 +46,7 @@ __version__ = "0.1.0"
 __all__ = [
     "GridhopError", "GridhopWarning", "Mesh", "Shape",
     "example", "fit", "load", "polygonize", "save",
-    "difference", "group", "intersection", "union",
+    "difference", "emboss", "engrave", "groove", "group", "intersection", "union",
     "box", "capsule", "cone", "cylinder", "ellipsoid", "extrude", "formula", "from_function",
     "gyroid", "half_space", "octahedron", "prism", "pyramid", "revolve", "round_cone", "sphere",
     "torus", "tube",

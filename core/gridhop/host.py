@@ -31,8 +31,9 @@ from gridhop.neural.fitting.surface import Surface
 from gridhop.paths import atomic_file
 from gridhop.reduction import Target
 from gridhop.shapes import MODIFIERS, SHAPES, Group, Modifier, Param, rotation
+from gridhop.shapes.handles import Handle, handles
 from gridhop.shapes.sampled import Neural
-from gridhop.shapes.shape import MAX_DEPTH
+from gridhop.shapes.shape import MAX_DEPTH, joining_params
 from gridhop.writers import WRITERS, Look, Polygons, plain_name, write_mesh
 
 __all__ = [
@@ -46,8 +47,11 @@ __all__ = [
     "MODIFIERS",
     "SHAPES",
     "Group",
+    "Handle",
     "Modifier",
     "Param",
+    "handles",
+    "joining_params",
     "rotation",
     # Meshing
     "MeshJob",

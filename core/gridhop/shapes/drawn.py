@@ -17,7 +17,7 @@ from gridhop.shapes.declare import param, span
 from gridhop.shapes.drags import along
 from gridhop.shapes.outline import Outline
 from gridhop.shapes.primitives import RoundCone, edge_rounding, full_height
-from gridhop.shapes.shape import Look, Primitive, Shape, corner_distance
+from gridhop.shapes.shape import Appearance, Primitive, Shape, corner_distance
 from gridhop.shapes.values import table
 
 MAX_POINTS = 100_000
@@ -62,7 +62,7 @@ class Tube(Shape):
         drag=along("z", start=lambda s, _: s.paths[0][0][:3]),
     )
 
-    def lower_form(self, frame: Frame, look: Look) -> Node | None:
+    def lower_form(self, frame: Frame, look: Appearance) -> Node | None:
         steps = []
         for path in self.paths:
             for a, b in pairwise(np.array(path if len(path) > 1 else path * 2)):

@@ -24,7 +24,7 @@ from gridhop.field.ops import (
 )
 from gridhop.shapes.declare import margin, param, span
 from gridhop.shapes.drags import along, on_box
-from gridhop.shapes.shape import Look, Primitive, corner_distance
+from gridhop.shapes.shape import Appearance, Primitive, corner_distance
 
 _TINY = 1e-30  # keeps a quotient finite where its numerator is zero too
 _MOST = 0.999  # of the largest rounding that fits, so that something is left to round
@@ -187,7 +187,7 @@ class Ellipsoid(Primitive):
         "Half the size along x, y and z", default=(0.5, 0.35, 0.3), size=3, drag=along("xyz")
     )
 
-    def lower_form(self, frame: Frame, look: Look) -> Node | None:
+    def lower_form(self, frame: Frame, look: Appearance) -> Node | None:
         return Leaf(_UNIT_BALL, frame.placed(scale=self.radii), *look)
 
 

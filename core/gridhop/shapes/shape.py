@@ -39,7 +39,7 @@ _JOINING: dict[str, Any] = {
 _ZERO, _ONE = (0.0, 0.0, 0.0), (1.0, 1.0, 1.0)
 
 
-class Look(NamedTuple):
+class Appearance(NamedTuple):
     """What a shape hands down to the parts that state none of their own."""
 
     color: Vector | None = None
@@ -231,10 +231,10 @@ class Shape(Declared, kw_only=True):
         inner = replace(self, **_JOINING, muted=False)
         return Group((inner,), **joining, **placement)
 
-    def lower(self, frame: Frame, look: Look) -> Node | None:
+    def lower(self, frame: Frame, look: Appearance) -> Node | None:
         """The shape as leaves and folds, or None if it holds nothing."""
         if self.color or self.material:
-            look = Look(self.color or look.color, self.material or look.material)
+            look = Appearance(self.color or look.color, self.material or look.material)
         inner: Lowering = partial(self._lower_bounded, look=look)
         for space in ("local", "parent"):
             for modifier in self.modifiers:
@@ -249,7 +249,7 @@ class Shape(Declared, kw_only=True):
         scale = None if self.scaling == _ONE else self.scaling
         return inner(frame.placed(self.location, turn, scale))
 
-    def _lower_bounded(self, frame: Frame, look: Look) -> Node | None:
+    def _lower_bounded(self, frame: Frame, look: Appearance) -> Node | None:
         node, bounds = self.lower_form(frame, look), self.own_bounds()
         if node is None or bounds is None:
             return node
@@ -263,7 +263,7 @@ class Shape(Declared, kw_only=True):
     def own_bounds(self) -> Corners | None:
         return self.bounds
 
-    def lower_form(self, frame: Frame, look: Look) -> Node | None:
+    def lower_form(self, frame: Frame, look: Appearance) -> Node | None:
         raise NotImplementedError
 
     def leaf_count(self, depth: int) -> int:
@@ -293,7 +293,7 @@ class Primitive(Shape, abstract=True):
         (x, y, z), radius = self.hull()
         return np.array([[-x, -y, -z], [x, y, z]]), radius + level
 
-    def lower_form(self, frame: Frame, look: Look) -> Node | None:
+    def lower_form(self, frame: Frame, look: Appearance) -> Node | None:
         return Leaf(self, frame, *look)
 
 
@@ -334,11 +334,11 @@ class Group(Shape):
         "data", "The shapes, in order", default=(), convert=_all_of("shapes")
     )
 
-    def lower_form(self, frame: Frame, look: Look) -> Node | None:
+    def lower_form(self, frame: Frame, look: Appearance) -> Node | None:
         steps = []
         for child in self.children:
             # A cut with no look of its own leaves that of what it cuts into.
-            inherited = look if child.operation == "union" else Look()
+            inherited = look if child.operation == "union" else Appearance()
             node = None if child.muted else child.lower(frame, inherited)
             if node is not None:
                 steps.append(_step(child, node, frame))
@@ -389,7 +389,7 @@ def lower_root(shape: Shape) -> Node | None:
             f"the model has over {MAX_SHAPES:,} shapes once its arrays and tubes are spelled out; "
             "lower their counts, or split the model"
         )
-    return None if shape.muted else shape.lower(Frame(), Look())
+    return None if shape.muted else shape.lower(Frame(), Appearance())
 
 
 def combine(op: str, shapes: tuple[Any, ...], **joining: Any) -> Shape:

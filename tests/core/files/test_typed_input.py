@@ -88,7 +88,7 @@ def test_mending_leaves_the_inside_of_text_alone(load):
         ("subtract", "substract", "operation: .*did you mean 'subtract'"),
         ('"version": 1', '"mesh": {"resolutoin": 9}', "mesh.resolutoin: .*'resolution'"),
         ('"version": 1', '"mesh": {"resolution": 128000}', "line 2, .*at most 16384"),
-        ('"version": 1', '"version": 2, "novel": 1', "newer Gridhop .*Update"),
+        ('"version": 1', '"version": 3, "novel": 1', "newer Gridhop .*Update"),
         ("0.1", '0.1, "Top Radius": 0.2', "line 6, .*given twice"),
         ("0.1", "-0.1", r"line 6, shape.children\[0\].top_radius: must be at least 0"),
         ("0.1", "NaN", "must be finite"),
