@@ -11,7 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gridhop.errors import GridhopError
-from gridhop.neural.graph import LATENT, MAX_STEPS, MAX_WEIGHTS, MAX_WIDTH, POINT, Graph, Step
+from gridhop.neural.feature_grid import FeatureGrid
+from gridhop.neural.graph import (
+    LATENT,
+    MAX_STEPS,
+    MAX_WEIGHTS,
+    POINT,
+    Encoder,
+    Graph,
+    Step,
+    check_size,
+)
 
 Reals = NDArray[np.float64]
 
@@ -66,7 +76,11 @@ class Features:
             return self
         self.builder.reserve(len(rows), self.weight.shape[-1])
         if self.weight.ndim == 2:
-            return Features(self.builder, self.inputs, self.weight[rows], self.bias[rows])
+            weight = self.weight[rows]
+            square = weight.shape[0] == weight.shape[1]
+            if square and np.count_nonzero(weight) == np.count_nonzero(weight.diagonal()):
+                weight = weight.diagonal()  # one rearrangement has undone another
+            return Features(self.builder, self.inputs, weight, self.bias[rows])
         weight = np.zeros((len(rows), len(self)))
         weight[np.arange(len(rows)), rows] = self.weight[rows]
         return Features(self.builder, self.inputs, weight, self.bias[rows])
@@ -78,6 +92,12 @@ class Features:
         if len(other) != len(self):
             raise GridhopError(f"cannot {op} {len(self)} features and {len(other)}")
         return self.builder.emit(Step(op, (self.value(), other.value())), len(self))
+
+    def encode(self, encoder: Encoder) -> "Features":
+        """The features that these numbers address in a grid or a table."""
+        op = "grid" if isinstance(encoder, FeatureGrid) else "lookup"
+        self.builder.reserve(encoder.width, 1)
+        return self.builder.emit(Step(op, (self.value(),), features=encoder), encoder.width)
 
     def value(self) -> int:
         """The number of a graph value that holds these features, emitting a step if need be."""
@@ -102,21 +122,26 @@ class Builder:
     def __init__(self, latent_size: int = 0, weights: int = MAX_WEIGHTS) -> None:
         self._steps: list[Step] = []
         self._latent_size = latent_size
-        self._room = room_for(weights)
+        self._room = self._limit = room_for(weights)
         self.point = self._plain(POINT, 3)
         self.latent = self._plain(LATENT, latent_size)
 
     def reserve(self, rows: int, columns: int) -> None:
         """Refuse a matrix before it is made, since a tiny file can ask for a huge one."""
         self._room -= rows * columns
-        if not 0 < rows <= MAX_WIDTH or columns > 4 * MAX_WIDTH:
-            raise GridhopError(f"a layer of {rows} by {columns} is empty or too large to evaluate")
+        check_size(rows, columns, "a layer")
         if self._room < 0:
-            raise GridhopError("the network is too large to evaluate")
+            whose = (
+                "" if self._limit == MAX_WEIGHTS else ", the most that a file of its size can need"
+            )
+            raise GridhopError(
+                f"the network is too large: its layers unfold to more than the limit of "
+                f"{self._limit:,} numbers{whose}"
+            )
 
     def emit(self, step: Step, width: int) -> Features:
         if len(self._steps) >= MAX_STEPS:
-            raise GridhopError(f"the network has more than {MAX_STEPS} steps")
+            raise GridhopError(f"the network is too large: the limit is {MAX_STEPS:,} operations")
         self._steps.append(step)
         return self._plain(len(self._steps) + LATENT, width)
 

@@ -7,9 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridhop.errors import GridhopError
+from gridhop.neural.feature_grid import FeatureGrid
+from gridhop.neural.lookup import Lookup
 from gridhop.neural.operations import BINARY, UNARY
 
 Floats = NDArray[np.float32]
+Encoder = FeatureGrid | Lookup
+ENCODERS: dict[str, type[Encoder]] = {"grid": FeatureGrid, "lookup": Lookup}
 
 POINT, LATENT = 0, 1  # the first two values; step i makes value i + 2
 MAX_WIDTH = 8192
@@ -23,6 +27,7 @@ class Step:
     """One operation on earlier values.
 
     A "linear" step is `weight @ stacked inputs + bias`; a one-dimensional weight is a diagonal.
+    A "grid" or "lookup" step gives the `features` that its one input addresses.
     """
 
     op: str
@@ -30,6 +35,7 @@ class Step:
     parameter: float = 0.0
     weight: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
     bias: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
+    features: Encoder | None = None
 
 
 class Graph:
@@ -39,7 +45,9 @@ class Graph:
         if not 0 < len(steps) <= MAX_STEPS:
             raise GridhopError(f"a network has 1 to {MAX_STEPS} steps, and this has {len(steps)}")
         if not 0 <= latent_size <= MAX_WIDTH:
-            raise GridhopError(f"a latent code of {latent_size} numbers is not plausible")
+            raise GridhopError(
+                f"the latent code has {latent_size:,} numbers; the limit is {MAX_WIDTH:,}"
+            )
         self.steps = tuple(steps)
         self.latent_size = latent_size
         self.widths = [3, latent_size]
@@ -47,10 +55,27 @@ class Graph:
             step.weight.flags.writeable = step.bias.flags.writeable = False
             self.widths.append(_width(step, self.widths, f"step {number} ({step.op})"))
         if sum(self.widths) > _MAX_FEATURES:
-            raise GridhopError("the network is too large to evaluate")
+            raise GridhopError(
+                f"the network is too large: its layers are {sum(self.widths):,} wide in all, and "
+                f"the limit is {_MAX_FEATURES:,}"
+            )
         if self.widths[-1] != 1:
             raise GridhopError(f"the network has {self.widths[-1]} outputs where one is needed")
         self.weights = sum(step.weight.size + step.bias.size for step in steps)
+        encoders = [step.features for step in steps if step.features]
+        self.tables = list(dict.fromkeys(encoder.table for encoder in encoders if encoder.table))
+        self.cost = self.weights + sum(encoder.cost for encoder in encoders)  # in weights
+        self.scratch = max((encoder.scratch for encoder in encoders), default=0)
+
+
+def check_size(outputs: int, inputs: int, place: str) -> None:
+    if outputs <= 0:
+        raise GridhopError(f"{place} is empty")
+    if outputs > MAX_WIDTH or inputs > 4 * MAX_WIDTH:
+        raise GridhopError(
+            f"{place} is too large: it has {outputs:,} outputs and {inputs:,} inputs, and the "
+            f"limits are {MAX_WIDTH:,} and {4 * MAX_WIDTH:,}"
+        )
 
 
 def _width(step: Step, widths: list[int], place: str) -> int:
@@ -67,9 +92,12 @@ def _width(step: Step, widths: list[int], place: str) -> int:
                 f"{place} has weights {step.weight.shape} and biases {step.bias.shape} "
                 f"for {sum(given)} inputs"
             )
-        if not 0 < width <= MAX_WIDTH or sum(given) > 4 * MAX_WIDTH:
-            raise GridhopError(f"{place} is {width} wide; 1 to {MAX_WIDTH} is supported")
+        check_size(width, sum(given), place)
         return width
+    if step.features and len(given) == 1:
+        step.features.check(given[0], place)
+        check_size(step.features.width, given[0], place)
+        return step.features.width
     if step.op not in UNARY and step.op not in BINARY:
         raise GridhopError(f"{place} is an operation that this version of Gridhop does not know")
     if len(given) != (1 if step.op in UNARY else 2) or len(set(given)) != 1:

@@ -1,7 +1,8 @@
 """A loaded or fitted network, and what is known about it."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+import json
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,13 +10,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gridhop import memory
 from gridhop.errors import GridhopError
 from gridhop.neural import overrides, probe
 from gridhop.neural.evaluate import Evaluator
 from gridhop.neural.graph import Floats
 from gridhop.neural.operations import Tensor
 from gridhop.neural.record import Fact, Record, Source
-from gridhop.steps import Steps
+from gridhop.steps import Steps, finish, quietly
 
 if TYPE_CHECKING:  # the readers are imported on first use, to keep `import gridhop` quick
     from gridhop.neural.containers.contents import Contents
@@ -50,10 +52,18 @@ class Network(Record):
 
     def on(self, device: Any) -> Callable[[Tensor], Tensor]:
         """The same function for torch tensors on `device`, to which the weights move once."""
-        from gridhop.neural.devices import torch_device
+        from gridhop.neural.devices import TorchEvaluator, disagree, torch_device
 
         torch, place = torch_device(device)
-        evaluate = Evaluator(self.graph, self.latent, torch, place)
+        evaluate = TorchEvaluator(self.graph, self.latent, torch, place)
+        if place.type != "meta":  # which has no values
+            points = probe.spread(256, self.domain)
+            found = evaluate(torch.asarray(points, device=place)).cpu().numpy()
+            if disagree(found, self(points)):
+                raise GridhopError(
+                    f"the device '{place}' gives other values for this network than the CPU does; "
+                    "update PyTorch, or use another device or backend"
+                )
         return lambda points: evaluate(_checked(points).detach())
 
     @property
@@ -82,6 +92,11 @@ class Network(Record):
         return [*lines, f"slope: {self.slope:g} ({origin})"]
 
     @property
+    def table_bytes(self) -> int:
+        """The size of its grids' tables."""
+        return sum(table.array.nbytes for table in self.graph.tables)
+
+    @property
     def latent_codes(self) -> int:
         """How many stored codes there are to choose from."""
         return len(self.codes)
@@ -98,6 +113,11 @@ class Network(Record):
 
     def to_bytes(self) -> bytes:
         """The network in Gridhop's own safetensors format."""
+        memory.check(2 * self.table_bytes, "a copy of the network", "save it to a file instead")
+        return b"".join(self.pieces())
+
+    def pieces(self) -> Iterator[bytes]:
+        """The same bytes, a few megabytes at a time."""
         from gridhop.neural.storage import encode
 
         return encode(self, self.slope, self.scale)
@@ -117,8 +137,11 @@ class Network(Record):
 
     def measuring(self) -> Steps[None]:
         """Find `slope`, `scale` and `digest` in short steps, ahead of their first use."""
-        yield None
-        _ = self.slope, self.digest
+        for table in self.graph.tables:
+            yield from quietly(table.settling())
+        if "_steepness" not in vars(self):
+            vars(self)["_steepness"] = yield from self._finding_steepness()
+        _ = self.digest
 
     @cached_property
     def digest(self) -> str:
@@ -128,6 +151,9 @@ class Network(Record):
         content = hashlib.sha256(repr(settings).encode())
         for step in self.graph.steps:
             content.update(step.weight.tobytes() + step.bias.tobytes())
+            if features := step.features:
+                table = features.table and features.table.digest
+                content.update(json.dumps([features.settings(), table]).encode())
         content.update(self.latent.tobytes() + self.codes.tobytes())
         return content.hexdigest()
 
@@ -149,7 +175,12 @@ class Network(Record):
 
     @cached_property
     def _steepness(self) -> tuple[float, float]:
-        return self.measured or probe.steepness(self, self.domain, self.level, self.graph.weights)
+        return finish(self._finding_steepness())
+
+    def _finding_steepness(self) -> Steps[tuple[float, float]]:
+        if self.measured:
+            return self.measured
+        return (yield from probe.steepness(self, self.domain, self.level, self.graph.cost))
 
 
 def _checked(points: Tensor) -> Tensor:

@@ -1,7 +1,7 @@
 """The mathematics of every non-linear step, written once for NumPy and torch.
 
-Arrays are (features, points). Each function overwrites `x` and may use `w.spare`: fresh arrays
-would fall out of the cache. Only calls that both libraries spell alike are used.
+Each function overwrites `x` and may use `w.spare`: fresh arrays would fall out of the cache.
+Only calls that both libraries spell alike are used.
 """
 
 from collections.abc import Callable
@@ -17,6 +17,7 @@ class Work(NamedTuple):
     zero: Tensor  # of x's shape: NumPy compares with an array five times faster than with a scalar
     spare: Tensor  # of x's shape
     parameter: float
+    axis: int = 0  # along which a point's features lie
 
 
 def _relu(x: Tensor, w: Work) -> None:
@@ -73,13 +74,25 @@ _ERF = (-2.85610259e-06, 6.83703412e-05, -0.000563092074, -0.000263879138, 0.102
 
 
 def _normalize(x: Tensor, w: Work) -> None:
-    x -= x.mean(0)
+    x -= x.mean(w.axis, keepdims=True)
     w.xp.multiply(x, x, out=w.spare)
-    x /= w.xp.sqrt(w.spare.mean(0) + w.parameter)
+    x /= w.xp.sqrt(w.spare.mean(w.axis, keepdims=True) + w.parameter)
 
 
 def _power(x: Tensor, w: Work) -> None:
     x **= w.parameter
+
+
+def _gate(xp: Any, condition: Tensor, x: Tensor, out: Tensor) -> Tensor:
+    return xp.add(xp.where(condition != 0, x, 0.0), 0.0, out=out)
+
+
+def _comparison(name: str) -> Callable[[Any, Tensor, Tensor, Tensor], Tensor]:
+    return lambda xp, a, b, out: xp.add(xp.where(getattr(a, name)(b), 1.0, 0.0), 0.0, out=out)
+
+
+def _arithmetic(name: str) -> Callable[[Any, Tensor, Tensor, Tensor], Tensor]:
+    return lambda xp, a, b, out: getattr(xp, name)(a, b, out=out)
 
 
 def _library(name: str) -> Callable[[Tensor, Work], None]:
@@ -100,5 +113,13 @@ UNARY: dict[str, Callable[[Tensor, Work], None]] = {
     "normalize": _normalize,  # layer norm without its gain and bias; the parameter is ε
     "power": _power,
     **{name: _library(name) for name in ("sin", "tanh", "exp", "log", "sqrt", "abs", "sign")},
+    **{name: _library(name) for name in ("floor", "round", "arctan")},
 }
-BINARY = ("add", "multiply", "divide", "minimum", "maximum")  # both libraries' own names
+# Functions of (xp, a, b, out) that return `out`.
+BINARY: dict[str, Callable[[Any, Tensor, Tensor, Tensor], Tensor]] = {
+    **{name: _arithmetic(name) for name in ("add", "multiply", "divide", "minimum", "maximum")},
+    "less": _comparison("__lt__"),  # 1 or 0
+    "equal": _comparison("__eq__"),
+    "gate": _gate,  # b where a is not 0, and elsewhere 0, even if b is NaN there
+}
+PARTIAL = ("divide", "exp", "log", "power", "sqrt")  # these can make NaN or infinity

@@ -6,14 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gridhop.arrays import spans
 from gridhop.neural.graph import Floats
+from gridhop.steps import Steps, finish
 
 Corner = tuple[float, float, float]
 Domain = tuple[Corner, Corner]
 Field = Callable[[Floats], Floats]
 Array = NDArray[Any]
+_Stepwise = Callable[[Floats], Steps[Floats]]
 
 UNIT_DOMAIN: Domain = ((-1.0, -1.0, -1.0), (1.0, 1.0, 1.0))
+_STEP = 4e8  # multiplications
 _MARGIN = 1.09  # the mesher's work grows with the slope, and it repairs a local underestimate
 
 
@@ -31,9 +35,26 @@ def spread(count: int, domain: Domain) -> Floats:
 
 def gradients(field: Field, points: Array, step: float) -> tuple[Array, Array]:
     """Values (n,) and forward-difference gradients (n, 3)."""
+    return finish(_gradients(_stepwise(field), points, step))
+
+
+def _stepwise(field: Field, size: int = 1 << 40) -> _Stepwise:
+    """The field, taking a step for each `size` points."""
+
+    def sample(points: Floats) -> Steps[Floats]:
+        values = [np.zeros(0, np.float32)]
+        for span in spans(len(points), size):
+            values.append(field(points[span]))
+            yield None
+        return np.concatenate(values)
+
+    return sample
+
+
+def _gradients(field: _Stepwise, points: Array, step: float) -> Steps[tuple[Array, Array]]:
     offsets = np.vstack([np.zeros(3), step * np.eye(3)])
     stencil = (points + offsets[:, None]).reshape(-1, 3).astype(np.float32)
-    values = field(stencil).reshape(4, -1).astype(np.float64)
+    values = (yield from field(stencil)).reshape(4, -1).astype(np.float64)
     with np.errstate(invalid="ignore"):
         return values[0], ((values[1:] - values[0]) / step).T
 
@@ -42,6 +63,12 @@ def surface_points(
     field: Field, level: float, points: Array, values: Array, count: int, halvings: int = 9
 ) -> Array:
     """Up to `count` points on the level set, by bisection between samples on its two sides."""
+    return finish(_surface_points(_stepwise(field), level, points, values, count, halvings))
+
+
+def _surface_points(
+    field: _Stepwise, level: float, points: Array, values: Array, count: int, halvings: int = 9
+) -> Steps[Array]:
     below, above = points[values < level], points[values >= level]
     if not len(below) or not len(above):
         return points[:0]
@@ -54,36 +81,43 @@ def surface_points(
     ends = others[np.arange(count), nearest]
     for _ in range(halvings):
         middle = (starts + ends) / 2
-        same = ((field(middle) < level) == few_below)[:, None]
+        same = (((yield from field(middle)) < level) == few_below)[:, None]
         starts, ends = np.where(same, middle, starts), np.where(same, ends, middle)
     found: Array = (starts + ends) / 2
     return found
 
 
-def steepness(field: Field, domain: Domain, level: float, weights: int) -> tuple[float, float]:
+def steepness(
+    whole: Field, domain: Domain, level: float, weights: int
+) -> Steps[tuple[float, float]]:
     """The steepest slope in the domain, with a small margin, and the usual one at the surface."""
     count = int(np.clip(3e8 / weights, 512, 4096))
     hop = extent(domain) / 64
+    field = _stepwise(whole, int(np.clip(_STEP / weights, 64, 8192)))
 
-    def climb(points: Array) -> Array:
+    def climb(points: Array) -> Steps[Array]:
         # Measured over a short hop: a sliver that is steeper cannot make a hop overshoot by much.
-        gradient = gradients(field, points, hop / 4)[1]
-        half = gradient * (hop / 2) / (np.linalg.norm(gradient, axis=1, keepdims=True) + 1e-30)
-        ends = field(np.vstack([points + half, points - half]).astype(np.float32)).reshape(2, -1)
-        return _finite(np.abs(ends[0] - ends[1]) / hop)
+        gradient = (yield from _gradients(field, points, hop / 4))[1]
+        with np.errstate(all="ignore"):
+            half = gradient * (hop / 2) / (np.linalg.norm(gradient, axis=1, keepdims=True) + 1e-30)
+        ends = yield from field(np.vstack([points + half, points - half]).astype(np.float32))
+        with np.errstate(all="ignore"):
+            return _finite(np.abs(ends[: len(points)] - ends[len(points) :]) / hop)
 
-    with np.errstate(all="ignore"):
-        points = spread(count, domain)
-        surface = surface_points(field, level, points, field(points), count // 8)
-        at_surface = _finite(np.linalg.norm(gradients(field, surface, hop / 16)[1], axis=1))
-        points = np.vstack([points, surface])
-        slopes = climb(points)
-        typical = float(np.median(at_surface if len(surface) else slopes))
-        for reach in (16, 48):  # look again around the steepest
-            best = points[np.argsort(slopes, kind="stable")[-count // 128 :]]
-            jitter = spread(len(best) * 16, UNIT_DOMAIN) * (extent(domain) / reach)
-            nearby = np.clip(np.repeat(best, 16, axis=0) + jitter, *np.array(domain))
-            points, slopes = np.vstack([points, nearby]), np.concatenate([slopes, climb(nearby)])
+    points = spread(count, domain)
+    values = yield from field(points)
+    surface = yield from _surface_points(field, level, points, values, count // 8)
+    gradient = (yield from _gradients(field, surface, hop / 16))[1]
+    at_surface = _finite(np.linalg.norm(gradient, axis=1))
+    points = np.vstack([points, surface])
+    slopes = yield from climb(points)
+    typical = float(np.median(at_surface if len(surface) else slopes))
+    for reach in (16, 48):  # look again around the steepest
+        best = points[np.argsort(slopes, kind="stable")[-count // 128 :]]
+        jitter = spread(len(best) * 16, UNIT_DOMAIN) * (extent(domain) / reach)
+        nearby = np.clip(np.repeat(best, 16, axis=0) + jitter, *np.array(domain))
+        slopes = np.concatenate([slopes, (yield from climb(nearby))])
+        points = np.vstack([points, nearby])
     # An occupancy does all its climbing within less than a hop of the surface.
     sharp = np.quantile(at_surface, 0.99) if len(surface) else 0.0
     steepest = _MARGIN * float(max(slopes.max(), sharp)) or 1.0

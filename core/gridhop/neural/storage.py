@@ -1,7 +1,7 @@
 """Gridhop's own network file: safetensors, with the graph and settings in its metadata."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,20 @@ from gridhop.errors import GridhopError
 from gridhop.neural import overrides
 from gridhop.neural.containers import safetensors
 from gridhop.neural.containers.contents import Contents, damaged
-from gridhop.neural.graph import Floats, Graph, Step
+from gridhop.neural.graph import ENCODERS, Floats, Graph, Step
 from gridhop.neural.record import Fact, Record
+from gridhop.neural.tables import Table
 
 FORMAT = "gridhop-network"
-VERSION = 1
+VERSION = 2
+# A network that needs nothing newer is still written as version 1, which every release opens.
+_SINCE_VERSION_2 = {"grid", "lookup", "floor", "round", "arctan", "less", "equal", "gate"}
 
 
-def encode(network: Record, slope: float, scale: float) -> bytes:
-    tensors: dict[str, Floats] = {}
+def encode(network: Record, slope: float, scale: float) -> Iterator[bytes]:
+    """The file, in pieces."""
+    tables = network.graph.tables
+    tensors: dict[str, Floats | Table] = {}
     steps: list[dict[str, Any]] = []
     for number, step in enumerate(network.graph.steps):
         steps.append({"op": step.op, "inputs": step.inputs})
@@ -26,12 +31,17 @@ def encode(network: Record, slope: float, scale: float) -> bytes:
             steps[-1]["parameter"] = step.parameter
         if step.op == "linear":
             tensors |= {f"{number}.weight": step.weight, f"{number}.bias": step.bias}
+        if step.features:
+            steps[-1] |= step.features.settings()
+            if step.features.table:
+                steps[-1]["table"] = f"table.{tables.index(step.features.table)}"
     if network.latent.size:
         tensors["latent"] = network.latent
     if network.codes.size:
         tensors["codes"] = network.codes
+    tensors |= {f"table.{number}": table for number, table in enumerate(tables)}
     entries = {
-        "version": VERSION,
+        "version": 2 if any(step["op"] in _SINCE_VERSION_2 for step in steps) else 1,
         "steps": steps,
         "domain": network.domain,
         "level": network.level,
@@ -44,7 +54,7 @@ def encode(network: Record, slope: float, scale: float) -> bytes:
         "warnings": network.warnings,
     }
     metadata = {name: json.dumps(value, separators=(",", ":")) for name, value in entries.items()}
-    return safetensors.write(tensors, {"format": FORMAT, **metadata})
+    return safetensors.pieces(tensors, {"format": FORMAT, **metadata})
 
 
 def is_ours(contents: Contents) -> bool:
@@ -67,17 +77,21 @@ def restore(contents: Contents) -> Record:
                 f"this network was saved by a newer Gridhop (format {version}; this one reads up "
                 f"to {VERSION}). Update Gridhop to open it"
             )
-        return _version_1(contents.settings, contents.tensors)
+        return _record(contents.settings, contents.tensors)
 
 
-def _version_1(metadata: Mapping[str, Any], stored: Mapping[str, Any]) -> Record:
-    tensors = {name: np.array(tensor, np.float32) for name, tensor in stored.items()}
+def _record(metadata: Mapping[str, Any], stored: Mapping[str, Any]) -> Record:
+    tables = {k: Table(t, f"'{k}'") for k, t in stored.items() if k.startswith("table.")}
+    tensors = {k: np.array(t, np.float32) for k, t in stored.items() if k not in tables}
     steps = []
     for number, step in enumerate(json.loads(metadata["steps"])):
         names = ("weight", "bias") if step["op"] == "linear" else ()
         inputs, parameter = tuple(map(int, step["inputs"])), float(step.get("parameter", 0))
-        weights = (tensors[f"{number}.{name}"] for name in names)
-        steps.append(Step(str(step["op"]), inputs, parameter, *weights))
+        weights = {name: tensors[f"{number}.{name}"] for name in names}
+        table = tables[step["table"]] if "table" in step else None
+        encoder = ENCODERS.get(step["op"])
+        features = encoder.from_settings(table, step) if encoder else None
+        steps.append(Step(str(step["op"]), inputs, parameter, **weights, features=features))
     latent = tensors.get("latent", np.zeros(0, np.float32))
     codes = tensors.get("codes", np.zeros((0, latent.size), np.float32))
     if latent.ndim != 1 or codes.shape[1:] != latent.shape or (len(codes) and not latent.size):

@@ -37,7 +37,7 @@ class _PointFunction:
     @property
     def cost(self) -> int:
         """In array operations, roughly."""
-        return 500 + (self.function.graph.weights // 6 if isinstance(self.function, Network) else 0)
+        return 500 + (self.function.graph.cost // 6 if isinstance(self.function, Network) else 0)
 
     def __call__(self, x: Array, y: Array, z: Array) -> Array:
         stacked = np.stack(np.broadcast_arrays(x, y, z), axis=-1)

@@ -68,7 +68,7 @@ def test_missing_and_huge_files(tmp_path):
     with pytest.raises(GridhopError, match="no such file"):
         load_network(tmp_path / "absent")
     with open(tmp_path / "sparse", "wb") as stream:
-        stream.truncate(2 << 30)
+        stream.truncate(9 << 30)
     with pytest.raises(GridhopError, match="too large"):
         load_network(tmp_path / "sparse")
 

@@ -186,7 +186,7 @@ def test_a_file_of_version_1_opens_whole():
 def test_a_newer_file_asks_for_an_update():
     data = (DATA / "version-1.safetensors").read_bytes()
     with pytest.raises(GridhopError, match="newer Gridhop"):
-        Network.from_bytes(data.replace(b'"version":"1"', b'"version":"2"'))
+        Network.from_bytes(data.replace(b'"version":"1"', b'"version":"3"'))
 
 
 def test_the_layers_of_a_saved_network_are_settled():

@@ -1,13 +1,23 @@
 """File formats, told apart by content. No reader runs code from a file."""
 
+import re
 from pathlib import Path
 
 from gridhop.errors import GridhopError
-from gridhop.neural.containers import keras, npz, onnx, pytorch, safetensors
-from gridhop.neural.containers.contents import MAX_FILE_BYTES, Archive, Contents, damaged
+from gridhop.neural.containers import keras, msgpack, npz, onnx, pytorch, safetensors
+from gridhop.neural.containers.contents import (
+    MAX_FILE_BYTES,
+    Archive,
+    Contents,
+    Data,
+    check_fits,
+    damaged,
+)
+from gridhop.neural.tables import MappedFile
 from gridhop.steps import Steps, finish
 
-HEAD_BYTES = 64
+HEAD_BYTES = 1024
+_MAPPED_FROM = 16 << 20
 
 
 def identify(head: bytes) -> str | None:
@@ -19,6 +29,8 @@ def identify(head: bytes) -> str | None:
         "PyTorch": head.startswith(b"\x80") and pytorch.LEGACY_MAGIC in head[:32],
         "safetensors": safetensors.matches(head),
         "ONNX": onnx.matches(head),
+        "pickle": re.match(rb"\x80[\x02-\x05]", head) is not None,
+        "MessagePack": msgpack.matches(head),
     }
     return next((kind for kind, matches in found.items() if matches), None)
 
@@ -39,52 +51,68 @@ def read_file(path: Path) -> Contents:
 
 
 def reading(path: Path) -> Steps[Contents]:
-    yield None
+    """A large file is mapped: its tensors are read from the disk only as they are used."""
     try:
         if not path.is_file():
             raise GridhopError("this is not a file" if path.exists() else "there is no such file")
         if (size := path.stat().st_size) > MAX_FILE_BYTES:
             raise GridhopError(
-                f"the file is too large: {size >> 20:,} MB, and the limit is {MAX_FILE_BYTES >> 20}"
+                f"the file is too large: {size / 2**30:.1f} GB, and the limit for a network is "
+                f"{MAX_FILE_BYTES >> 30} GB; save the model without its optimizer"
             )
         with path.open("rb") as stream:
-            head = stream.read(HEAD_BYTES)
-        data = path.read_bytes() if identify(head) else head
+            data: Data = stream.read(HEAD_BYTES)
+        if identify(bytes(data)):
+            data = MappedFile.open(path) if size >= _MAPPED_FROM else path.read_bytes()
     except OSError as error:
         raise GridhopError(f"the file cannot be read: {error.strerror}") from error
-    return read(data, path.parent)
+    return (yield from _parsing(data, path.parent))
 
 
 def read(data: bytes, folder: Path | None = None) -> Contents:
-    kind = identify(data[:HEAD_BYTES])
-    if data.startswith(b"version https://git-lfs"):
+    return finish(_parsing(data, folder))
+
+
+def _parsing(data: Data, folder: Path | None) -> Steps[Contents]:
+    head = bytes(data[:HEAD_BYTES])
+    if head.startswith(b"version https://git-lfs"):
         raise GridhopError("this is a Git LFS pointer, not the model; run `git lfs pull`")
-    if kind is None:
+    if (kind := identify(head)) is None:
         raise GridhopError(
-            ("this is not a network file" if data else "the file is empty")
-            + "; Gridhop reads PyTorch, safetensors, npz, ONNX and Keras HDF5"
+            ("this is not a network file" if head else "the file is empty")
+            + "; Gridhop reads PyTorch, safetensors, npz, ONNX, Keras and instant-ngp files"
         )
+    if kind in ("HDF5", "ONNX", "pickle"):  # their readers copy what they find
+        check_fits(3 * len(data), f"this {kind} file")
+    yield None
+    with damaged(kind, arithmetic=False):
+        if kind == "MessagePack":
+            return (yield from msgpack.reading(data))
+        if kind == "zip":
+            archive = Archive(data)
+            yield from archive.inflating()
     with damaged(kind):
         match kind:
             case "zip":
-                return _read_zip(data)
+                return _read_zip(archive, len(data))
             case "HDF5":
-                return keras.read(data)
+                return keras.read(bytes(data[:]))
             case "NumPy":
-                return Contents("NumPy array", {"array": npz.read_array(data, "array")})
+                return Contents("NumPy array", {"array": npz.read_array(memoryview(data), "array")})
             case "PyTorch":
                 return pytorch.read_legacy(data)
+            case "pickle":
+                return pytorch.read_pickle(data)
             case "safetensors":
                 return safetensors.read(data)
             case _:
-                return onnx.read(data, folder)
+                return onnx.read(memoryview(data), folder)
 
 
-def _read_zip(data: bytes) -> Contents:
-    archive = Archive(data)
+def _read_zip(archive: Archive, size: int) -> Contents:
     for name in archive.names:
         if name.split("/")[1:] == ["data.pkl"]:
-            return pytorch.read_zip(archive, name, len(data))
+            return pytorch.read_zip(archive, name, size)
     if keras.ARCHIVED_WEIGHTS in archive.names:
         return keras.read_archive(archive)
     if any(name.endswith(".npy") for name in archive.names):

@@ -12,6 +12,7 @@ from gridhop.errors import GridhopError
 from gridhop.neural.containers.contents import Archive, Array, Contents, Module, array_from
 
 MAGIC = b"\x93NUMPY"
+_MAX_HEADER_BYTES = 1 << 16
 
 
 def read(archive: Archive) -> Contents:
@@ -20,7 +21,7 @@ def read(archive: Archive) -> Contents:
         if not member.endswith(".npy"):
             continue
         name = member.removesuffix(".npy").replace("/", ".")
-        array = read_array(archive.read(member), name)
+        array = read_array(archive.view(member), name)
         if array.dtype.kind not in "SU":
             contents.tensors[name] = array
         elif array.size == 1:
@@ -32,8 +33,8 @@ def read(archive: Archive) -> Contents:
     return contents
 
 
-def read_array(data: bytes, name: str) -> Array:
-    stream = io.BytesIO(data)
+def read_array(data: bytes | memoryview, name: str) -> Array:
+    stream = io.BytesIO(data[:_MAX_HEADER_BYTES])
     npy: Any = np.lib.format
     old = npy.read_magic(stream) == (1, 0)
     try:
@@ -42,7 +43,7 @@ def read_array(data: bytes, name: str) -> Array:
     except (SyntaxError, tokenize.TokenError, MemoryError) as error:
         raise ValueError(f"'{name}' has an unreadable header") from error
     shape, fortran, dtype = header
-    if dtype.kind not in "biufSU":
+    if dtype.kind not in "biufcSU":
         raise GridhopError(
             f"'{name}' holds {dtype.name} values, not plain numbers; save each weight as an array"
         )

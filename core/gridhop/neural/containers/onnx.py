@@ -43,7 +43,7 @@ def matches(head: bytes) -> bool:
     return re.match(rb"\x08[\x01-\x1f][\x12\x1a\x22\x28\x32\x3a\x42]", head) is not None
 
 
-def read(data: bytes, folder: Path | None) -> OnnxContents:
+def read(data: memoryview, folder: Path | None) -> OnnxContents:
     model = Message(data)
     graph = model.child(7)
     if 1 not in graph or 12 not in graph:

@@ -1,10 +1,9 @@
 """Reads a pickle into inert records: nothing is imported, called or constructed."""
 
-import io
 import pickletools
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import IO, Any
 
 from gridhop.errors import GridhopError
 
@@ -36,7 +35,7 @@ class Record:
     items: dict[str | int, Any] = field(default_factory=dict)
 
 
-def read(stream: io.BytesIO, persistent: list[Record] | None = None) -> Any:
+def read(stream: IO[bytes], persistent: list[Record] | None = None) -> Any:
     """The next pickle in `stream`. Its persistent records are also added to `persistent`."""
     machine = _Machine([] if persistent is None else persistent)
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # bad escapes
@@ -108,7 +107,7 @@ class _Machine:
                 self._marked()
             case "DUP":
                 stack.append(stack[-1])
-            case "PROTO" | "FRAME" | "STOP":
+            case "PROTO" | "FRAME" | "STOP" | "READONLY_BUFFER":
                 pass
             case _:
                 raise ValueError(f"its pickle uses {op}, which no model writer does")

@@ -1,4 +1,4 @@
-"""What `torch.save` and `torch.jit.save` write: a pickle, and the storages that it names."""
+"""What `torch.save`, `torch.jit.save` and `pickle.dump` write: a pickle, and its storages."""
 
 import io
 import math
@@ -17,9 +17,11 @@ from gridhop.neural.containers.contents import (
     Archive,
     Array,
     Contents,
+    Data,
     Module,
     array_from,
     item_size,
+    stream_of,
 )
 from gridhop.neural.containers.pickles import Name, Record
 
@@ -27,6 +29,8 @@ LEGACY_MAGIC = (0x1950A86A20F9469CFC6C).to_bytes(10, "little")
 
 _DTYPES = {"Float": "f4", "Double": "f8", "Half": "f2", "BFloat16": "bfloat16", "Bool": "?"}
 _DTYPES |= {"Long": "i8", "Int": "i4", "Short": "i2", "Char": "i1", "Byte": "u1"}
+_DTYPES |= {"ComplexFloat": "c8", "ComplexDouble": "c16"}
+_NUMPY_DTYPES = ("f2", "f4", "f8", "i4", "i8", "c8", "c16")
 _MAX_DEPTH, _MAX_OBJECTS = 40, 100_000
 _OPTIMIZER = re.compile(r"optimi[sz]er|^opt(im)?(_state.*)?$|scheduler|^param_groups$", re.I)
 _SCRIPTED_CALL = re.compile(
@@ -42,7 +46,7 @@ def read_zip(archive: Archive, pickle_name: str, file_size: int) -> Contents:
     root = pickles.read(io.BytesIO(archive.read(pickle_name)))
     scripts = [name for name in archive.names if re.search(r"/code/.*\.py$", name)]
     contents = Contents("TorchScript" if scripts else "PyTorch")
-    _Walker(contents, lambda key: archive.read(f"{folder}data/{key}"), file_size).visit(root, "")
+    _Walker(contents, lambda key: archive.view(f"{folder}data/{key}"), file_size).visit(root, "")
     # The code is only searched, as text, for its activations and constants.
     source = "\n".join(archive.read(name).decode(errors="replace") for name in scripts)
     for number, (function, parameter) in enumerate(dict.fromkeys(_SCRIPTED_CALL.findall(source))):
@@ -52,23 +56,42 @@ def read_zip(archive: Archive, pickle_name: str, file_size: int) -> Contents:
     return contents
 
 
-def read_legacy(data: bytes) -> Contents:
-    stream = io.BytesIO(data)
+def read_legacy(data: Data) -> Contents:
+    root, storages = _legacy(data)
+    contents = Contents("PyTorch (legacy)")
+    _Walker(contents, storages.__getitem__, len(data)).visit(root, "")
+    return contents
+
+
+def read_pickle(data: Data) -> Contents:
+    """NumPy or JAX arrays, or torch tensors that each hold their own storage."""
+    contents = Contents("pickle")
+    storages: dict[str, memoryview] = {}
+    _Walker(contents, storages.__getitem__, len(data)).visit(pickles.read(stream_of(data)), "")
+    return contents
+
+
+def _legacy(data: Data) -> tuple[Any, dict[str, memoryview]]:
+    stream = stream_of(data)
     for _ in ("magic number", "version", "system"):
         pickles.read(stream)
     persistent: list[Record] = []
     root = pickles.read(stream, persistent)
     named = (record.arguments for record in persistent if record.arguments[0] == "storage")
     dtypes = {_key(storage[2]): _dtype(storage[1]) for storage in named}
-    storages = {}
-    for key in map(_key, pickles.read(stream)):
-        size = int.from_bytes(stream.read(8), "little") * item_size(dtypes[key])
-        storages[key] = stream.read(min(size, len(data)))
-        if len(storages[key]) != size:
+    keys, storages = pickles.read(stream), {}
+    rest = memoryview(data)[stream.tell() :]
+    for key in map(_key, keys):
+        size = int.from_bytes(rest[:8], "little") * item_size(dtypes[key])
+        if len(rest) < 8 + size:
             raise ValueError("its weights end early")
-    contents = Contents("PyTorch (legacy)")
-    _Walker(contents, storages.__getitem__, len(data)).visit(root, "")
-    return contents
+        storages[key], rest = rest[8 : 8 + size], rest[8 + size :]
+    return root, storages
+
+
+def _raw(thing: Any) -> bytes:
+    text = thing.arguments[0] if isinstance(thing, Record) else thing  # protocol 2 has no bytes
+    return text.encode("latin-1") if isinstance(text, str) else text  # type: ignore[no-any-return]
 
 
 def _key(key: Any) -> str:
@@ -87,7 +110,9 @@ def _dtype(storage_class: Name) -> str:
 class _Walker:
     """Flattens the pickled objects into dotted names, as a state dict would have them."""
 
-    def __init__(self, contents: Contents, storage: Callable[[str], bytes], file_size: int) -> None:
+    def __init__(
+        self, contents: Contents, storage: Callable[[str], memoryview], file_size: int
+    ) -> None:
         self._contents = contents
         self._allowance = Allowance(file_size)
         self._open: list[int] = []
@@ -133,6 +158,14 @@ class _Walker:
             self.visit(Record(thing.arguments[0].name, thing.arguments[2]), path)
         elif thing.kind == "_reconstruct":
             self._numpy_array(path, *thing.state[1:])
+        elif thing.kind == "_reconstruct_array":  # JAX's wraps NumPy's
+            self.visit(Record("_reconstruct", state=thing.arguments[2]), path)
+        elif thing.kind == "_frombuffer":
+            raw, dtype, shape, order = thing.arguments[:4]
+            self._numpy_array(path, shape, dtype, order == "F", raw)
+        elif thing.kind == "scalar" and thing.arguments[0].arguments[0] in _NUMPY_DTYPES:
+            dtype, raw = thing.arguments
+            self.visit(array_from(_raw(raw), dtype.arguments[0], (), path).item(), path)
         elif thing.kind == "OrderedDict" and thing.arguments:  # as Python 2 pickled it
             self._enter({_key(key): value for key, value in thing.arguments[0]}, path)
         else:
@@ -145,27 +178,38 @@ class _Walker:
             self._enter({k: v for k, v in state.items() if k != "_metadata"}, path)
 
     def _tensor(self, path: str, storage: Record, offset: int, shape: Any, strides: Any) -> Array:
-        flat = self._flat(_key(storage.arguments[2]), _dtype(storage.arguments[1]))
-        layout = [offset, *shape[:17], *strides[:17]]
-        if len(shape) > 16 or not all(type(n) is int and 0 <= n < 1 << 40 for n in layout):
-            raise ValueError(f"'{path}' has no valid shape")
-        if not math.prod(shape):
-            return flat[:0]
-        if offset + sum((n - 1) * s for n, s in zip(shape, strides, strict=True)) >= len(flat):
-            raise ValueError(f"'{path}' has shape {tuple(shape)} but too few numbers")
-        self._allowance.spend(math.prod(shape) * flat.itemsize, path)
-        steps = [stride * flat.itemsize for stride in strides]
-        return np.lib.stride_tricks.as_strided(flat[offset:], shape, steps, writeable=False)
+        if storage.kind == "_load_from_bytes":
+            storage, inner = _legacy(_raw(storage.arguments[0]))
+            data, dtype = inner[storage.arguments[2]], _dtype(storage.arguments[1])
+            flat = array_from(data, dtype, [len(data) // item_size(dtype)], path)
+        else:
+            flat = self._flat(_key(storage.arguments[2]), _dtype(storage.arguments[1]))
+        return strided(flat, offset, shape, strides, path, self._allowance)
 
     def _numpy_array(self, path: str, shape: Any, dtype: Record, fortran: bool, raw: Any) -> None:
         code = _key(dtype.arguments[0])
-        if code not in ("f2", "f4", "f8", "i4", "i8"):
+        if code not in _NUMPY_DTYPES:
             return
-        text = raw.arguments[0] if isinstance(raw, Record) else raw  # protocol 2 has no bytes
-        data = text.encode("latin-1") if isinstance(text, str) else text
+        data = _raw(raw)
         self._allowance.spend(len(data), path)
         array = array_from(data, code, shape[::-1] if fortran else shape, path)
         self._contents.tensors[path] = array.T if fortran else array
+
+
+def strided(
+    flat: Array, offset: int, shape: Any, strides: Any, name: str, allowance: Allowance
+) -> Array:
+    """A tensor as torch lays it over its storage."""
+    layout = [offset, *shape[:17], *strides[:17]]
+    if len(shape) > 16 or not all(type(n) is int and 0 <= n < 1 << 40 for n in layout):
+        raise ValueError(f"'{name}' has no valid shape")
+    if not math.prod(shape):
+        return flat[:0]
+    if offset + sum((n - 1) * s for n, s in zip(shape, strides, strict=True)) >= len(flat):
+        raise ValueError(f"'{name}' has shape {tuple(shape)} but too few numbers")
+    allowance.spend(math.prod(shape) * flat.itemsize, name)
+    steps = [stride * flat.itemsize for stride in strides]
+    return np.lib.stride_tricks.as_strided(flat[offset:], shape, steps, writeable=False)
 
 
 def _plain(thing: Any) -> float | str | None:
@@ -174,4 +218,6 @@ def _plain(thing: Any) -> float | str | None:
         thing = thing.name
     if isinstance(thing, int | float) and abs(thing) < 1e30:
         return thing
-    return thing[:200] if isinstance(thing, str) else None
+    if not isinstance(thing, str):
+        return None
+    return thing[: 20_000 if thing.startswith("{") else 200]  # a config may be kept as JSON

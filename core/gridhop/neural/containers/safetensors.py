@@ -1,13 +1,14 @@
 """safetensors: the length of a JSON header, the header, then the tensors' bytes."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from gridhop.errors import GridhopError
-from gridhop.neural.containers.contents import Allowance, Array, Contents, array_from
+from gridhop.neural.containers.contents import Allowance, Array, Contents, Data, array_from
+from gridhop.neural.tables import Table
 
 _MAX_HEADER_BYTES = 4 << 20
-_DTYPES = {"BF16": "bfloat16", "BOOL": "?"}
+_DTYPES = {"BF16": "bfloat16", "BOOL": "?", "C64": "<c8"}
 _DTYPES |= {f"F{bits}": f"<f{bits // 8}" for bits in (16, 32, 64)}
 _DTYPES |= {f"{k}{bits}": f"<{k.lower()}{bits // 8}" for k in "IU" for bits in (8, 16, 32, 64)}
 
@@ -16,7 +17,7 @@ def matches(head: bytes) -> bool:
     return head[4:9] == b"\0\0\0\0{"
 
 
-def read(data: bytes) -> Contents:
+def read(data: Data) -> Contents:
     start = 8 + int.from_bytes(data[:8], "little")
     if start > len(data):
         raise ValueError("its header runs past its end")
@@ -38,13 +39,26 @@ def read(data: bytes) -> Contents:
 
 
 def write(tensors: Mapping[str, Array], metadata: Mapping[str, str]) -> bytes:
-    """A file of float32 tensors."""
+    return b"".join(pieces(tensors, metadata))
+
+
+def pieces(tensors: Mapping[str, Array | Table], metadata: Mapping[str, str]) -> Iterator[bytes]:
+    """A file of float32 tensors, and of tables in their own precision."""
     header: dict[str, object] = {"__metadata__": metadata}
-    blobs, end = [], 0
-    for name, tensor in tensors.items():
-        blobs.append(tensor.astype("<f4").tobytes())
-        begin, end = end, end + len(blobs[-1])
-        header[name] = {"dtype": "F32", "shape": tensor.shape, "data_offsets": [begin, end]}
+    arrays = {k: t.array if isinstance(t, Table) else t.astype("<f4") for k, t in tensors.items()}
+    order, end = sorted(arrays, key=lambda name: -arrays[name].itemsize), 0  # keeps all aligned
+    for name in order:
+        array = arrays[name]
+        span = [end, end := end + array.nbytes]
+        header[name] = {
+            "dtype": f"F{8 * array.itemsize}",
+            "shape": array.shape,
+            "data_offsets": span,
+        }
     text = json.dumps(header, separators=(",", ":")).encode()
     text += b" " * (-len(text) % 8)
-    return b"".join([len(text).to_bytes(8, "little"), text, *blobs])
+    yield len(text).to_bytes(8, "little") + text
+    for name in order:
+        tensor = tensors[name]
+        for piece in tensor.pieces() if isinstance(tensor, Table) else [arrays[name]]:
+            yield piece.tobytes()
