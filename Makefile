@@ -34,6 +34,7 @@ test-core: .venv-core/.ready
 lint: .venv-lint/.ready
 	.venv-lint/bin/ruff check .
 	.venv-lint/bin/ruff format --check .
+	.venv-lint/bin/lint-imports --no-cache
 	.venv-lint/bin/mypy
 
 bench: $(VENV)/.bench

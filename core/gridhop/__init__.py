@@ -41,7 +41,7 @@ from gridhop.shapes.warps import Elongate as elongate
 from gridhop.shapes.warps import Taper as taper
 from gridhop.shapes.warps import Twist as twist
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "GridhopError", "GridhopWarning", "Mesh", "Shape",

@@ -23,13 +23,17 @@ def catalogue(monkeypatch):
     return importlib.import_module("catalogue")
 
 
-def test_the_zip_bundles_two_pure_wheels_and_passes_blenders_check(extension_zip):
+def test_the_zip_bundles_only_pure_wheels_and_passes_blenders_check(extension_zip):
     bpy = pytest.importorskip("bpy")
     with zipfile.ZipFile(extension_zip) as archive:
         manifest = tomllib.loads(archive.read("blender_manifest.toml").decode())
         wheels = [name for name in archive.namelist() if name.endswith(".whl")]
     assert manifest["wheels"] == [f"./{name}" for name in wheels]
-    assert [Path(name).name.split("-")[0] for name in wheels] == ["gridhop", "pyfive"]
+    assert [Path(name).name.split("-")[0] for name in wheels] == [
+        "gridhop",
+        "pyfive",
+        "threadpoolctl",
+    ]
     assert all(name.endswith("-none-any.whl") for name in wheels)
     checker = next(Path(bpy.utils.resource_path("LOCAL")).rglob("blender_ext.py"))
     subprocess.run([sys.executable, checker, "validate", extension_zip], check=True)

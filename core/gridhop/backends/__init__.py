@@ -1,14 +1,12 @@
 """What does the heavy work: NumPy, Numba or torch. All three run the same tapes."""
 
 import os
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from importlib.util import find_spec
-from pathlib import Path
 
 from gridhop.arrays import Array
+from gridhop.backends import numba_state
 from gridhop.errors import GridhopError
 from gridhop.field.schedule import Evaluator, NumpyEvaluator
 from gridhop.meshing import contour, dual
@@ -17,9 +15,7 @@ from gridhop.meshing.grid import Grid
 from gridhop.meshing.keytable import KeyTable
 from gridhop.meshing.march import Patch, march
 
-_NUMPY_THREADS = (
-    2  # more only queue for Python's lock, as two do on small batches
-)
+_NUMPY_THREADS = 2  # more only queue for Python's lock, as two do on small batches
 # Seconds of NumPy work past which Numba wins even so: importing it, and compiling the kernels.
 _WORTH_IMPORTING, _WORTH_COMPILING = 1.5, 25.0
 
@@ -46,30 +42,32 @@ def choose(name: str, device: str, interactive: bool, seconds: float = 0.0) -> B
 
         return Backend("torch", partial(TorchEvaluator, *torch_device(device or None)))
     if name == "numba" or (name == "auto" and _numba_wins(seconds)):
-        return _numba()
+        threads = _threads()
+        try:
+            return _numba(threads)
+        except Exception as error:  # a broken install raises anything
+            if name == "numba":
+                raise GridhopError(
+                    f"the numba backend needs a working Numba ({numba_state.summary(error)}); "
+                    "install gridhop[fast], or in Blender the fast zip for your platform"
+                ) from error
+            numba_state.give_up(error)
     return Backend("numpy", threads=min(_threads(), 1 if interactive else _NUMPY_THREADS))
 
 
-def _numba() -> Backend:
-    try:
-        from gridhop.backends import compiled
-    except ImportError as error:
-        raise GridhopError(
-            f"the numba backend needs Numba ({error}); install gridhop[fast], or in Blender the "
-            "zip for your platform"
-        ) from error
+def _numba(threads: int) -> Backend:
+    from gridhop.backends import compiled
+
     kernels = compiled.march, compiled.link, compiled.moves, compiled.triangulate
-    return Backend("numba", compiled.NumbaEvaluator, *kernels, compiled.Keys, _threads())
+    return Backend("numba", compiled.NumbaEvaluator, *kernels, compiled.Keys, threads)
 
 
 def _numba_wins(seconds: float) -> bool:
-    if "gridhop.backends.compiled" in sys.modules:
+    if numba_state.is_loaded():
         return True
-    if seconds < _WORTH_IMPORTING or not find_spec("numba"):
+    if seconds < _WORTH_IMPORTING or not numba_state.is_usable():
         return False
-    cache = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).parent)
-    compiled = any(cache.rglob(f"marching.*.py{sys.version_info[0]}{sys.version_info[1]}*.nbi"))
-    return compiled or seconds >= _WORTH_COMPILING
+    return seconds >= _WORTH_COMPILING or numba_state.is_cached()
 
 
 def _threads() -> int:

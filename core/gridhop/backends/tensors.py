@@ -7,12 +7,16 @@ import numpy as np
 
 from gridhop.arrays import Array
 from gridhop.errors import GridhopError
-from gridhop.field.schedule import Schedule
+from gridhop.field.schedule import NumpyEvaluator, Schedule
 from gridhop.field.tape import Tape
 
 Tensor = Any
 
 _NAMES = {"min": "minimum", "max": "maximum"}  # torch's other names are ours
+_TRUSTED = ("cpu",)
+_CHECKED = 64  # points along a batch's last axis
+_TOLERANCE = 0.005  # of the largest value; a GPU may multiply matrices with 10-bit fractions
+_OUTLIERS = 0.02  # the share of points that may round to the other side of a jump
 
 
 class TorchEvaluator:
@@ -21,6 +25,7 @@ class TorchEvaluator:
         self.batch = 2.0 if device.type == "cpu" else 32.0
         self._pieces = 1  # of a batch; doubles when memory runs out
         self._functions: dict[Any, Callable[..., Tensor]] = {}
+        self._checked: set[Tape] = set()
 
     def __call__(self, schedule: Schedule, points: Sequence[Array]) -> Array:
         shape = np.broadcast_shapes(*(axis.shape for axis in points))
@@ -41,7 +46,25 @@ class TorchEvaluator:
                         "batch; free some, or use the numpy backend"
                     ) from error
                 self._pieces *= 2
+        if self.device.type not in _TRUSTED:
+            self._check(schedule, points, values)
         return values
+
+    def _check(self, schedule: Schedule, points: Sequence[Array], values: Array) -> None:
+        """Hold each tape's first results against the CPU's: some drivers are silently wrong."""
+        tapes = {call.tape for call in schedule.leaves} | {call.tape for call in schedule.joints}
+        if tapes <= self._checked:
+            return
+        some = slice(None, None, -(-values.shape[-1] // _CHECKED))
+        wanted = NumpyEvaluator()(schedule, [axis[..., some] for axis in points])
+        size = float(abs(wanted[np.isfinite(wanted)]).max(initial=0))
+        close = np.isclose(values[..., some], wanted, 0, _TOLERANCE * size, equal_nan=True)
+        if np.count_nonzero(~close) > max(1, _OUTLIERS * close.size):
+            raise GridhopError(
+                f"device '{self.device}' gives other values than the CPU does, so its mesh would "
+                "be wrong; update torch, or use device='cpu' or the numpy backend"
+            )
+        self._checked |= tapes
 
     def _evaluate(self, schedule: Schedule, points: Sequence[Array]) -> Array:
         up = self._upload

@@ -1,5 +1,6 @@
 """The `gridhop` command. Blender runs the same one, with a host of its own."""
 
+import io
 import os
 import signal
 import sys
@@ -44,7 +45,8 @@ def main(
 ) -> int:
     """The exit code: 0 if all went well, 1 if an input failed, 2 if the command was refused."""
     words, host = list(sys.argv[1:] if argv is None else argv), host or Host()
-    console = Console(out or sys.stdout, sys.stderr)
+    # Under pythonw, or with a stream closed, Python has None for it.
+    console = Console(out or sys.stdout or io.StringIO(), sys.stderr or io.StringIO())
     try:
         with signals.unwinding():
             return _dispatch(words, host, console)

@@ -12,7 +12,7 @@ _PAUSE = 0.1  # seconds between redraws
 class Console:
     def __init__(self, out: TextIO, err: TextIO) -> None:
         self.out, self.err = out, err
-        self.shows_progress = err.isatty()
+        self.shows_progress = _columns(err) > 0
         self._drawn, self._next_draw = 0, 0.0
 
     def print(self, text: str) -> None:
@@ -29,7 +29,7 @@ class Console:
             return
         bar = "#" * round(share * _BAR)
         line = _encodable(f"[{bar:-<{_BAR}}] {share:4.0%} {one_line(label)}", self.err)
-        line = line[: (os.get_terminal_size(self.err.fileno()).columns or 80) - 1]
+        line = line[: _columns(self.err) - 1]
         self.err.write(f"\r{line:{self._drawn}}")
         self.err.flush()
         self._drawn, self._next_draw = max(len(line), self._drawn), time.monotonic() + _PAUSE
@@ -41,6 +41,14 @@ class Console:
             self._drawn, self._next_draw = 0, 0.0
         stream.write(_encodable(text, stream) + "\n")
         stream.flush()
+
+
+def _columns(stream: TextIO) -> int:
+    """0 if it is no terminal. `isatty` is not enough: on Windows it is true of NUL too."""
+    try:
+        return (os.get_terminal_size(stream.fileno()).columns or 80) if stream.isatty() else 0
+    except (OSError, ValueError):
+        return 0
 
 
 def one_line(text: str) -> str:

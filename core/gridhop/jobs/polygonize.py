@@ -11,6 +11,7 @@ import numpy as np
 
 from gridhop import backends
 from gridhop.arrays import Array
+from gridhop.backends import numba_state
 from gridhop.errors import GridhopError, GridhopWarning
 from gridhop.field.colors import colors_at, has_colors
 from gridhop.field.field import Field
@@ -50,7 +51,7 @@ class MeshJob:
         self.shape, self.settings, self._interactive = shape, settings, interactive
         self.seeds = None if seeds is None else _checked_seeds(seeds, settings.method)
         self.warnings: list[str] = []
-        self._steps = self._timed(self._run())
+        self._steps = self._timed(numba_state.with_fallback(settings.backend, self._run))
 
     def __iter__(self) -> Iterator[float]:
         return self._steps
@@ -71,7 +72,7 @@ class MeshJob:
         yield 1.0
 
     def _run(self) -> Steps[Mesh]:
-        settings = self.settings
+        settings, self.warnings = self.settings, []
         choose = partial(backends.choose, settings.backend, settings.device, self._interactive)
         stats = Stats(method=settings.method, backend=choose().name)
         root, grid = _lay_out(lower_root(self.shape), settings)

@@ -4,7 +4,8 @@ import numpy as np
 from numba.extending import register_jitable
 
 from gridhop.arrays import Array
-from gridhop.backends.compiled.interpreter import inline, kernel, u64
+from gridhop.backends.compiled.interpreter import u64
+from gridhop.backends.compiled.jit import inline, kernel
 from gridhop.meshing.contour import SLIVER, Triple, choose_diagonal, judge, meet
 from gridhop.meshing.dual import Loops
 

@@ -7,24 +7,14 @@ Numba's check for a negative index would prevent that.
 # ruff: noqa: E701
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
-import numba
 import numpy as np
 
 from gridhop.arrays import Array
+from gridhop.backends.compiled.jit import inline, kernel
 
-F = TypeVar("F", bound=Callable[..., Any])
 f32, u64 = np.float32, np.uint64
-
-
-def kernel(function: F) -> F:
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)  # type: ignore[no-any-return]
-
-
-def inline(function: F) -> F:
-    return numba.njit(forceinline=True, error_model="numpy")(function)  # type: ignore[no-any-return]
 
 
 @inline

@@ -3,7 +3,8 @@
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.backends.compiled.interpreter import kernel, u64
+from gridhop.backends.compiled.interpreter import u64
+from gridhop.backends.compiled.jit import kernel
 from gridhop.meshing.cases import Table
 from gridhop.meshing.grid import BITS, MASK, Grid
 from gridhop.meshing.keytable import FREE, GOLDEN, KeyTable
