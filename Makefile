@@ -16,7 +16,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # $(call create,FOLDER,VERSIONS)
 create = python=$(or $(PYTHON),$$(scripts/find_python.sh $(2))) && "$$python" -m venv $(1)
 
-.PHONY: demo test test-addon test-core lint bench extension setup clean
+.PHONY: demo test test-addon test-core test-windows lint bench extension setup clean
 
 demo: $(VENV)/.blender
 	$(RUN) scripts/demo.py
@@ -25,11 +25,18 @@ test: $(VENV)/.test
 	$(PYTEST) $(RUN) -m pytest -n 2 --dist loadfile $(ARGS)
 
 test-addon: $(VENV)/.test
-	$(PYTEST) $(RUN) -m pytest tests/addon $(ARGS)
+	$(PYTEST) $(RUN) -m pytest -n 2 --dist loadfile tests/addon tests/installed $(ARGS)
 
 # With no bpy at all, and the newest NumPy.
 test-core: .venv-core/.ready
 	$(PYTEST) .venv-core/bin/python -m pytest -n 2 --dist loadfile tests/core $(ARGS)
+
+# WINDOWS_PYTHON runs a Windows Python that has NumPy 1, bpy, SciPy, trimesh, hypothesis and pytest.
+# Compiling there would take longer than all the rest, and Numba's integers have no default size.
+ON_WINDOWS := $(addprefix tests/core/,test_promises.py test_job.py test_machines.py test_writers.py cli)
+test-windows: $(VENV)/.test
+	$(PYTEST) "$(WINDOWS_PYTHON)" -m pytest -p no:cacheprovider -k "not numba" $(ON_WINDOWS) $(ARGS)
+	$(PYTEST) $(RUN) -m pytest -m windows tests/installed $(ARGS)
 
 lint: .venv-lint/.ready
 	.venv-lint/bin/ruff check .

@@ -1,8 +1,25 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "blender_executable" in item.fixturenames:
+            item.add_marker("executable")
+
+
+@pytest.fixture(scope="session")
+def extension_zip(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    subprocess.run([sys.executable, ROOT / "scripts/build_extension.py", "-o", folder], check=True)
+    return next(folder.glob("*.zip"))
 
 
 @pytest.fixture(scope="session")

@@ -1,12 +1,8 @@
 import os
 import shutil
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
-
-ROOT = Path(__file__).resolve().parents[2]
 
 
 @pytest.fixture(scope="session")
@@ -24,13 +20,6 @@ def empty_file(addon):
     import bpy
 
     bpy.ops.wm.read_homefile(use_empty=True)
-
-
-@pytest.fixture(scope="session")
-def extension_zip(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dist")
-    subprocess.run([sys.executable, ROOT / "scripts/build_extension.py", "-o", folder], check=True)
-    return next(folder.glob("*.zip"))
 
 
 @pytest.fixture(scope="session")

@@ -209,3 +209,9 @@ def test_a_plain_run_imports_nothing_optional(start):
     out, _ = start("mesh", "knot", "-o", "a.3mf", "-r", 16, launch=("-c", script)).communicate()
     heavy = {"torch", "numba", "scipy", "trimesh", "igl", "manifold3d", "distributed", "bpy"}
     assert "numpy" in out.split() and not heavy & set(out.split())
+
+
+def test_it_works_with_its_messages_sent_nowhere(start, scene, solid_in):
+    with open(os.devnull, "w") as nowhere:  # which on Windows says that it is a terminal
+        assert start("mesh", scene("a.json"), "-o", "a.stl", stderr=nowhere).wait() == 0
+    solid_in("a.stl")
