@@ -19,7 +19,10 @@ MAX_FLOATS = 64_000_000  # in all the values of a batch
 _LANES = 64  # whole vectors only, so that a point rounds alike wherever it falls in a batch
 _SMALL_PRODUCT = 1_000_000  # up to this many multiplications, OpenBLAS multiplies in place
 _USUAL_BATCH = 512
+_KEPT_FLOATS = 100_000  # a small batch keeps its memory, since setting up is much of its cost
 _NOTHING = np.zeros(0, np.float32)
+
+_Bound = tuple[list[Array], list[Callable[[], object]]]
 
 
 class Instruction(NamedTuple):
@@ -68,6 +71,7 @@ class Evaluator:
 
     def __init__(self, graph: Graph, latent: Floats) -> None:
         self._slot_widths = [3]
+        self._idle: dict[int, _Bound] = {}  # by batch size; a thread takes one out to use it
         self._program = self._in_slots(lower(graph, latent), graph.widths)
         largest = max(step.weight.size + step.bias.size for step in graph.steps)
         small = _SMALL_PRODUCT // max(largest, 1024) // _LANES * _LANES
@@ -84,7 +88,7 @@ class Evaluator:
             return result
         batches = -(-count // self._batch)
         size = -(-count // (batches * _LANES)) * _LANES
-        slots, calls = self._bind(size)
+        slots, calls = bound = self._idle.pop(size, None) or self._bind(size)
         entry, output = slots[0], slots[self._program[-1].target][0]
         with np.errstate(all="ignore"), one_blas_thread():  # NaN is the caller's to judge
             for start in range(0, count, size):
@@ -93,6 +97,8 @@ class Evaluator:
                 for call in calls:
                     call()
                 result[start : start + used] = output[:used]
+        if size * sum(self._slot_widths) <= _KEPT_FLOATS:
+            self._idle[size] = bound
         return result
 
     def _in_slots(self, program: list[Instruction], widths: list[int]) -> list[Instruction]:
@@ -121,8 +127,8 @@ class Evaluator:
         self._slot_widths.append(width)
         return len(self._slot_widths) - 1
 
-    def _bind(self, size: int) -> tuple[list[Array], list[Callable[[], object]]]:
-        """Memory for one batch, and the calls that fill it. Nothing is shared between threads."""
+    def _bind(self, size: int) -> _Bound:
+        """Memory for one batch, and the calls that fill it."""
         slots = [_aligned(width + 1, size) for width in self._slot_widths]
         slots[0][:] = 0
         for slot in slots:

@@ -115,7 +115,7 @@ class Neural(Primitive):
     offset: float = param("length", "How far the surface moves outward, roughly", default=0.0)
 
     def __call__(self, points: Any) -> Array:
-        if self.changed().keys() <= {"network", "name", "color"}:
+        if self.changed().keys() <= {"network", "name", "color", "material"}:
             return self.network(as_points(points))
         return super().__call__(points)
 
