@@ -1,14 +1,17 @@
 """The way from world space into one primitive's own space: affine maps and warps, in turn."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from gridhop.arrays import Array
+from gridhop.field.memo import Memo
 from gridhop.field.ops import Value
 
 Point = tuple[Value, Value, Value]
+Item = TypeVar("Item", bound=Hashable)
+T = TypeVar("T")
 
 EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])  # a box is (2, 3): low and high corners
 NOWHERE = EVERYWHERE[::-1]
@@ -92,6 +95,10 @@ class Affine(NamedTuple):
         return (*entries, *self.origin.tolist(), self.norm)
 
     @property
+    def key(self) -> tuple[bytes, bytes, float]:
+        return self.inverse.tobytes(), self.origin.tobytes(), self.norm
+
+    @property
     def is_aligned(self) -> bool:
         """Whether boxes stay boxes."""
         return bool(np.count_nonzero(self.basis) == 3)
@@ -117,6 +124,18 @@ class Frame(NamedTuple):
     outer: tuple[Affine | Warping, ...] = ()  # from the world inward, ending in a warp
     affine: Affine = Affine()
     factor: float = 1.0  # turns a distance in here into one that is no longer than the world's
+    memo: Memo | None = None  # what an earlier form of the model was lowered to
+
+    def recall(
+        self, items: Sequence[Item], context: Hashable, lower: Callable[["Frame", Item], T]
+    ) -> list[T]:
+        """`lower` each item in this frame. It may depend on nothing else but `context`."""
+        if self.memo is None:
+            return [lower(self, item) for item in items]
+        way = tuple(s.key if isinstance(s, Affine) else s for s in (*self.outer, self.affine))
+        return self.memo.recall(
+            (way, self.factor, context), items, lambda m, item: lower(self._replace(memo=m), item)
+        )
 
     def placed(self, origin: Any = (0, 0, 0), turn: Any = None, scale: Any = None) -> "Frame":
         """The frame of something scaled, then turned, then moved to `origin` within this one."""
@@ -129,10 +148,10 @@ class Frame(NamedTuple):
             least = min(map(abs, scale))
             basis, inverse = basis * scale, inverse / np.array(scale)[:, None]
         affine = Affine(basis, inverse, outer_origin, norm / least)
-        return Frame(self.outer, affine, self.factor * least)
+        return Frame(self.outer, affine, self.factor * least, self.memo)
 
     def warped(self, warp: Warping) -> "Frame":
-        return Frame((*self.outer, self.affine, warp), Affine(), self.factor)
+        return Frame((*self.outer, self.affine, warp), Affine(), self.factor, self.memo)
 
     def carry(self, box: Array, radius: float = 0.0) -> Array:
         """A world box around this box of the frame, swollen by a ball."""
