@@ -8,6 +8,7 @@ from typing import TextIO
 
 from gridhop import examples, memory, steps
 from gridhop.arrays import Array
+from gridhop.backends.edges import edges_of
 from gridhop.batch import signals
 from gridhop.batch.hooks import Host, Selection
 from gridhop.batch.source import Source
@@ -17,6 +18,8 @@ from gridhop.files import Scene, load_scene, save_scene
 from gridhop.files.text import BLEND_MARKS
 from gridhop.jobs.polygonize import MeshJob
 from gridhop.jobs.settings import Settings
+from gridhop.mesh import Stats
+from gridhop.meshing.edges import CREASE, Edges
 from gridhop.neural import (
     OVERRIDES,
     FitJob,
@@ -54,8 +57,12 @@ __all__ = [
     "joining_params",
     "rotation",
     # Meshing
+    "CREASE",
+    "Edges",
     "MeshJob",
     "Settings",
+    "Stats",
+    "edges_of",
     # Reduction
     "Target",
     # Networks
