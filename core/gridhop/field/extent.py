@@ -37,10 +37,10 @@ def _narrow(enclose: Enclosure, level: float, outer: Array, budget: int) -> Arra
         low = (low[:, :, None] + (size * CORNERS)[:, None]).reshape(3, -1)
         low = low[:, ~(enclose(low, low + size)[0] > level)]
         centres = low + size / 2
-        known = _hull(known, centres[:, enclose(centres, centres)[1] <= level])
+        known = hull_of(known, centres[:, enclose(centres, centres)[1] <= level])
         box = known + np.outer([-_SLACK, _SLACK], np.maximum(known[1] - known[0], 0))
         low = low[:, ((low.T < box[0]) | ((low + size).T > box[1])).any(axis=1)]
-        box = _hull(_hull(box, low), low + size)
+        box = hull_of(hull_of(box, low), low + size)
     return box
 
 
@@ -64,7 +64,7 @@ def sample_extent(function: Callable[[Array], Array], slope: float, level: float
         for scale in 2.0 ** np.arange(-8, 11):
             inside = scale * cube[:, function(scale * cube.T) <= level]
             if ((inside.T < box[0]) | (inside.T > box[1])).any():  # the slope was understated
-                box = _hull(_hull(box, inside - scale / 8), inside + scale / 8)
+                box = hull_of(hull_of(box, inside - scale / 8), inside + scale / 8)
         while (abs(box) < FAR).all():
             if not (function(box[0] + faces.T * (box[1] - box[0])) <= level).any():
                 return box
@@ -72,6 +72,7 @@ def sample_extent(function: Callable[[Array], Array], slope: float, level: float
     return _with_open_sides(box)
 
 
-def _hull(box: Array, points: Array) -> Array:
+def hull_of(box: Array, points: Array) -> Array:
+    """A box around a box and (3, n) points."""
     low, high = points.min(axis=1, initial=np.inf), points.max(axis=1, initial=-np.inf)
     return np.array([np.minimum(box[0], low), np.maximum(box[1], high)])

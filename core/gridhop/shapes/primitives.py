@@ -40,7 +40,14 @@ def edge_rounding(level: float) -> Any:
     return margin("Radius of the edges; the shape keeps its size", default=0.0, drag=drag)
 
 
-class Sphere(Primitive):
+class Exact(Primitive, abstract=True):
+    """A primitive whose field is the true distance, unless it says otherwise."""
+
+    def exact(self) -> bool:
+        return True
+
+
+class Sphere(Exact):
     """A ball."""
 
     radius: float = span("Distance from the centre to the surface", default=0.5, drag=along("x"))
@@ -52,7 +59,7 @@ class Sphere(Primitive):
         return (0, 0, 0), self.radius
 
 
-class Box(Primitive):
+class Box(Exact):
     """A block with square corners."""
 
     size: Vector = span(
@@ -69,7 +76,7 @@ class Box(Primitive):
         return (self.size[0] / 2, self.size[1] / 2, self.size[2] / 2), 0
 
 
-class Cylinder(Primitive):
+class Cylinder(Exact):
     """A rod with flat ends."""
 
     radius: float = span("Distance from the axis to the wall", default=0.5, drag=along("x"))
@@ -84,7 +91,7 @@ class Cylinder(Primitive):
         return (self.radius, self.radius, self.height / 2), 0
 
 
-class Cone(Primitive):
+class Cone(Exact):
     """A cone, pointed or cut off to a second radius."""
 
     radius: float = span("Radius of the base", default=0.5, drag=along("x", start=on_box(0, 0, -1)))
@@ -111,7 +118,7 @@ class Cone(Primitive):
         return (radius, radius, self.height / 2), 0
 
 
-class Torus(Primitive):
+class Torus(Exact):
     """A ring."""
 
     major_radius: float = span(
@@ -129,8 +136,11 @@ class Torus(Primitive):
     def hull(self) -> tuple[Vector, float]:
         return (self.major_radius, self.major_radius, 0), self.minor_radius
 
+    def exact(self) -> bool:
+        return self.minor_radius <= self.major_radius  # a fatter tube runs into itself
 
-class Capsule(Primitive):
+
+class Capsule(Exact):
     """A rod with round ends."""
 
     radius: float = span("Radius of the rod and its ends", default=0.25, drag=along("x"))
@@ -147,7 +157,7 @@ class Capsule(Primitive):
         return (0, 0, self.length / 2), self.radius
 
 
-class RoundCone(Primitive):
+class RoundCone(Exact):
     """Two balls and the cone that joins them: a limb."""
 
     radius: float = margin(
@@ -176,8 +186,14 @@ class RoundCone(Primitive):
         nearest = clamp(up + (hypot(x, y) + 1e-6 * length) * lean, 0, length)
         return hypot(x, y, up - nearest) - (self.radius + flare * nearest)
 
-    def hull(self) -> tuple[Vector, float]:
-        return (0, 0, self.length / 2), max(self.radius, self.top_radius)
+    def extent(self, level: float) -> tuple[Array, float]:
+        # The larger ball, slid toward the smaller just until it holds that.
+        ball, half = max(self.radius, self.top_radius), self.length / 2
+        bottom, top = (
+            min(ball - self.radius - half, half),
+            max(self.top_radius + half - ball, -half),
+        )
+        return np.array([(0, 0, bottom), (0, 0, top)]), ball + level
 
 
 class Ellipsoid(Primitive):
@@ -191,7 +207,7 @@ class Ellipsoid(Primitive):
         return Leaf(_UNIT_BALL, frame.placed(scale=self.radii), *look)
 
 
-class Prism(Primitive):
+class Prism(Exact):
     """A regular polygon drawn out along z, with one corner on the x axis."""
 
     radius: float = span("Distance from the axis to the corners", default=0.5, drag=along("x"))
@@ -213,7 +229,7 @@ class Prism(Primitive):
         return (self.radius, self.radius, self.height / 2), 0
 
 
-class Pyramid(Primitive):
+class Pyramid(Exact):
     """A pyramid on a square base."""
 
     size: float = span(
@@ -236,7 +252,7 @@ class Pyramid(Primitive):
         return (self.size / 2, self.size / 2, self.height / 2), 0
 
 
-class Octahedron(Primitive):
+class Octahedron(Exact):
     """Eight triangles, with a tip each way along each axis."""
 
     radius: float = span("Distance from the centre to the tips", default=0.5, drag=along("x"))
@@ -252,7 +268,7 @@ class Octahedron(Primitive):
         return (self.radius, self.radius, self.radius), 0
 
 
-class HalfSpace(Primitive):
+class HalfSpace(Exact):
     """Everything below the plane z = 0. It has no end: cut or intersect with it."""
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:

@@ -14,10 +14,12 @@ from gridhop.field.frame import Frame
 from gridhop.field.joints import PROFILES, Joint
 from gridhop.field.nodes import Fold, Leaf, Node, Step, blended, bounding_box, fold
 from gridhop.field.ops import Value, hypot, maximum, minimum
+from gridhop.field.tighten import tighten
 from gridhop.shapes import rotation as rotations
 from gridhop.shapes.declare import Declared, Param, margin, param, span
 from gridhop.shapes.drags import along, on_box
 from gridhop.shapes.values import corners, rgb, table
+from gridhop.steps import finish
 
 MAX_DEPTH = 100  # of groups and modifiers within one another
 MAX_SHAPES = 200_000  # once arrays and tubes are spelled out
@@ -208,7 +210,8 @@ class Shape(Declared, kw_only=True):
 
     def bounding_box(self) -> Array:
         """(2, 3): corners of a box that holds the solid. Infinite sides where it has no end."""
-        return bounding_box(lower_root(self) or Fold(()))
+        root = lower_root(self) or Fold(())
+        return finish(tighten(root, bounding_box(root), every_side=True))
 
     @property
     def label(self) -> str:
@@ -287,6 +290,10 @@ class Primitive(Shape, abstract=True):
     def slope(self) -> float | None:
         """The steepest that the field gets. None if unknown: intervals then bound it."""
         return 1.0
+
+    def exact(self) -> bool:
+        """Whether the field is the true distance, inside and outside."""
+        return False
 
     def extent(self, level: float) -> tuple[Array, float]:
         """A box, and a ball to swell it by, outside which the field is above `level`."""

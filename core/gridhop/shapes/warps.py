@@ -18,12 +18,13 @@ from gridhop.shapes.drags import Track
 from gridhop.shapes.shape import Lowering, Modifier
 
 _DEGREE = math.pi / 180
+_EYE = np.eye(3)
 _THINNEST = 0.1  # the scale at which a taper stops
 
 
 def _end(warp: Any, box: Array) -> tuple[Array, float, float]:
     """The warp's own x, y and z axes; and how far the box reaches across its z, and along it."""
-    axes = np.roll(np.eye(3), "zxy".index(warp.axis), axis=0).T
+    axes = np.roll(_EYE, "zxy".index(warp.axis), axis=0).T
     return axes, float(abs(box @ axes[0]).max()), float(max((box @ axes[2])[::-1], key=abs))
 
 
@@ -43,7 +44,7 @@ def _narrowing(taper: Any, box: Array) -> list[Track]:
 
 
 def _pulling(_: Any, box: Array) -> list[Track]:
-    return [Track(box[0], -axis, 0.5) for axis in np.eye(3)]
+    return [Track(box[0], -axis, 0.5) for axis in _EYE]
 
 
 class _Warp(Modifier, abstract=True):
@@ -63,8 +64,11 @@ class _Warp(Modifier, abstract=True):
     def lower(self, inner: Lowering, frame: Frame) -> Node | None:
         if max(map(abs, self.numbers)) < 1e-9:  # a bend divides by its angle
             return inner(frame)
-        turn = np.roll(np.eye(3), "zxy".index(vars(self).get("axis", "z")), axis=0)
-        return inner(frame.placed(turn=turn).warped(self).placed(turn=turn.T))
+        turn = np.roll(_EYE, "zxy".index(vars(self).get("axis", "z")), axis=0)
+        return inner(self._within(frame.placed(turn=turn)).placed(turn=turn.T))
+
+    def _within(self, frame: Frame) -> Frame:
+        return frame.warped(self)
 
 
 class Elongate(_Warp):
@@ -82,7 +86,9 @@ class Elongate(_Warp):
         return 1.0
 
     def carry(self, box: Array) -> Array:
-        return np.asarray(box + np.outer([-0.5, 0.5], self.length))
+        # A side moves away from the middle, whichever side of the box it is.
+        outward = np.where(box == 0, [[-1], [1]], np.sign(box))
+        return np.asarray(box + outward * np.divide(self.length, 2))
 
 
 class Twist(_Warp):
@@ -93,6 +99,14 @@ class Twist(_Warp):
     )
     axis: str = param("choice", "The axis to twist around", default="z", choices=tuple("xyz"))
 
+    def _within(self, frame: Frame) -> Frame:
+        """Twists about one axis add up. Kept apart, each would loosen the bounds of the last."""
+        last, between = frame.outer[-1] if frame.outer else None, frame.affine
+        if isinstance(last, Twist) and not between.origin.any() and (between.basis == _EYE).all():
+            both = Twist(last.angle + self.angle)
+            return Frame((*frame.outer[:-1], both), between, frame.factor)
+        return frame.warped(self)
+
     def warp(self, x: Value, y: Value, z: Value) -> Point:
         turn = z * (self.angle * _DEGREE)
         return x * cos(turn) + y * sin(turn), y * cos(turn) - x * sin(turn), z
@@ -102,8 +116,12 @@ class Twist(_Warp):
         return half_shear + hypot(1, half_shear)
 
     def carry(self, box: Array) -> Array:
-        reach = math.hypot(*abs(box[:, :2]).max(axis=0))
-        return np.array([[-reach, -reach, box[0, 2]], [reach, reach, box[1, 2]]])
+        # Each corner sweeps an arc, which goes furthest each way where it is nearest to that way.
+        first, last = np.sort(box[:, 2] * (self.angle * _DEGREE))
+        corners = (box[:, :1] + 1j * box[:, 1]).reshape(4, 1)
+        off = np.angle(corners * np.exp(0.5j * (first + last)) / [-1, -1j, 1, 1j])
+        reach = (abs(corners) * np.cos(np.maximum(abs(off) - (last - first) / 2, 0))).max(axis=0)
+        return np.column_stack([[-reach[:2], reach[2:]], box[:, 2]])
 
 
 class Bend(_Warp):
