@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cache, cached_property
 from numbers import Real
-from typing import Any, ClassVar, NamedTuple, dataclass_transform
+from typing import Any, ClassVar, NamedTuple, Self, dataclass_transform
 
 import numpy as np
 
@@ -137,6 +137,13 @@ class Declared:
                 except GridhopError as error:
                     raise GridhopError(f"{self.label}: {p.name} {error}") from None
 
+    @classmethod
+    def unchecked(cls, **values: Any) -> Self:
+        """For lowering's own values, by the thousand. Those left out keep their defaults."""
+        item = object.__new__(cls)
+        vars(item).update(values)
+        return item
+
     def __repr__(self) -> str:
         return f"{self.kind}({', '.join(f'{k}={v!r}' for k, v in self.changed().items())})"
 
@@ -147,7 +154,8 @@ class Declared:
     def changed(self) -> dict[str, Any]:
         """The parameters that differ from their defaults."""
         values = vars(self)
-        return {p.name: values[p.name] for p in self.params() if values[p.name] != p.default}
+        given = (p for p in self.params() if values.get(p.name, p.default) != p.default)
+        return {p.name: values[p.name] for p in given}
 
     @classmethod
     @cache

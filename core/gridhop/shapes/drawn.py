@@ -1,8 +1,8 @@
 """Solids made from drawn lines: tubes along paths, and outlines extruded or revolved."""
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
-from itertools import pairwise
+from functools import cached_property, lru_cache, partial
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,13 @@ from gridhop.shapes import rotation
 from gridhop.shapes.declare import param, span
 from gridhop.shapes.drags import along
 from gridhop.shapes.outline import Outline
+from gridhop.shapes.placing import frames_at
 from gridhop.shapes.primitives import RoundCone, edge_rounding, full_height
 from gridhop.shapes.shape import Appearance, Primitive, Shape, corner_distance
 from gridhop.shapes.values import table
 
 MAX_POINTS = 100_000
+_RUN = 32  # limbs of a tube that are lowered together, and so redone together after an edit
 
 Lines = tuple[tuple[tuple[float, ...], ...], ...]
 
@@ -63,16 +65,28 @@ class Tube(Shape):
     )
 
     def lower_form(self, frame: Frame, look: Appearance) -> Node | None:
-        steps = []
-        for path in self.paths:
-            for a, b in pairwise(np.array(path if len(path) > 1 else path * 2)):
-                length = float(np.linalg.norm(b[:3] - a[:3]))
-                turn = rotation.z_onto((b[:3] - a[:3]) / length) if length else None
-                limb = RoundCone(float(a[3]) * self.radius, float(b[3]) * self.radius, length)
-                steps.append(Step(Leaf(limb, frame.placed((a[:3] + b[:3]) / 2, turn), *look)))
-        return fold(steps)
+        runs = [
+            path[start : start + _RUN + 1]
+            for path in self.paths
+            for start in range(0, max(len(path) - 1, 1), _RUN)
+        ]
+        limbs = frame.recall(runs, (look, self.radius), partial(self._limbs, look))
+        return fold(list(chain.from_iterable(limbs)))
 
-    def leaf_count(self, depth: int) -> int:
+    def _limbs(self, look: Appearance, frame: Frame, run: tuple[Any, ...]) -> list[Step]:
+        points = np.array(run if len(run) > 1 else run * 2)
+        strides = np.diff(points[:, :3], axis=0)
+        lengths = np.linalg.norm(strides, axis=1, keepdims=True)
+        directions = np.divide(strides, lengths, out=strides * 0 + (0, 0, 1), where=lengths > 0)
+        middles = (points[:-1, :3] + points[1:, :3]) / 2
+        frames = frames_at(frame, middles, rotation.z_onto(directions))
+        radii = pairwise((points[:, 3] * self.radius).tolist())
+        return [
+            Step(Leaf(RoundCone.unchecked(radius=a, top_radius=b, length=length), place, *look))
+            for (a, b), length, place in zip(radii, lengths[:, 0].tolist(), frames, strict=True)
+        ]
+
+    def leaf_count(self) -> int:
         return sum(map(len, self.paths))
 
 

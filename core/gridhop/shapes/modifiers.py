@@ -14,6 +14,7 @@ from gridhop.field.ops import Value, sin
 from gridhop.shapes import rotation
 from gridhop.shapes.declare import margin, param, span
 from gridhop.shapes.drags import AXES, Track, along, on_box
+from gridhop.shapes.placing import frames_at
 from gridhop.shapes.shape import Lowering, Modifier, Primitive, constant
 
 _SEAM = "Size of the blend where copies meet"
@@ -66,7 +67,7 @@ class LinearArray(_Copies):
         return self.count
 
     def frames(self, frame: Frame) -> Iterable[Frame]:
-        return (frame.placed(np.multiply(self.step, i)) for i in range(self.count))
+        return frames_at(frame, np.outer(np.arange(self.count), self.step))
 
 
 class RadialArray(_Copies):
@@ -80,9 +81,8 @@ class RadialArray(_Copies):
         return self.count
 
     def frames(self, frame: Frame) -> Iterable[Frame]:
-        axis = np.eye(3)["xyz".index(self.axis)]
-        turns = (rotation.about(axis, 360 * i / self.count) for i in range(self.count))
-        return (frame.placed(turn=turn) for turn in turns)
+        turns = rotation.evenly_about(AXES[self.axis], self.count)
+        return frames_at(frame, np.zeros((self.count, 3)), turns)
 
 
 class Shell(Modifier):

@@ -37,21 +37,31 @@ def to_euler(turn: Array) -> Vector:
 
 def about(axis: Array, degrees: float) -> Array:
     """The turn about a unit vector."""
-    cosine, sine = _cos_sin(degrees)
+    return _about(axis, *_cos_sin(degrees))
+
+
+def evenly_about(axis: Array, count: int) -> Array:
+    """(count, 3, 3) turns about a unit vector, in equal steps of a whole turn."""
+    steps = np.arange(count)[:, None, None]
+    waves = np.cos(steps * (math.tau / count)), np.sin(steps * (math.tau / count))
+    cosine, sine = np.where(4 * steps % count == 0, np.round(waves), waves)
+    return _about(axis, cosine, sine)
+
+
+def _about(axis: Array, cosine: Array | float, sine: Array | float) -> Array:
     return np.asarray(
         cosine * np.eye(3) + sine * np.cross(np.eye(3), axis) + (1 - cosine) * np.outer(axis, axis)
     )
 
 
-def z_onto(direction: Array) -> Array:
-    """A turn that takes the z axis onto this unit vector."""
-    x, y, z = direction.tolist()
-    sign = math.copysign(1, z)
+def z_onto(directions: Array) -> Array:
+    """(n, 3, 3) turns that take the z axis onto (n, 3) unit vectors."""
+    x, y, z = directions.T
+    sign = np.copysign(1, z)
     a = -1 / (sign + z)
-    return np.array(
-        [
-            [1 + sign * x * x * a, x * y * a, x],
-            [sign * x * y * a, sign + y * y * a, y],
-            [-sign * x, -y, z],
-        ]
-    )
+    rows = [
+        [1 + sign * x * x * a, x * y * a, x],
+        [sign * x * y * a, sign + y * y * a, y],
+        [-sign * x, -y, z],
+    ]
+    return np.array(rows).transpose(2, 0, 1)

@@ -248,9 +248,15 @@ class Shape(Declared, kw_only=True):
         return inner(frame)
 
     def _lower_placed(self, inner: Lowering, frame: Frame) -> Node | None:
-        turn = None if self.rotation == _ZERO else rotations.from_euler(self.rotation)
+        turn = None if self.rotation == _ZERO else self._turn
         scale = None if self.scaling == _ONE else self.scaling
+        if turn is None and scale is None and self.location == _ZERO:
+            return inner(frame)
         return inner(frame.placed(self.location, turn, scale))
+
+    @cached_property
+    def _turn(self) -> Array:
+        return rotations.from_euler(self.rotation)
 
     def _lower_bounded(self, frame: Frame, look: Appearance) -> Node | None:
         node, bounds = self.lower_form(frame, look), self.own_bounds()
@@ -269,7 +275,7 @@ class Shape(Declared, kw_only=True):
     def lower_form(self, frame: Frame, look: Appearance) -> Node | None:
         raise NotImplementedError
 
-    def leaf_count(self, depth: int) -> int:
+    def leaf_count(self) -> int:
         """How many leaves `lower_form` makes."""
         return 1
 
@@ -342,22 +348,15 @@ class Group(Shape):
     )
 
     def lower_form(self, frame: Frame, look: Appearance) -> Node | None:
-        steps = []
-        for child in self.children:
-            # A cut with no look of its own leaves that of what it cuts into.
-            inherited = look if child.operation == "union" else Appearance()
-            node = None if child.muted else child.lower(frame, inherited)
-            if node is not None:
-                steps.append(_step(child, node, frame))
-        return fold(steps)
+        steps = frame.recall(self.children, look, partial(_lower_child, look))
+        return fold([step for step in steps if step])
 
-    def leaf_count(self, depth: int) -> int:
-        total = 0
-        for child in self.children:
-            total += _count(child, depth)
-            if total > MAX_SHAPES:
-                break
-        return total
+
+def _lower_child(look: Appearance, frame: Frame, child: Shape) -> Step | None:
+    # A cut with no look of its own leaves that of what it cuts into.
+    inherited = look if child.operation == "union" else Appearance()
+    node = None if child.muted else child.lower(frame, inherited)
+    return None if node is None else _step(child, node, frame)
 
 
 def _step(shape: Shape, node: Node, frame: Frame) -> Step:
@@ -379,19 +378,26 @@ def joining_params(operation: str) -> list[Param]:
     return [p for p in Shape.params() if p.name in _JOINING and not unused.get(p.name)]
 
 
-def _count(shape: Shape, depth: int) -> int:
-    depth += 1 + len(shape.modifiers)
-    if depth > MAX_DEPTH:
+def _measure(shape: Shape, above: int) -> tuple[int, int]:
+    """How many leaves a shape makes, and how deep it nests. It is kept, as edits share subtrees."""
+    own = 1 + len(shape.modifiers)
+    count, depth = vars(shape).get("_measured", (None, own))
+    if above + depth > MAX_DEPTH:
         raise GridhopError(f"groups and modifiers nest over {MAX_DEPTH} deep; flatten the model")
-    count = 0 if shape.muted else max(shape.leaf_count(depth), 1)
-    for modifier in shape.modifiers:
-        count *= 1 if modifier.muted else modifier.copies()
-    return count
+    if count is None:
+        children = shape.children if isinstance(shape, Group) and not shape.muted else ()
+        parts = [_measure(child, above + own) for child in children]
+        count = 0 if shape.muted else sum(part[0] for part in parts) or shape.leaf_count()
+        for modifier in shape.modifiers:
+            count *= 1 if modifier.muted else modifier.copies()
+        depth += max((part[1] for part in parts), default=0)
+        vars(shape)["_measured"] = count, depth
+    return count, depth
 
 
 def lower_root(shape: Shape) -> Node | None:
     """Lower a whole model, once it is known to be within the limits."""
-    if _count(shape, 0) > MAX_SHAPES:
+    if _measure(shape, 0)[0] > MAX_SHAPES:
         raise GridhopError(
             f"the model has over {MAX_SHAPES:,} shapes once its arrays and tubes are spelled out; "
             "lower their counts, or split the model"

@@ -104,7 +104,7 @@ class Twist(_Warp):
         last, between = frame.outer[-1] if frame.outer else None, frame.affine
         if isinstance(last, Twist) and not between.origin.any() and (between.basis == _EYE).all():
             both = Twist(last.angle + self.angle)
-            return Frame((*frame.outer[:-1], both), between, frame.factor)
+            return frame._replace(outer=(*frame.outer[:-1], both))
         return frame.warped(self)
 
     def warp(self, x: Value, y: Value, z: Value) -> Point:
