@@ -11,7 +11,7 @@ from gridhop import GridhopError, Shape
 from gridhop.jobs.polygonize import MeshJob
 from gridhop.jobs.settings import Settings
 
-from ..model import cages, colors, meshes, reading, tree
+from ..model import cages, colors, edits, meshes, reading, tree
 
 
 @dataclass
@@ -70,17 +70,14 @@ def is_paused(model: Any) -> bool:
 
 
 def has_hand_edits(model: Object) -> bool:
-    changed = meshes.checksum(model.data) != tree.data(model.data).checksum
-    statuses[model.session_uid].edited = edited = changed or bool(model.vertex_groups)
+    statuses[model.session_uid].edited = edited = bool(edits.found(model))
     return bool(edited)
 
 
 def forget_hand_edits(model: Any) -> None:
     """Let the next remesh overwrite them."""
-    model.shape_key_clear()
-    model.vertex_groups.clear()
-    stamp = tree.data(model.data)
-    stamp.checksum, stamp.shape = meshes.checksum(model.data), ""
+    edits.discard(model)
+    tree.data(model.data).shape = ""
     statuses[model.session_uid].edited = False
 
 
@@ -96,7 +93,7 @@ def deliver(model: Any, job: MeshJob, target: Target) -> None:
         colors.show(mesh)
     final = job.settings == target.settings
     stamp.shape, stamp.settings = target.key[0], digest(job.settings)
-    stamp.checksum = meshes.checksum(mesh)
+    edits.stamp(mesh)
     stamp.doubts = "\n".join(job.warnings) if final else ""
     how = f"in {made.stats.seconds:.2f} s" if final else f"(preview at {job.settings.resolution})"
     stamp.report = f"{len(made.faces):,} faces {how}"

@@ -1,7 +1,5 @@
 """The core's meshes into Blender's, and back."""
 
-import math
-import zlib
 from dataclasses import replace
 from typing import Any
 
@@ -10,13 +8,11 @@ import numpy as np
 from mathutils.bvhtree import BVHTree
 
 from gridhop import GridhopError, Mesh
-from gridhop.arrays import Array
+from gridhop.host import CREASE, Array, Edges, edges_of
 
-COLOR = "Color"
+from .colors import COLOR, slots
+
 _UNPAINTED = 0.8
-_CREASE = math.radians(30)
-_EDGE_MARKS = ("sharp_edge", "uv_seam", ".uv_seam")  # the seams' name depends on the version
-_SHADING = ("sharp_face", "custom_normal", "material_index", *_EDGE_MARKS)
 
 
 def new_mesh(name: str, mesh: Mesh, *, sharp: bool = False) -> bpy.types.Mesh:
@@ -25,70 +21,120 @@ def new_mesh(name: str, mesh: Mesh, *, sharp: bool = False) -> bpy.types.Mesh:
     return target
 
 
-def upload(mesh: Mesh, target: Any, *, sharp: bool = False, smooth: bool = True) -> None:
-    """Replace the geometry, keeping the materials. `sharp` marks the creases."""
-    slot = target.polygons[0].material_index if target.polygons else 0
-    colors = mesh.colors
-    if colors is None and COLOR in target.attributes:  # or a material that reads it turns black
-        colors = np.full((len(mesh.vertices), 3), _UNPAINTED, np.float32)
-    target.clear_geometry()
-    count, sides = mesh.faces.shape
-    if count:
-        target.vertices.add(len(mesh.vertices))
-        target.loops.add(count * sides)
-        target.polygons.add(count)
-        _set(target.attributes["position"], "vector", mesh.vertices, np.float32)
-        _set(target.attributes[".corner_vert"], "value", mesh.faces, np.int32)
-        target.polygons.foreach_set(
-            "loop_start", np.arange(0, count * sides, sides, dtype=np.int32)
-        )
-    if count and colors is not None:
-        opaque = np.ones((len(colors), 4), np.float32)
-        opaque[:, :3] = colors
-        _set(target.attributes.new(COLOR, "FLOAT_COLOR", "POINT"), "color", opaque, np.float32)
-        target.attributes.active_color_name = target.attributes.default_color_name = COLOR
-    if count and slot:
-        slots = target.attributes.new("material_index", "INT", "FACE")
-        _set(slots, "value", np.full(count, slot), np.int32)
-    target.update(calc_edges=True)
-    if count:
-        _shade(mesh, target, sharp, smooth)
+def upload(
+    mesh: Mesh,
+    target: bpy.types.Mesh,
+    *,
+    sharp: bool = False,
+    smooth: bool = True,
+    slot: int | None = None,
+) -> None:
+    """Replace the geometry, keeping the materials. `sharp` marks the creases.
 
-
-def _shade(mesh: Mesh, target: Any, sharp: bool, smooth: bool) -> None:
+    Faces that name no material get `slot`, or else that of the first face so far.
+    """
+    if slot is None:
+        slot = target.polygons[0].material_index if target.polygons else 0
+    edges = edges_of(mesh.faces, len(mesh.vertices), mesh.stats.backend)
+    named = slots(target, mesh.material_names, slot) or [slot]
+    # A material that reads a missing colour would turn black.
+    fill(target, mesh, edges, named, colored=COLOR in target.attributes)
+    if not len(mesh.faces):
+        return
     if sharp:
-        target.set_sharp_from_angle(angle=_CREASE)
+        target.set_sharp_from_angle(angle=CREASE)
     if not smooth:
-        target.shade_flat()
+        shade_flat(target)
     elif mesh.normals is not None:
         _set_normals(mesh.normals, mesh.faces, target)
 
 
+def fill(target: bpy.types.Mesh, mesh: Mesh, edges: Edges, named: list[int], colored: bool) -> None:
+    """The geometry, the colours, and for each of the mesh's materials the slot in `named`."""
+    target.clear_geometry()
+    count, sides = mesh.faces.shape
+    attributes: Any = target.attributes
+    if count:
+        target.vertices.add(len(mesh.vertices))
+        target.edges.add(len(edges.ends))
+        target.loops.add(count * sides)
+        target.polygons.add(count)
+        write(attributes["position"], "vector", mesh.vertices, np.float32)
+        write(attributes[".edge_verts"], "value", edges.ends, np.int32)
+        write(attributes[".corner_vert"], "value", mesh.faces, np.int32)
+        write(attributes[".corner_edge"], "value", edges.of_corners, np.int32)
+        # Unsigned, or Blender converts them one by one.
+        starts: Any = np.arange(0, count * sides, sides, dtype=np.uint32)
+        target.polygons.foreach_set("loop_start", starts)
+    if count and (colored or mesh.colors is not None):
+        opaque = np.ones((len(mesh.vertices), 4), np.float32)
+        for channel in range(3):
+            opaque[:, channel] = _UNPAINTED if mesh.colors is None else mesh.colors[:, channel]
+        write(attributes.new(COLOR, "FLOAT_COLOR", "POINT"), "color", opaque, np.float32)
+        attributes.active_color_name = attributes.default_color_name = COLOR
+    if count and any(named):
+        chosen = np.zeros(count, np.intp) if mesh.materials is None else mesh.materials
+        indices = np.array(named, np.int32)[chosen]
+        write(attributes.new("material_index", "INT", "FACE"), "value", indices, np.int32)
+    target.update()
+
+
+def shade_flat(target: bpy.types.Mesh) -> None:
+    """Blender's own method is a thousand times slower."""
+    flat = target.attributes.new("sharp_face", "BOOLEAN", "FACE")
+    write(flat, "value", np.ones(len(target.polygons), bool), bool)
+
+
 def _set_normals(normals: Array, faces: Array, target: Any) -> None:
-    creased = _get(target.attributes.get("sharp_edge"), "value", 1, bool)[:, 0]
+    creased = read(target.attributes.get("sharp_edge"), "value", 1, bool)[:, 0]
     if by_corner := creased.any():
         # A vertex on a crease has a normal on each side, which only its faces can tell.
         on_crease = np.zeros(len(normals), bool)
-        on_crease[_get(target.attributes[".edge_verts"], "value", 2, np.int32)[creased]] = True
+        on_crease[read(target.attributes[".edge_verts"], "value", 2, np.int32)[creased]] = True
         sided = np.empty((faces.size, 3), np.float32)
-        target.corner_normals.foreach_get("vector", sided.ravel())
+        target.corner_normals.foreachread("vector", sided.ravel())
         normals = np.where(on_crease[faces.reshape(-1, 1)], sided, normals[faces.ravel()])
     if bpy.app.version >= (4, 5):  # far quicker, where it exists
         domain = "CORNER" if by_corner else "POINT"
         custom = target.attributes.new("custom_normal", "FLOAT_VECTOR", domain)
-        _set(custom, "vector", normals, np.float32)
+        write(custom, "vector", normals, np.float32)
     elif by_corner:
-        target.normals_split_custom_set(normals.tolist())
+        target.normals_split_customwrite(normals.tolist())
     else:
         target.normals_split_custom_set_from_vertices(normals.tolist())
 
 
 def download(source: Any) -> Mesh:
-    """Any Blender mesh as triangles, with Gridhop's colours if it has them."""
+    """Any Blender mesh as triangles, with its materials and Gridhop's colours if it has them."""
     faces = np.empty((len(source.loop_triangles), 3), np.int32)
     source.loop_triangles.foreach_get("vertices", faces.ravel())
-    colors = _colors(source)
-    return Mesh(positions(source), faces, None if colors is None else colors[:, :3].copy())
+    mesh = _with_faces(source, faces)
+    if mesh.materials is None:
+        return mesh
+    polygons = np.empty(len(faces), np.int32)
+    source.loop_triangle_polygons.foreach_get("value", polygons)
+    return replace(mesh, materials=mesh.materials[polygons])
+
+
+def as_uploaded(source: bpy.types.Mesh) -> Mesh:
+    """What `upload` was given, from a mesh with faces that has not been edited since."""
+    corners = read(source.attributes[".corner_vert"], "value", 1, np.int32)
+    mesh = _with_faces(source, corners.reshape(len(source.polygons), -1))
+    if not source.has_custom_normals:
+        return mesh
+    normals = np.empty_like(mesh.vertices)
+    normals[corners[:, 0]] = corner_normals(source)
+    return replace(mesh, normals=normals)
+
+
+def _with_faces(source: bpy.types.Mesh, faces: Array) -> Mesh:
+    colors = point_colors(source)
+    mesh = Mesh(positions(source), faces, None if colors is None else colors[:, :3].copy())
+    indices = read(source.attributes.get("material_index"), "value", 1, np.int32)[:, 0]
+    names = tuple(material.name if material else "" for material in source.materials)
+    if len(names) < 2 or not indices.any():
+        return mesh
+    return replace(mesh, materials=indices.clip(0, len(names) - 1), material_names=names)
 
 
 def transformed(mesh: Mesh, matrix: Array) -> Mesh:
@@ -106,45 +152,31 @@ def transformed(mesh: Mesh, matrix: Array) -> Mesh:
     return replace(mesh, vertices=vertices, faces=faces, normals=normals)
 
 
-def bvh_tree(mesh: Mesh) -> Any:
+def bvh_tree(mesh: Mesh) -> BVHTree:
     return BVHTree.FromPolygons(mesh.vertices.tolist(), mesh.faces.tolist())
 
 
-def positions(source: Any) -> Array:
-    return _get(source.attributes.get("position"), "vector", 3, np.float32)
+def positions(source: bpy.types.Mesh) -> Array:
+    return read(source.attributes.get("position"), "vector", 3, np.float32)
 
 
-def checksum(source: Any) -> str:
-    """Changes with whatever a remesh would lose, but not with selection, shading or materials."""
-    if not source.vertices:
-        return ""
-    attributes = source.attributes
-    added = sorted(n for n in attributes.keys() if n[0] != "." and n not in _SHADING)  # noqa: SIM118
-    marks = [_get(attributes.get(name), "value", 1, bool).sum() for name in _EDGE_MARKS]
-    added += [f"{count} marked edges" for count in marks if count]
-    # One material, or one kind of shading, for all faces is carried over; a mixture is not.
-    slots = _get(attributes.get("material_index"), "value", 1, np.int32)
-    flat = _get(attributes.get("sharp_face"), "value", 1, bool)
-    mixed = any((values != values[:1]).any() for values in (slots, flat))
-    counts = len(source.edges), len(source.polygons), bool(source.shape_keys)
-    total = zlib.crc32(repr((added, counts, mixed)).encode())
-    corners = _get(attributes.get(".corner_vert"), "value", 1, np.int32)
-    for array in (positions(source), corners, _colors(source)):
-        if array is not None:
-            total = zlib.crc32(array.ravel().data, total)
-    return f"{total:08x}"
-
-
-def _colors(source: Any) -> Array | None:
+def point_colors(source: bpy.types.Mesh) -> Array | None:
     found = source.color_attributes.get(COLOR)
-    return _get(found, "color", 4, np.float32) if found and found.domain == "POINT" else None
+    return read(found, "color", 4, np.float32) if found and found.domain == "POINT" else None
 
 
-def _set(attribute: Any, key: str, values: Array, dtype: Any) -> None:
+def corner_normals(source: Any) -> Array:
+    normals = np.empty((len(source.loops), 3), np.float32)
+    source.corner_normals.foreach_get("vector", normals.ravel())
+    return normals
+
+
+def write(attribute: Any, key: str, values: Array, dtype: Any) -> None:
     attribute.data.foreach_set(key, np.ascontiguousarray(values, dtype).ravel())
 
 
-def _get(attribute: Any, key: str, columns: int, dtype: Any) -> Array:
+def read(attribute: Any, key: str, columns: int, dtype: Any) -> Array:
+    """No rows, if there is no such attribute."""
     values = np.empty((len(attribute.data) if attribute else 0, columns), dtype)
     if len(values):
         attribute.data.foreach_get(key, values.ravel())

@@ -10,6 +10,7 @@ sys.path.insert(0, str(Path(__file__).parent))
 
 from window import (
     click,
+    idle,
     in_view,
     move,
     on_screen,
@@ -17,7 +18,7 @@ from window import (
     press,
     region,
     run,
-    turns,
+    shown,
     until,
     view,
     window,
@@ -36,8 +37,7 @@ def points():
 
 def record(name):
     """Wait for the add-on to fall idle, and keep the mesh for the test to judge."""
-    yield from turns()
-    yield from until(lambda: not bpy.app.timers.is_registered(scheduler.tick), "it is idle")
+    yield from idle()
     faces = [face.vertices[:] for face in bpy.data.objects["Model"].data.polygons]
     np.savez(OUT / name, vertices=points(), faces=faces)
 
@@ -83,7 +83,8 @@ def session():
     yield from press("G")
     for x in (0.3, 0.6, 0.9):
         yield from move(*on_screen((x, 0, 0.3)))
-    yield from until(lambda: points()[:, 0].max() > 1.3, "the mesh follows the drag")
+    model = bpy.data.objects["Model"]
+    yield from until(lambda: shown(model)[:, 0].max() > 1.3, "the mesh follows the drag")
     yield from press("LEFTMOUSE")
     yield from record("dragged")
 

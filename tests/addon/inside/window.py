@@ -6,6 +6,7 @@ import time
 import traceback
 
 import bpy
+import numpy as np
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 
 PATIENCE = 90  # seconds, for a loaded machine
@@ -47,9 +48,9 @@ def event(kind, value, **more):
     window().event_simulate(type=kind, value=value, x=_pointer[0], y=_pointer[1], **more)
 
 
-def move(x, y):
+def move(x, y, **modifiers):
     _pointer[:] = round(x), round(y)
-    event("MOUSEMOVE", "NOTHING")
+    event("MOUSEMOVE", "NOTHING", **modifiers)
     yield from turns(2)
 
 
@@ -85,6 +86,25 @@ def open_sidebar():
     region("UI").active_panel_category = "Gridhop"
     view().tag_redraw()
     yield from turns()
+
+
+def idle():
+    """Wait until every model has its finished mesh."""
+    scheduler = sys.modules["bl_ext.user_default.gridhop.live.scheduler"]
+    yield from turns()
+    yield from until(lambda: not bpy.app.timers.is_registered(scheduler.tick), "it is idle")
+
+
+def shown(model):
+    """The vertices that are drawn for a model, in its own space. Mid-drag they are not its mesh's."""
+    found = [np.empty((0, 3), np.float32)]
+    for instance in bpy.context.evaluated_depsgraph_get().object_instances:
+        owner = instance.parent if instance.is_instance else instance.object
+        if owner.original == model and instance.object.type == "MESH":
+            vertices = instance.object.data.vertices
+            found.append(np.empty((len(vertices), 3), np.float32))
+            vertices.foreach_get("co", found[-1].ravel())
+    return np.concatenate(found)
 
 
 def run(steps):
