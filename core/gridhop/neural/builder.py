@@ -145,6 +145,11 @@ class Builder:
         self._steps.append(step)
         return self._plain(len(self._steps) + LATENT, width)
 
+    def constant(self, values: ArrayLike) -> Features:
+        row = np.asarray(values, np.float64).ravel()
+        self.reserve(len(row), 3)
+        return Features(self, (POINT,), np.zeros((len(row), 3)), row)
+
     def join(self, parts: Sequence[Features]) -> Features:
         """Concatenate."""
         parts = [part for part in parts if len(part)]

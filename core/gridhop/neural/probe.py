@@ -14,7 +14,7 @@ Corner = tuple[float, float, float]
 Domain = tuple[Corner, Corner]
 Field = Callable[[Floats], Floats]
 Array = NDArray[Any]
-_Stepwise = Callable[[Floats], Steps[Floats]]
+Stepwise = Callable[[Floats], Steps[Floats]]
 
 UNIT_DOMAIN: Domain = ((-1.0, -1.0, -1.0), (1.0, 1.0, 1.0))
 _STEP = 4e8  # multiplications
@@ -35,10 +35,10 @@ def spread(count: int, domain: Domain) -> Floats:
 
 def gradients(field: Field, points: Array, step: float) -> tuple[Array, Array]:
     """Values (n,) and forward-difference gradients (n, 3)."""
-    return finish(_gradients(_stepwise(field), points, step))
+    return finish(gradient_steps(stepwise(field), points, step))
 
 
-def _stepwise(field: Field, size: int = 1 << 40) -> _Stepwise:
+def stepwise(field: Field, size: int = 1 << 40) -> Stepwise:
     """The field, taking a step for each `size` points."""
 
     def sample(points: Floats) -> Steps[Floats]:
@@ -51,7 +51,7 @@ def _stepwise(field: Field, size: int = 1 << 40) -> _Stepwise:
     return sample
 
 
-def _gradients(field: _Stepwise, points: Array, step: float) -> Steps[tuple[Array, Array]]:
+def gradient_steps(field: Stepwise, points: Array, step: float) -> Steps[tuple[Array, Array]]:
     offsets = np.vstack([np.zeros(3), step * np.eye(3)])
     stencil = (points + offsets[:, None]).reshape(-1, 3).astype(np.float32)
     values = (yield from field(stencil)).reshape(4, -1).astype(np.float64)
@@ -63,11 +63,11 @@ def surface_points(
     field: Field, level: float, points: Array, values: Array, count: int, halvings: int = 9
 ) -> Array:
     """Up to `count` points on the level set, by bisection between samples on its two sides."""
-    return finish(_surface_points(_stepwise(field), level, points, values, count, halvings))
+    return finish(surface_steps(stepwise(field), level, points, values, count, halvings))
 
 
-def _surface_points(
-    field: _Stepwise, level: float, points: Array, values: Array, count: int, halvings: int = 9
+def surface_steps(
+    field: Stepwise, level: float, points: Array, values: Array, count: int, halvings: int = 9
 ) -> Steps[Array]:
     below, above = points[values < level], points[values >= level]
     if not len(below) or not len(above):
@@ -93,11 +93,11 @@ def steepness(
     """The steepest slope in the domain, with a small margin, and the usual one at the surface."""
     count = int(np.clip(3e8 / weights, 512, 4096))
     hop = extent(domain) / 64
-    field = _stepwise(whole, int(np.clip(_STEP / weights, 64, 8192)))
+    field = stepwise(whole, int(np.clip(_STEP / weights, 64, 8192)))
 
     def climb(points: Array) -> Steps[Array]:
         # Measured over a short hop: a sliver that is steeper cannot make a hop overshoot by much.
-        gradient = (yield from _gradients(field, points, hop / 4))[1]
+        gradient = (yield from gradient_steps(field, points, hop / 4))[1]
         with np.errstate(all="ignore"):
             half = gradient * (hop / 2) / (np.linalg.norm(gradient, axis=1, keepdims=True) + 1e-30)
         ends = yield from field(np.vstack([points + half, points - half]).astype(np.float32))
@@ -106,8 +106,8 @@ def steepness(
 
     points = spread(count, domain)
     values = yield from field(points)
-    surface = yield from _surface_points(field, level, points, values, count // 8)
-    gradient = (yield from _gradients(field, surface, hop / 16))[1]
+    surface = yield from surface_steps(field, level, points, values, count // 8)
+    gradient = (yield from gradient_steps(field, surface, hop / 16))[1]
     at_surface = _finite(np.linalg.norm(gradient, axis=1))
     points = np.vstack([points, surface])
     slopes = yield from climb(points)
