@@ -14,6 +14,7 @@ from gridhop.shapes.drawn import Revolve as revolve
 from gridhop.shapes.drawn import Tube as tube
 from gridhop.shapes.formula import Formula as formula
 from gridhop.shapes.learned import fit
+from gridhop.shapes.meshed import from_mesh
 from gridhop.shapes.modifiers import LinearArray as linear_array
 from gridhop.shapes.modifiers import Mirror as mirror
 from gridhop.shapes.modifiers import Noise as noise
@@ -36,6 +37,7 @@ from gridhop.shapes.primitives import Torus as torus
 from gridhop.shapes.sampled import FromFunction as from_function
 from gridhop.shapes.shape import Group as group
 from gridhop.shapes.shape import Shape
+from gridhop.shapes.volume import from_volume
 from gridhop.shapes.warps import Bend as bend
 from gridhop.shapes.warps import Elongate as elongate
 from gridhop.shapes.warps import Taper as taper
@@ -49,7 +51,7 @@ __all__ = [
     "difference", "emboss", "engrave", "groove", "group", "intersection", "union",
     "box", "capsule", "cone", "cylinder", "ellipsoid", "extrude", "formula", "from_function",
     "gyroid", "half_space", "octahedron", "prism", "pyramid", "revolve", "round_cone", "sphere",
-    "torus", "tube",
+    "torus", "tube", "from_mesh", "from_volume",
     "bend", "elongate", "linear_array", "mirror", "noise", "offset", "radial_array", "shell",
     "taper", "twist",
 ]  # fmt: skip

@@ -15,7 +15,15 @@ from gridhop.batch.source import Source
 from gridhop.batch.task import Stage, Task, cause_of
 from gridhop.errors import suggest
 from gridhop.files import Scene, load_scene, save_scene
+from gridhop.files.surfaces import MESH_ENDINGS, is_mesh, load_mesh
 from gridhop.files.text import BLEND_MARKS
+from gridhop.files.volumes import (
+    VOLUME_ENDINGS,
+    VOLUME_OVERRIDES,
+    is_volume,
+    load_volume,
+    remember_volume,
+)
 from gridhop.jobs.polygonize import MeshJob
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Stats
@@ -35,8 +43,12 @@ from gridhop.paths import atomic_file
 from gridhop.reduction import Target
 from gridhop.shapes import MODIFIERS, SHAPES, Group, Modifier, Param, rotation
 from gridhop.shapes.handles import Handle, handles
+from gridhop.shapes.meshed import FromMesh
 from gridhop.shapes.sampled import Neural
 from gridhop.shapes.shape import MAX_DEPTH, joining_params
+from gridhop.shapes.volume import FromVolume
+from gridhop.surfaces.data import MeshData
+from gridhop.volumes.data import VolumeData
 from gridhop.writers import WRITERS, Look, Polygons, plain_name, write_mesh
 
 __all__ = [
@@ -56,6 +68,19 @@ __all__ = [
     "handles",
     "joining_params",
     "rotation",
+    # Meshes and volumes as shapes
+    "MESH_ENDINGS",
+    "VOLUME_ENDINGS",
+    "VOLUME_OVERRIDES",
+    "FromMesh",
+    "FromVolume",
+    "MeshData",
+    "VolumeData",
+    "is_mesh",
+    "is_volume",
+    "load_mesh",
+    "load_volume",
+    "remember_volume",
     # Meshing
     "CREASE",
     "Edges",
