@@ -91,7 +91,7 @@ def dualize(
     surface: Surface, grid: Grid, link: Callable[[Loops, Array, Array, Array], None], threads: int
 ) -> Steps[Dual]:
     """`surface` has the rows of `cases.crossings`."""
-    tables, crossed = _tables(), cases.crossings().counts
+    tables, crossed = _tables(), cases.crossings().counts[:_SPLIT]
     kinds = surface.cases.astype(np.uint16)
     kinds[_doubled(surface)] += _SPLIT
     parts = spans(len(kinds), _CELLS)
