@@ -8,9 +8,11 @@ from gridhop.arrays import Array
 from gridhop.batch.source import Source
 from gridhop.batch.task import Stage, Task
 from gridhop.files import Scene
+from gridhop.files.surfaces import load_mesh
 from gridhop.mesh import Mesh
 from gridhop.neural import read_mesh
 from gridhop.neural.fitting.surface import Surface
+from gridhop.surfaces.data import MeshData
 from gridhop.writers import WRITERS
 
 
@@ -35,6 +37,13 @@ class Host:
     def split(self, source: Source, selection: Selection) -> list[Source]:
         """A source for each model and frame, where a file holds several."""
         return [source]
+
+    def read_mesh(self, path: Path) -> MeshData:
+        return load_mesh(path)
+
+    def portable_from(self, task: Task) -> Stage:
+        """The stage that a task must reach here, before a plain Python process can go on."""
+        return Stage.PLANNED
 
     def portable_until(self, task: Task) -> Stage:
         """The last stage of a task that a plain Python process can do for this host."""

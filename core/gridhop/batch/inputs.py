@@ -11,6 +11,8 @@ from gridhop import examples
 from gridhop.batch.source import Source
 from gridhop.errors import GridhopError, suggest
 from gridhop.files import Scene, formula_scene, lenient_json, load_scene
+from gridhop.files.arrays import opened
+from gridhop.files.surfaces import is_mesh
 from gridhop.files.text import read_text
 from gridhop.neural import is_network
 from gridhop.shapes import SHAPES
@@ -18,15 +20,15 @@ from gridhop.shapes import SHAPES
 # In a folder, these are inputs even when damaged, so that the damage is reported.
 _ENDINGS = (
     ".formula", ".txt", ".safetensors", ".npz", ".pt", ".pth", ".ckpt", ".onnx", ".h5", ".hdf5",
-    ".keras",
+    ".keras", ".pt2", ".sdf", ".vdb",
 )  # fmt: skip
 _COMPANION = re.compile(
     r"""(readme|notes|requirements|args|(.*\.)?licen[cs]e)\.txt
     |(.*[._-])?(latents?|codes|latent_?codes)\.\w+
-    |.*\.(zip|3mf|usdz|npy|docx|xlsx|pptx)  # which start as a network's file does""",
+    |.*\.(zip|3mf|usdz|docx|xlsx|pptx)  # which start as a network's file does""",
     re.VERBOSE | re.IGNORECASE,
 )
-_SAVED_WITH_SCENE = re.compile(r"(.*)-[0-9a-f]{8}(-\d+)?\.safetensors")
+_SAVED_WITH_SCENE = re.compile(r"(.*)-[0-9a-f]{8}(-\d+)?\.(safetensors|npz)")
 _SCENE_KEYS = re.compile(rf'"shape"|"type"\s*:\s*"({"|".join(SHAPES)})"', re.IGNORECASE)
 
 
@@ -86,10 +88,17 @@ class Finder:
         saved = _SAVED_WITH_SCENE.fullmatch(file.name)
         if _COMPANION.fullmatch(file.name) or (saved and saved[1] in scenes):
             return False
+        if is_mesh(file):  # or a second run would take the outputs of the first
+            return False
+        if file.suffix.lower() == ".npy":
+            return _is_lattice(file)
         return file.suffix.lower() in self.endings or is_network(file)
 
 
-_NO_INPUTS = "no scene, formula or network is in there; for subfolders, use a pattern with **"
+_NO_INPUTS = (
+    "no scene, formula, network or volume is in there; for subfolders use a pattern with **, "
+    "and for meshes one like *.stl"
+)
 
 
 def _file(path: Path) -> Source:
@@ -98,6 +107,16 @@ def _file(path: Path) -> Source:
 
 def _failed(word: str, cause: str) -> Source:
     return Source(word, "", error=cause)
+
+
+def _is_lattice(file: Path) -> bool:
+    """Of all the arrays that lie beside a network, only one with three long axes is a volume."""
+    try:
+        with opened(file, ".npy") as entries:
+            shapes = [[side for side in entry.shape if side > 1] for entry in entries.values()]
+    except GridhopError:
+        return False
+    return any(len(shape) == 3 and min(shape) > 4 for shape in shapes)
 
 
 def _may_be_scene(file: Path) -> bool:

@@ -35,7 +35,8 @@ def run_on(pool: Pool, tasks: Sequence[Task], host: Host) -> Iterator[Task]:
     while waiting or running:
         room = 2 * max(pool.capacity(), 1)
         while waiting and len(running) < room:
-            task = advance(waiting.pop(), host, first)
+            task = waiting.pop()
+            task = advance(task, host, max(first, host.portable_from(task)))
             if task.is_over:
                 yield task
             else:

@@ -1,20 +1,17 @@
 """Takes a task through its stages: load, mesh, reduce, write. A failure stays in its task."""
 
 import time
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 
 from gridhop.batch import signals
 from gridhop.batch.hooks import Host
+from gridhop.batch.loading import altered, guesses_of, scene_of
 from gridhop.batch.outputs import make_folder
-from gridhop.batch.source import Source
-from gridhop.batch.task import UP_AXES, Stage, Task, collecting
-from gridhop.errors import GridhopError, GridhopWarning
-from gridhop.files import Scene, load_scene
+from gridhop.batch.task import Stage, Task, collecting
+from gridhop.errors import GridhopError
 from gridhop.jobs.polygonize import MeshJob
 from gridhop.reduction import doubts_of
-from gridhop.shapes.sampled import Neural
 
 Progress = Callable[[float], None]
 
@@ -39,7 +36,8 @@ def advance(task: Task, host: Host, until: Stage, progress: Progress | None = No
 
 def _step(task: Task, host: Host, progress: Progress | None) -> None:
     if task.scene is None:
-        task.scene = _load(task)
+        scene = scene_of(task.source, task.options.overrides, host)
+        task.scene, task.guesses = altered(scene, task.options), guesses_of(scene.shape)
     elif task.mesh is None:
         meshing = MeshJob(task.scene.shape, task.scene.settings, interactive=False)
         for done in meshing:
@@ -59,28 +57,3 @@ def _step(task: Task, host: Host, progress: Progress | None) -> None:
         make_folder(task.output)
         host.write(task, task.scene, task.mesh, task.output)
         task.size, task.stats = (len(task.mesh.vertices), len(task.mesh.faces)), task.mesh.stats
-
-
-def _load(task: Task) -> Scene:
-    source, options = task.source, task.options
-    scene = scene_of(source, options.overrides)
-    shape = scene.shape
-    if isinstance(shape, Neural):
-        task.guesses = shape.network.guesses
-        shape = replace(shape, offset=shape.offset + options.offset)
-    elif options.offset:
-        task.warnings.append("this is not a network, so --offset had no effect")
-    if options.up_axis != "z":
-        shape = shape.rotate(*UP_AXES[options.up_axis])
-    return Scene(shape, replace(scene.settings, **options.settings))
-
-
-def scene_of(source: Source, overrides: Mapping[str, str]) -> Scene:
-    if source.error:
-        raise GridhopError(source.error)
-    if source.scene is None:
-        assert source.path
-        return load_scene(source.path, **overrides)
-    if overrides:
-        warnings.warn("--set had no effect: it is for files of networks", GridhopWarning, 2)
-    return source.scene

@@ -41,6 +41,8 @@ class Options:
     offset: float = 0.0
     target: Target | None = None
     strict: bool = False
+    thicken: float = 0.0
+    hollow: float = 0.0
 
 
 @dataclass

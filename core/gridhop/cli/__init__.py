@@ -26,8 +26,8 @@ usage: {program} COMMAND ...
 Fast, watertight meshes from signed distance shapes, formulas and neural networks.
 
 commands:
-  mesh INPUT... -o OUTPUT   turn scenes, formulas and networks into mesh files
-  info INPUT...             describe them, and say what was guessed about a network
+  mesh INPUT... -o OUTPUT   turn scenes, formulas, networks, scans and volumes into solids
+  info INPUT...             describe them, and say what was guessed
   fit MESH -o MODEL         fit a small network to a mesh
   schema                    print the JSON Schema of scene files
 

@@ -7,8 +7,11 @@ from typing import Any, NoReturn
 
 from gridhop.cli.console import Console
 from gridhop.errors import GridhopError, suggest
-from gridhop.neural.overrides import OVERRIDES, as_text
+from gridhop.files.volumes import VOLUME_OVERRIDES
+from gridhop.neural.overrides import OVERRIDES
 from gridhop.shapes import Param
+
+SETTABLE = {**OVERRIDES, **{k: v for k, v in VOLUME_OVERRIDES.items() if k not in OVERRIDES}}
 
 _NUMBERS = re.compile(r"[-−+]?\.?\d[-−+\d.eE,]*")
 _METAVARS = {"count": "N", "length": "SIZE", "box": "X Y Z X Y Z", "number": "X"}
@@ -114,7 +117,7 @@ def add_overrides(group: Any) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help=f"say what a network's file does not; repeat for more: {', '.join(OVERRIDES)}",
+        help=f"say what a network's or a volume's file does not; may repeat: {', '.join(SETTABLE)}",
     )
 
 
@@ -126,5 +129,7 @@ def overrides_of(pairs: list[str]) -> dict[str, str]:
         if not equals:
             raise GridhopError(f"--set takes NAME=VALUE, as in --set omega=30, not '{pair}'")
         overrides[name.strip().lower().replace("-", "_")] = value.replace("−", "-")
-    as_text(overrides)
+    for name in overrides:
+        if name not in SETTABLE:
+            raise GridhopError(f"--set has no setting '{name}'; {suggest(name, SETTABLE)}")
     return overrides

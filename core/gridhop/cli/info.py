@@ -1,6 +1,8 @@
 """`gridhop info`: what an input holds, and what was guessed about it."""
 
 import math
+import os
+import shlex
 import traceback
 from collections import Counter
 from collections.abc import Iterator
@@ -9,16 +11,19 @@ from typing import Any
 from gridhop.batch import signals
 from gridhop.batch.hooks import Host, Selection
 from gridhop.batch.inputs import Finder
+from gridhop.batch.loading import guesses_of, scene_of
 from gridhop.batch.source import Source
-from gridhop.batch.stages import scene_of
 from gridhop.batch.task import cause_of, collecting
-from gridhop.cli.arguments import Parser, add_overrides, overrides_of
+from gridhop.cli.arguments import SETTABLE, Parser, add_overrides, overrides_of
 from gridhop.cli.console import Console, one_line
 from gridhop.errors import GridhopError
 from gridhop.files import Scene
-from gridhop.neural import OVERRIDES, is_network, remember
+from gridhop.files.volumes import is_volume, remember_volume
+from gridhop.neural import is_network, remember
 from gridhop.shapes import Group, Shape
+from gridhop.shapes.meshed import FromMesh
 from gridhop.shapes.sampled import Neural
+from gridhop.shapes.volume import FromVolume
 
 _EPILOG = """\
 examples:
@@ -26,18 +31,18 @@ examples:
   {program} model.pth --set activation=sine --set omega=30 --remember
 
 what --set can say:
-""" + "\n".join(f"  {name:14}{text}" for name, text in OVERRIDES.items()).replace("%", "%%")
+""" + "\n".join(f"  {name:14}{text}" for name, text in SETTABLE.items()).replace("%", "%%")
 
 
 def run(words: list[str], host: Host, console: Console) -> int:
-    summary = "Describe scenes, formulas and networks, without meshing them."
+    summary = "Describe scenes, formulas, networks, meshes and volumes, without meshing them."
     flags = Parser(f"{host.program} info", "INPUT... [options]", summary, _EPILOG, console)
     flags.add_argument("inputs", nargs="+", metavar="INPUT", help="as for `mesh`")
     add_overrides(flags)
     flags.add_argument(
         "--remember",
         action="store_true",
-        help="keep the --set answers beside the network, for every later load; NAME= forgets one",
+        help="keep the --set answers beside the file, for every later load; NAME= forgets one",
     )
     given = flags.read(words)
     overrides = overrides_of(given.set)
@@ -52,7 +57,7 @@ def run(words: list[str], host: Host, console: Console) -> int:
             try:
                 with collecting(notes):
                     record |= _remembered(source, overrides) if given.remember else {}
-                    record |= _facts(scene_of(source, overrides))
+                    record |= _facts(scene_of(source, overrides, host))
             except Exception as error:  # noqa: BLE001 - reported, so that the other inputs go on
                 signals.check()
                 if given.traceback:
@@ -70,8 +75,10 @@ def run(words: list[str], host: Host, console: Console) -> int:
 
 
 def _remembered(source: Source, overrides: dict[str, str]) -> dict[str, str]:
+    if source.path and (is_volume(source.path) or overrides.get("array")):
+        return {"remembered": str(remember_volume(source.path, **overrides))}
     if not (source.path and is_network(source.path)):
-        raise GridhopError(source.error or "--remember is for the file of a network")
+        raise GridhopError(source.error or "--remember is for the file of a network or a volume")
     return {"remembered": str(remember(source.path, **overrides))}
 
 
@@ -90,7 +97,22 @@ def _facts(scene: Scene) -> dict[str, Any]:
         "modifiers": dict(Counter(each.kind for shape in shapes for each in shape.modifiers)),
         "bounds": corners if (box[0] <= box[1]).all() else None,
         "mesh": scene.settings.changed(),
-        "networks": [{"description": n.describe(), "guesses": n.guesses} for n in networks],
+        "networks": [
+            {
+                "description": network.describe(),
+                "guesses": network.guesses,
+                "candidates": [dict(rival.settings) for rival in network.rivals],
+            }
+            for network in networks
+        ],
+        "volumes": [
+            {"description": shape.volume.describe(), "guesses": guesses_of(shape)}
+            for shape in {s.volume: s for s in shapes if isinstance(s, FromVolume)}.values()
+        ],
+        "meshes": [
+            {"description": mesh.describe()}
+            for mesh in dict.fromkeys(s.mesh for s in shapes if isinstance(s, FromMesh))
+        ],
     }
 
 
@@ -105,10 +127,20 @@ def _lines(record: dict[str, Any]) -> Iterator[str]:
     yield "bounds: " + (", ".join(sides) if record["bounds"] else "none; the shape holds nothing")
     if record["mesh"]:
         yield "mesh: " + ", ".join(f"{name} {value}" for name, value in record["mesh"].items())
-    for network in record["networks"]:
-        yield "network:"
-        yield from (f"  {line}" for line in network["description"])
-    if any(network["guesses"] for network in record["networks"]):
+    for key, title in {"networks": "network", "volumes": "volume", "meshes": "source mesh"}.items():
+        for held in record[key]:
+            yield f"{title}:"
+            yield from (f"  {line}" for line in held["description"])
+            if candidates := held.get("candidates"):
+                yield "  other candidates, the best first:"
+                yield from (f"    {_as_flags(settings)}" for settings in candidates)
+    if any(held["guesses"] for held in record["networks"] + record["volumes"]):
         yield "To correct a guess, add --set NAME=VALUE; to keep the answer, add --remember."
     if "remembered" in record:
         yield f"The answers are kept in {record['remembered']}."
+
+
+def _as_flags(settings: dict[str, str]) -> str:
+    """Ready to paste. Windows' shells know only double quotes, and PowerShell splits at a comma."""
+    quote = '"{}"'.format if os.name == "nt" else shlex.quote
+    return " ".join(f"--set {quote(f'{name}={value}')}" for name, value in settings.items())

@@ -22,6 +22,7 @@ examples:
   {program} "x^4 + y^4 + z^4 = 1" -o cushion.obj --style quads
   {program} part.json -o part.3mf -r 256 --style sharp --tolerance 0.001
   {program} bunny.pth -o bunny.glb --set activation=sine --up-axis y
+  {program} scan.obj -o print.stl -r 256 --hollow 2
   {program} scenes/ -o meshes/ --format ply --jobs 4 --skip-existing --json
   {program} "runs/*/model.pth" -o "meshes/{folder}.stl"
   blender -c gridhop mesh shot.blend -o frames/ --frames 1-24
@@ -29,6 +30,13 @@ examples:
 The exit code is 0 if all went well, 1 if an input failed, and 2 if the command was refused.
 Built-in shapes: """
 _JOBS = Param("count", "Worker processes; 0 for one on each core", 1, "jobs", 1, 0, 1024)
+_SOLID = [
+    Param("length", text, None, name, minimum=0, nonzero=True)
+    for name, text in {
+        "thicken": "Make an open mesh a wall this thick; grow a solid by half of it on each side",
+        "hollow": "Keep only a wall this thick, within the surface",
+    }.items()
+]
 _UP = Param("choice", "The input's axis that should point up", "z", "up_axis", choices=(*UP_AXES,))
 
 
@@ -36,7 +44,7 @@ def parser(host: Host, console: Console) -> Parser:
     flags = Parser(
         f"{host.program} mesh",
         "INPUT... -o OUTPUT [options]",
-        "Turn scenes, formulas and networks into watertight meshes.",
+        "Turn scenes, formulas, networks, scans and volumes into watertight meshes.",
         _EPILOG + ", ".join(examples.names()),
         console,
     )
@@ -61,12 +69,16 @@ def parser(host: Host, console: Console) -> Parser:
         add_param(group, declared, *(("-r", "--resolution") * (declared.name == "resolution")))
     add_param(group, _UP)
 
+    group = flags.add_argument_group("for printing")
+    for declared in _SOLID:
+        add_param(group, declared)
+
     group = flags.add_argument_group("reduction (where the two conflict, the budget wins)")
     tolerance, faces = Target.params()
     add_param(group, tolerance)
     add_param(group, faces, "--max-faces")
 
-    group = flags.add_argument_group("networks")
+    group = flags.add_argument_group("networks and volumes")
     add_overrides(group)
     add_param(group, next(p for p in Neural.params() if p.name == "offset"))
 
@@ -100,7 +112,8 @@ def options_of(given: Namespace) -> Options:
     target = Target(given.tolerance, given.faces) if given.tolerance or given.faces else None
     overrides = {name: text for name, text in overrides_of(given.set).items() if text}
     up_axis, offset = given.up_axis or "z", given.offset or 0.0
-    return Options(settings, overrides, up_axis, offset, target, given.strict)
+    thicken, hollow = given.thicken or 0.0, given.hollow or 0.0
+    return Options(settings, overrides, up_axis, offset, target, given.strict, thicken, hollow)
 
 
 def selection_of(given: Namespace) -> Selection:
