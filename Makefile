@@ -33,9 +33,11 @@ test-core: .venv-core/.ready
 
 # WINDOWS_PYTHON runs a Windows Python that has NumPy 1, bpy, SciPy, trimesh, hypothesis and pytest.
 # Compiling there would take longer than all the rest, and Numba's integers have no default size.
-ON_WINDOWS := $(addprefix tests/core/,test_promises.py test_job.py test_machines.py test_writers.py cli)
+ON_WINDOWS := tests/addon/test_command.py \
+	$(addprefix tests/core/,test_promises.py test_job.py test_machines.py test_writers.py cli)
 test-windows: $(VENV)/.test
-	$(PYTEST) "$(WINDOWS_PYTHON)" -m pytest -p no:cacheprovider -k "not numba" $(ON_WINDOWS) $(ARGS)
+	$(PYTEST) "$(WINDOWS_PYTHON)" -m pytest -p no:cacheprovider -m "not executable" \
+		-k "not numba and not ten_thousand" $(ON_WINDOWS) $(ARGS)
 	$(PYTEST) $(RUN) -m pytest -m windows tests/installed $(ARGS)
 
 lint: .venv-lint/.ready

@@ -215,3 +215,11 @@ def test_it_works_with_its_messages_sent_nowhere(start, scene, solid_in):
     with open(os.devnull, "w") as nowhere:  # which on Windows says that it is a terminal
         assert start("mesh", scene("a.json"), "-o", "a.stl", stderr=nowhere).wait() == 0
     solid_in("a.stl")
+
+
+def test_workers_write_the_same_bytes_on_any_system(gridhop, scene):
+    inputs = [scene("é a.json"), scene("b.json", radius=2)]
+    assert gridhop("mesh", *inputs, "-o", "one/").code == 0
+    assert gridhop("mesh", *inputs, "-o", "two/", "--jobs", 2).code == 0
+    for name in ("é a.stl", "b.stl"):
+        assert Path("one", name).read_bytes() == Path("two", name).read_bytes()
