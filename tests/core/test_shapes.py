@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 import gridhop as gh
 from gridhop.shapes import MODIFIERS, SHAPES
+from gridhop.shapes.shape import lower_root
 from solid import assert_solid
 
 SQUARE = [(-1, -1), (1, -1), (1, 1), (-1, 1)]
@@ -44,7 +45,27 @@ EXACT = [
     (gh.revolve(np.add(SQUARE, (1, 0))), 8 * pi),
     (gh.revolve(SQUARE), 2 * pi),
 ]
+RING = [(np.cos(a), np.sin(a), 0) for a in np.linspace(0, 2 * pi, 49)]
+TETRAHEDRON = (
+    [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)],
+    [(0, 2, 1), (0, 1, 3), (0, 3, 2), (1, 2, 3)],
+)
 OTHERS = [
+    (gh.box(1, chamfer=0.3), 1 - 6 * 0.3**2 + 6 * 0.3**3),
+    (gh.box(1, chamfer=9), 1 / 4),  # a rhombic dodecahedron
+    (gh.cylinder(1, 2, chamfer=0.6), 2 * pi - 2 * 0.18 * 2 * pi * 0.8),
+    (gh.cone(1, 2, 1, chamfer=0.6), 2 * pi - 2 * 0.18 * 2 * pi * 0.8),
+    (gh.prism(sqrt(0.5), 1, 4, chamfer=0.3), 1 - 6 * 0.3**2 + 6 * 0.3**3),
+    (gh.torus(1, 0.4, 100), 2 * pi**2 * 0.16 * 100 / 360),
+    (gh.torus(1, 0.4, 300), 2 * pi**2 * 0.16 * 300 / 360),
+    (gh.schwarz_p(1, 0.1, bounds=CUBE), 8 * 2.345 * 0.1),
+    (gh.diamond(1, 0.08, bounds=CUBE), 8 * 3.838 * 0.08),
+    (gh.struts(1, 0.4, bounds=CUBE), 8 * (3 * pi * 0.2**2 - 8 * sqrt(2) * 0.2**3)),
+    (gh.from_mesh(*TETRAHEDRON), 1 / 6),
+    (
+        gh.from_volume(np.linalg.norm(np.mgrid[-1:1:33j, -1:1:33j, -1:1:33j], axis=0) - 0.9, CUBE),
+        BALL * 0.729,
+    ),
     (gh.ellipsoid((1, 0.5, 0.8)), BALL * 0.4),
     (gh.half_space(bounds=CUBE), 4),
     (gh.gyroid(1, 0.1, bounds=CUBE), 8 * 3.09 * 0.1),  # its area is 3.09 for each unit cell
@@ -60,7 +81,18 @@ MODIFIED = [
     (gh.sphere(0.5).translate((0.6, 0.6, 0)).modify(gh.mirror(y=True)), BALL / 2),
     (gh.sphere(0.4).modify(gh.linear_array(3, (1, 0, 0))), 3 * BALL * 0.064),
     (gh.sphere(0.4).translate((0, 1, 0)).modify(gh.radial_array(5, "x")), 5 * BALL * 0.064),
+    (gh.sphere(0.4).modify(gh.curve_array(RING, 5)), 5 * BALL * 0.064),
+    (
+        gh.sphere(0.5).modify(
+            gh.scatter([np.diag([1, 2, -1, 1]), np.eye(4) + 1.2 * np.eye(4, k=3)])
+        ),
+        3 * BALL / 8,
+    ),
     (gh.sphere(1).modify(gh.shell(0.2)), BALL * (1 - 0.512)),
+    (
+        gh.box(2.4).modify(gh.infill(0.2, "cubic", 1, 0.4)),
+        2.4**3 - 8 + 8 * (3 * pi * 0.2**2 - 8 * sqrt(2) * 0.2**3),
+    ),
     (gh.sphere(1).modify(gh.offset(0.5)), BALL * 3.375),
     (gh.box(1).modify(gh.offset(-0.25)), 0.125),
     (gh.sphere(0.5).modify(gh.elongate((0, 1, 0))), pi / 4 + BALL / 8),
@@ -95,6 +127,88 @@ def test_the_field_is_the_distance_to_the_mesh(shape, volume):
     points = low + (high - low) * np.random.default_rng(0).uniform(-0.5, 1.5, (300, 3))
     gaps, _ = cKDTree(mesh.vertices).query(points)
     assert abs(shape(points)) == pytest.approx(gaps, abs=1.5 * mesh.stats.cell_size)
+
+
+@named([case for case in OTHERS if hasattr(case[0], "slope") and case[0].slope()])
+def test_no_field_is_steeper_than_it_says(shape, volume):
+    random = np.random.default_rng(0)
+    points, step = random.uniform(-1.5, 1.5, (20_000, 3)), random.normal(0, 1e-3, (20_000, 3))
+    rise = abs(shape(points + step) - shape(points)) / np.linalg.norm(step, axis=1)
+    assert rise.max() <= shape.slope() * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("make", "edge", "across"),  # a point of an edge, and one further across a face that it bounds
+    [
+        (lambda **k: gh.cone(1, 2, 0.5, **k), (1, 0, -1), (0.5, 0, 1)),
+        (lambda **k: gh.cone(1, 2, 0.5, **k), (0.5, 0, 1), (0, 0, 1)),
+        (lambda **k: gh.prism(1, 2, 6, **k), (1, 0, 0), (0.5, sqrt(0.75), 0)),
+        (lambda **k: gh.pyramid(2, 2, **k), (1, 0, -1), (0, 0, 1)),
+        (lambda **k: gh.pyramid(2, sqrt(2), **k), (0.5, 0.5, 0), (1, -1, -sqrt(0.5))),
+        (lambda **k: gh.octahedron(1, **k), (0.5, 0.5, 0), (0, 0, 1)),
+    ],
+)
+def test_a_chamfer_cuts_each_face_back_by_its_size(make, edge, across):
+    way = np.subtract(across, edge) / np.linalg.norm(np.subtract(across, edge))
+    points = edge + np.outer([0, 0.099, 0.1, 0.15], way)
+    values = make(chamfer=0.1)(points)
+    assert (values[:2] > 1e-5).all() and values[2:] == pytest.approx(0, abs=1e-9)
+    softened = make(chamfer=0.1, rounding=0.03)(points)
+    assert softened[2] > 1e-4 and softened[3] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_part_of_a_torus_goes_from_x_toward_y():
+    quarter = gh.torus(1, 0.2, angle=90)
+    inside = quarter([(1, 0.01, 0), (0.01, 1, 0), (1, -0.01, 0), (-0.01, 1, 0)]) < 0
+    assert inside.tolist() == [True, True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "ends"),
+    [
+        ("cubic", [(0, 0, 0), (1, 0, 0), (1, 1, 0), (1, 1, 1)]),
+        ("diagonal", [(0, 0, 0), (1, 1, 1), (2, 0, 2)]),
+        ("octet", [(0, 0, 0), (1, 1, 0), (0.5, 1, 0.5), (0, 0.5, 0.5), (0.5, 0.5, 1)]),
+    ],
+)
+def test_struts_run_between_their_joints(pattern, ends):
+    points = np.linspace(ends[:-1], ends[1:], 7).reshape(-1, 3)
+    lattice = gh.struts(1, 0.1, pattern)
+    assert lattice(points) == pytest.approx(-0.05, abs=1e-7)
+    assert lattice([(0.5, 0.25, 0.5)])[0] > 0.1
+
+
+def test_copies_along_a_loop_are_evenly_spaced_and_follow_it():
+    vane = gh.sphere(0.01).translate((0.1, 0, 0.2))  # ahead and above
+    angles = np.radians([0, 72, 144, 216, 288])
+    out, ahead = np.c_[np.cos(angles), np.sin(angles)], np.c_[-np.sin(angles), np.cos(angles)]
+    points = np.c_[out + 0.1 * ahead, np.full(5, 0.2)]
+    assert (vane.modify(gh.curve_array(RING, 5))(points) < -0.007).all()
+
+
+def test_copies_along_a_path_reach_both_ends_and_take_its_scale():
+    path = [(0, 0, 0, 1), (0, 0, 1, 1), (3, 0, 1, 4)]
+    beads = gh.sphere(0.1).modify(gh.curve_array(path, 3, "z"))
+    assert beads([(0, 0, 0), (1, 0, 1), (3, 0, 1)]) == pytest.approx([-0.1, -0.2, -0.4])
+
+
+def test_copies_do_not_flip_where_a_curve_goes_over_the_top():
+    loop = [(np.sin(a), 0, -np.cos(a)) for a in np.linspace(0, 2 * pi, 65)]
+    flags = gh.sphere(0.05).translate((0, 0, 0.3)).modify(gh.curve_array(loop, 8))
+    assert (flags(0.7 * np.array(loop[::8])) < -0.045).all()
+
+
+def test_a_scatter_skips_hidden_instances_and_without_places_changes_nothing():
+    hidden, origin = np.diag([0, 0, 0, 1]), [(0, 0, 0)]
+    assert gh.sphere().modify(gh.scatter([hidden]))(origin)[0] > 0
+    assert gh.sphere().modify(gh.scatter([]))(origin)[0] > 0
+    assert gh.sphere().modify(gh.scatter(), gh.curve_array())(origin)[0] == -0.5
+
+
+def test_a_material_is_handed_down_like_a_colour():
+    parts = [gh.sphere(), gh.box(material="Glass"), gh.torus(operation="subtract")]
+    steps = lower_root(gh.group(parts).paint(material="Steel")).steps
+    assert [step.node.material for step in steps] == ["Steel", "Glass", ""]
 
 
 def test_a_revolved_outline_on_its_axis_has_no_pinhole():
@@ -184,6 +298,10 @@ def test_a_long_chain_of_operators_stays_flat():
         (lambda: gh.sphere().modify(gh.box()), "must be modifiers, not Box"),
         (lambda: gh.extrude([(0, 0), (1, 1)]), "at least 3 points"),
         (lambda: gh.tube([(0, 0, 0, -1)]), "negative radius"),
+        (lambda: gh.torus(angle=400), "angle must be at most 360"),
+        (lambda: gh.scatter([np.eye(4, k=-3) + np.eye(4)]), "transposed"),
+        (lambda: gh.scatter([(1, 2)]), "places must be a list of points"),
+        (lambda: gh.groove(gh.box(), gh.sphere(), width=0), "width must be greater than 0"),
         (lambda: gh.sphere()([1, 2, 3]), r"\(n, 3\)"),
         (lambda: gh.from_function(3), "must be callable"),
         (lambda: gh.from_function(lambda p: p)([(0, 0, 0)]), "must return"),

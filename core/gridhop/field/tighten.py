@@ -55,11 +55,12 @@ def tighten(root: Node, box: Array, every_side: bool = False) -> Steps[Array]:
 
 
 def _was_searched(root: Node) -> bool:
-    """A lone formula has found its own box, and a lone function's cannot be proved smaller."""
+    """A lone formula or mesh knows its own box, and a lone function's cannot be proved smaller."""
     if not isinstance(root, Leaf):
         return False
     upright = root.frame.affine.is_aligned and not root.frame.outer
-    return not root.body.trusted or (upright and root.body.slope() is None)
+    known = upright and (getattr(root.body, "costly", False) or root.body.slope() is None)
+    return known or not root.body.trusted
 
 
 def _search(field: Field, box: Array, enough: float) -> Steps[Array]:

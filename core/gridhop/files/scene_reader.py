@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,10 +12,11 @@ from gridhop.errors import GridhopError, suggest
 from gridhop.files import lenient_json
 from gridhop.files.lenient_json import Pairs, Place
 from gridhop.files.scene import VERSION, Scene, keys_of
+from gridhop.files.surfaces import load_mesh
 from gridhop.files.text import read_text
+from gridhop.files.volumes import VOLUME_OVERRIDES, load_volume
 from gridhop.jobs.settings import Settings
-from gridhop.neural import OVERRIDES, Network, load_network
-from gridhop.neural.overrides import as_text
+from gridhop.neural import OVERRIDES, load_network
 from gridhop.shapes import MODIFIERS, SHAPES, Shape
 from gridhop.shapes.declare import REQUIRED, Declared
 from gridhop.shapes.shape import MAX_DEPTH, MAX_SHAPES
@@ -23,7 +24,7 @@ from gridhop.shapes.shape import MAX_DEPTH, MAX_SHAPES
 Kind = TypeVar("Kind", bound=Declared)
 Entries = dict[str, tuple[Any, Place]]  # by their proper keys: each value, and where it stands
 
-_EXTRA_KEYS = {"formula": ("file",), "neural": ("overrides",)}
+_EXTRA_KEYS = {"formula": ("file",), "neural": ("overrides",), "from_volume": ("overrides",)}
 _JOINS = ("union", "difference", "subtract", "intersection", "intersect")
 
 
@@ -33,11 +34,12 @@ class _Fault(Exception):
 
 
 class SceneReader:
-    """Paths are relative to `folder`. `overrides` win over those that the scene gives a network."""
+    """Paths are relative to `folder`. `overrides` win over those of its networks and volumes."""
 
     def __init__(self, folder: Path, overrides: Mapping[str, str]) -> None:
         self.folder, self.overrides = folder, overrides
-        self.networks: dict[tuple[Path, frozenset[tuple[str, str]]], Network] = {}
+        self.networks = False  # whether anything in the scene took the overrides
+        self._loaded: dict[tuple[str, Path, str], Any] = {}
 
     def read(self, text: str) -> Scene:
         document = lenient_json.parse(text)
@@ -78,7 +80,11 @@ class SceneReader:
         if kind.kind == "formula":
             self._fetch_formula(entries)
         if "network" in entries:
-            self._fetch_network(entries)
+            self._fetch(entries, "network", load_network, OVERRIDES)
+        if "volume" in entries:
+            self._fetch(entries, "volume", load_volume, VOLUME_OVERRIDES)
+        if "mesh" in entries:
+            self._fetch(entries, "mesh", load_mesh, ())
         return _build(kind, entries, place)
 
     def _fetch_formula(self, entries: Entries) -> None:
@@ -95,18 +101,23 @@ class SceneReader:
         if isinstance(lines, list) and all(isinstance(line, str) for line in lines):
             entries["text"] = "\n".join(lines), place
 
-    def _fetch_network(self, entries: Entries) -> None:
-        name, place = entries["network"]
+    def _fetch(
+        self, entries: Entries, key: str, load: Callable[..., Any], settings: Collection[str]
+    ) -> None:
+        """Put what a file holds in place of its name. Each is loaded once."""
+        name, place = entries[key]
         file = self._locate(name, place)
-        stated = _entries(*entries.pop("overrides", (Pairs(), ())), OVERRIDES)
+        stated = _entries(*entries.pop("overrides", (Pairs(), ())), settings)
+        given = {k: v for k, v in self.overrides.items() if k in settings}
+        self.networks |= bool(given)
+        overrides = {k: v for k, (v, _) in stated.items()} | given
+        known = key, file, repr(sorted(overrides.items()))
         try:
-            overrides = {**as_text({k: v for k, (v, _) in stated.items()}), **self.overrides}
-            key = file, frozenset(overrides.items())
-            if key not in self.networks:
-                self.networks[key] = load_network(file, **overrides)
+            if known not in self._loaded:
+                self._loaded[known] = load(file, **overrides)
         except GridhopError as error:
             raise _Fault(place, str(error)) from None
-        entries["network"] = self.networks[key], place
+        entries[key] = self._loaded[known], place
 
     def _locate(self, name: Any, place: Place) -> Path:
         """Find a file as the system that the scene was written on would have."""

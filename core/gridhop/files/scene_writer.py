@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,10 @@ from gridhop.shapes.declare import Declared
 from gridhop.shapes.shape import MAX_DEPTH, MAX_SHAPES, Shape
 from gridhop.shapes.values import rgb
 from gridhop.srgb import srgb_bytes
+from gridhop.surfaces.data import MeshData
+from gridhop.volumes.data import VolumeData
+
+Bulk = Network | MeshData | VolumeData  # each is kept in a file beside the scene
 
 _WIDTH = 100
 
@@ -25,21 +30,21 @@ def write_scene(scene: Scene, path: Path) -> None:
     shape = encoder.typed(scene.shape, 0)
     document = {"version": encoder.version, **settings, "shape": shape}
     # A lone surrogate, as from an undecodable file name, becomes the JSON escape for itself.
-    data = (layout(document) + "\n").encode("utf-8", "backslashreplace")
-    if len(data) > MAX_BYTES:
+    text = (layout(document) + "\n").encode("utf-8", "backslashreplace")
+    if len(text) > MAX_BYTES:
         raise GridhopError(f"the scene would be over {MAX_BYTES / 1e6:.0f} MB; split the model")
     with atomic_file(path) as stream:
-        stream.write(data)
-        for network, file in encoder.networks.items():  # in place before the scene names them
+        stream.write(text)
+        for data, file in encoder.files.items():  # in place before the scene names them
             if not file.exists():
                 with atomic_file(file) as side:
-                    side.write(network.to_bytes())
+                    side.writelines(_pieces(data))
 
 
 class _Encoder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.networks: dict[Network, Path] = {}
+        self.files: dict[Bulk, Path] = {}
         self.shapes = 0
         self.version = 1
 
@@ -47,7 +52,7 @@ class _Encoder:
         if type(item) not in (SHAPES.get(item.kind), MODIFIERS.get(item.kind)):
             raise GridhopError(
                 f"{item.label} cannot be saved, as a scene holds no Python code; "
-                "write it as a formula, or fit a network to its mesh"
+                "write it as a formula, or make a shape of its mesh with from_mesh"
             )
         if isinstance(item, Shape):
             depth += 1 + len(item.modifiers)
@@ -70,7 +75,7 @@ class _Encoder:
     def _value(self, declared: Param, value: Any, depth: int) -> Any:
         if declared.name in ("children", "modifiers"):
             return [self.typed(item, depth) for item in value]
-        if isinstance(value, Network):
+        if isinstance(value, Bulk):
             return self._file_for(value).name
         if declared.unit == "color":
             text = "#" + srgb_bytes(value).tobytes().hex()
@@ -79,19 +84,28 @@ class _Encoder:
             return value.split("\n")
         return plain(value)
 
-    def _file_for(self, network: Network) -> Path:
-        """A name beside the scene that is free, or that holds this very network."""
-        if network not in self.networks:
-            data, stem = network.to_bytes(), f"{self.path.stem:.50}-{network.digest[:8]}"
+    def _file_for(self, data: Bulk) -> Path:
+        """A name beside the scene that is free, or that holds this very data."""
+        if data not in self.files:
+            stem = f"{self.path.stem:.50}-{data.digest[:8]}"
+            suffix = ".safetensors" if isinstance(data, Network) else ".npz"
             endings = (f"-{number}" if number > 1 else "" for number in itertools.count(1))
-            files = (self.path.with_name(f"{stem}{ending}.safetensors") for ending in endings)
-            self.networks[network] = next(file for file in files if _suits(file, data))
-        return self.networks[network]
+            files = (self.path.with_name(f"{stem}{ending}{suffix}") for ending in endings)
+            self.files[data] = next(file for file in files if _suits(file, data))
+        return self.files[data]
 
 
-def _suits(file: Path, data: bytes) -> bool:
+def _pieces(data: Bulk) -> Iterable[bytes]:
+    return data.pieces() if isinstance(data, Network) else [data.to_bytes()]
+
+
+def _suits(file: Path, data: Bulk) -> bool:
+    if not file.exists():
+        return True
     try:
-        return not file.exists() or (file.stat().st_size == len(data) and file.read_bytes() == data)
+        with file.open("rb") as stream:
+            same = all(stream.read(len(piece)) == piece for piece in _pieces(data))
+            return same and not stream.read(1)
     except OSError as error:
         raise GridhopError(f"cannot write {file}: {error.strerror}") from error
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from gridhop.files.scene import VERSION, keys_of
 from gridhop.files.scene_writer import plain
+from gridhop.files.volumes import VOLUME_OVERRIDES
 from gridhop.jobs.settings import Settings
 from gridhop.neural import OVERRIDES
 from gridhop.shapes import MODIFIERS, SHAPES, Modifier, Param, Shape
@@ -19,9 +20,21 @@ def _list_of(item: Schema, length: int | None = None) -> Schema:
     )
 
 
-def _lines(columns: int) -> Schema:
-    line = _list_of(_list_of(_NUMBER, columns)) | {"minItems": 1}
+def _lines(fewest: int, most: int) -> Schema:
+    line = _list_of(_list_of(_NUMBER) | {"minItems": fewest, "maxItems": most}) | {"minItems": 1}
     return {"anyOf": [line, _list_of(line)], "minItems": 1}
+
+
+def _overrides(what: str, settings: Mapping[str, str]) -> Schema:
+    any_form = ["string", "number", "array"]
+    return {
+        "overrides": {
+            "description": f"What the {what}'s file does not say",
+            "type": "object",
+            "properties": {k: {"description": v, "type": any_form} for k, v in settings.items()},
+            "additionalProperties": False,
+        }
+    }
 
 
 _NUMBER, _TEXT = {"type": "number"}, {"type": "string"}
@@ -39,27 +52,24 @@ _BY_UNIT: dict[str, Schema] = {
 _BY_NAME: dict[str, Schema] = {
     "children": _list_of({"$ref": "#/$defs/shape"}),
     "modifiers": _list_of({"$ref": "#/$defs/modifier"}),
-    "network": _TEXT | {"description": "The network's file, relative to the scene's folder"},
+    **{
+        what: _TEXT | {"description": f"The {what}'s file, relative to the scene's folder"}
+        for what in ("network", "mesh", "volume")
+    },
     "text": {"anyOf": [_TEXT, _list_of(_TEXT)]},
-    "paths": _lines(4),
-    "outlines": _lines(2),
+    "paths": _lines(3, 4),
+    "outlines": _lines(2, 2),
+    "places": {
+        "anyOf": [_list_of(_list_of(_NUMBER, 3)), _list_of(_list_of(_list_of(_NUMBER, 4), 4))]
+    },
 }
 _EXTRAS: dict[str, Schema] = {
     "formula": {
         "file": _TEXT
         | {"description": "A file that holds the text, relative to the scene's folder"}
     },
-    "neural": {
-        "overrides": {
-            "description": "What the network's file does not say",
-            "type": "object",
-            "properties": {
-                name: {"description": text, "type": ["string", "number", "array"]}
-                for name, text in OVERRIDES.items()
-            },
-            "additionalProperties": False,
-        }
-    },
+    "neural": _overrides("network", OVERRIDES),
+    "from_volume": _overrides("volume", VOLUME_OVERRIDES),
 }
 
 

@@ -1,6 +1,17 @@
 """Shapes as immutable data. Importing this registers every kind in `SHAPES` and `MODIFIERS`."""
 
-from gridhop.shapes import drawn, formula, modifiers, primitives, sampled, warps
+from gridhop.shapes import (
+    copies,
+    drawn,
+    formula,
+    lattices,
+    meshed,
+    modifiers,
+    primitives,
+    sampled,
+    volume,
+    warps,
+)
 from gridhop.shapes.declare import Param
 from gridhop.shapes.shape import MODIFIERS, SHAPES, Group, Modifier, Shape
 
@@ -11,10 +22,14 @@ __all__ = [
     "Modifier",
     "Param",
     "Shape",
+    "copies",
     "drawn",
     "formula",
+    "lattices",
+    "meshed",
     "modifiers",
     "primitives",
     "sampled",
+    "volume",
     "warps",
 ]

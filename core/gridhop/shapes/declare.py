@@ -35,6 +35,7 @@ class Param:
     nonzero: bool = False
     choices: tuple[str, ...] = ()
     convert: Callable[[Any], Any] | None = None  # checks data, and makes it hashable
+    rare: bool = False  # at its default it is a plain number in the mathematics, which may skip it
     drag: Drag | None = None  # where its handle is in a viewport
 
     @property
@@ -112,7 +113,7 @@ class KindRecipe(NamedTuple):
         stand_in = object.__new__(self.kind)
         vars(stand_in).update(self.fixed)
         for p in self.kind.own_params():
-            if p.is_numeric:
+            if p.name not in vars(stand_in):
                 values = tuple(next(numbers) for _ in range(p.size))
                 vars(stand_in)[p.name] = values if p.size > 1 else values[0]
         return stand_in
@@ -169,15 +170,18 @@ class Declared:
     def own_params(cls) -> tuple[Param, ...]:
         return cls.params()[: sum(not f.kw_only for f in dataclasses.fields(cls))]  # type: ignore[arg-type]
 
+    def _is_traced(self, p: Param) -> bool:
+        return p.is_numeric and not (p.rare and getattr(self, p.name) == p.default)
+
     @cached_property
     def recipe(self) -> KindRecipe:
-        fixed = [p.name for p in self.own_params() if not p.is_numeric]
+        fixed = [p.name for p in self.own_params() if not self._is_traced(p)]
         return KindRecipe(type(self), tuple((name, getattr(self, name)) for name in fixed))
 
     @cached_property
     def numbers(self) -> tuple[float, ...]:
         found: list[float] = []
         for p in self.own_params():
-            if p.is_numeric:
+            if self._is_traced(p):
                 found += getattr(self, p.name) if p.size > 1 else [getattr(self, p.name)]
         return tuple(found)

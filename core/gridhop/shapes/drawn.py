@@ -1,6 +1,5 @@
 """Solids made from drawn lines: tubes along paths, and outlines extruded or revolved."""
 
-from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
 from itertools import chain, pairwise
 from typing import Any
@@ -8,46 +7,20 @@ from typing import Any
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.errors import GridhopError
 from gridhop.field.frame import Frame
 from gridhop.field.nodes import Leaf, Node, Step, fold
 from gridhop.field.ops import Value, call, hypot, minimum
 from gridhop.shapes import rotation
 from gridhop.shapes.declare import param, span
 from gridhop.shapes.drags import along
+from gridhop.shapes.edges import edge_rounding
 from gridhop.shapes.outline import Outline
 from gridhop.shapes.placing import frames_at
-from gridhop.shapes.primitives import RoundCone, edge_rounding, full_height
+from gridhop.shapes.primitives import RoundCone, full_height
 from gridhop.shapes.shape import Appearance, Primitive, Shape, corner_distance
-from gridhop.shapes.values import table
+from gridhop.shapes.values import Lines, lines
 
-MAX_POINTS = 100_000
 _RUN = 32  # limbs of a tube that are lowered together, and so redone together after an edit
-
-Lines = tuple[tuple[tuple[float, ...], ...], ...]
-
-
-def _lines(columns: int, fewest: int, point: str) -> Callable[[Any], Lines]:
-    def convert(value: Any) -> Lines:
-        wanted = f"lists of at least {fewest} points, each {point}"
-        if not isinstance(value, list | tuple | np.ndarray) or not len(value):
-            raise GridhopError(f"must be one or more {wanted}")
-        first = value[0]
-        alone = (
-            isinstance(first, list | tuple | np.ndarray) and len(first) and np.isscalar(first[0])
-        )
-        lines = [table(line, columns, wanted) for line in ([value] if alone else value)]
-        if min(map(len, lines)) < fewest:
-            raise GridhopError(f"must be {wanted}")
-        if sum(map(len, lines)) > MAX_POINTS:
-            raise GridhopError(f"hold over {MAX_POINTS:,} points; simplify them")
-        if columns == 4 and any((line[:, 3] < 0).any() for line in lines):
-            raise GridhopError("hold a negative radius")
-        if columns == 2 and not all(np.ptp(line, axis=0).all() for line in lines):
-            raise GridhopError("hold one that encloses no area")
-        return tuple(tuple(map(tuple, line.tolist())) for line in lines)
-
-    return convert
 
 
 class Tube(Shape):
@@ -55,8 +28,8 @@ class Tube(Shape):
 
     paths: Lines = param(
         "data",
-        "Lists of points (x, y, z, share of the radius)",
-        convert=_lines(4, 1, "[x, y, z, r]"),
+        "Lists of points (x, y, z), or (x, y, z, share of the radius)",
+        convert=lines(4, 1),
     )
     radius: float = span(
         "Multiplies the radius of every point",
@@ -94,7 +67,7 @@ class _Outlined(Primitive, abstract=True):
     outlines: Lines = param(
         "data",
         "Closed lists of points (x, y); one within another is a hole",
-        convert=_lines(2, 3, "[x, y]"),
+        convert=lines(2, 3),
     )
 
 

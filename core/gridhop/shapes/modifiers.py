@@ -1,88 +1,20 @@
-"""Modifiers that copy a shape or move its surface. Those that bend space are in `warps`."""
+"""Modifiers that move a shape's surface. Those that bend space are in `warps`."""
 
 import itertools
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
-from gridhop.arrays import Array, Vector
 from gridhop.field.frame import Frame
 from gridhop.field.joints import Joint
-from gridhop.field.nodes import Fold, Leaf, Node, Step, blended, fold
+from gridhop.field.nodes import Fold, Leaf, Node, Step
 from gridhop.field.ops import Value, sin
-from gridhop.shapes import rotation
+from gridhop.shapes.copies import LinearArray as LinearArray
+from gridhop.shapes.copies import Mirror as Mirror
+from gridhop.shapes.copies import RadialArray as RadialArray
 from gridhop.shapes.declare import margin, param, span
-from gridhop.shapes.drags import AXES, Track, along, on_box
-from gridhop.shapes.placing import frames_at
+from gridhop.shapes.drags import along, on_box
 from gridhop.shapes.shape import Lowering, Modifier, Primitive, constant
-
-_SEAM = "Size of the blend where copies meet"
-
-
-def _each_step(array: "LinearArray", box: Array) -> list[Track]:
-    """Three arrows that meet at the second copy."""
-    second = box.mean(axis=0) + array.step
-    return [Track(second - axis * array.step, axis) for axis in AXES.values()]
-
-
-class _Copies(Modifier, abstract=True):
-    def frames(self, frame: Frame) -> Iterable[Frame]:
-        raise NotImplementedError
-
-    def lower(self, inner: Lowering, frame: Frame) -> Node | None:
-        size = vars(self)["blend"] * frame.factor
-        nodes = map(inner, self.frames(frame))
-        return fold([blended(node, "union", size, "smooth") for node in nodes if node is not None])
-
-
-class Mirror(_Copies):
-    """Add the shape's reflection."""
-
-    x: bool = param("flag", "Reflect across the plane x = 0", default=True)
-    y: bool = param("flag", "Reflect across the plane y = 0", default=False)
-    z: bool = param("flag", "Reflect across the plane z = 0", default=False)
-    blend: float = margin(
-        _SEAM, default=0.0, drag=along("z", start=lambda _, box: (0, 0, box[1, 2]))
-    )
-
-    def copies(self) -> int:
-        return 1 << (self.x + self.y + self.z)
-
-    def frames(self, frame: Frame) -> Iterable[Frame]:
-        signs = [(1, -1) if flag else (1,) for flag in (self.x, self.y, self.z)]
-        return (frame.placed(scale=scale) for scale in itertools.product(*signs))
-
-
-class LinearArray(_Copies):
-    """Repeat the shape in a row."""
-
-    count: int = param("count", "Number of copies", default=3, minimum=1, maximum=100_000)
-    step: Vector = param(
-        "length", "From one copy to the next", default=(1.0, 0.0, 0.0), size=3, drag=_each_step
-    )
-    blend: float = margin(_SEAM, default=0.0)
-
-    def copies(self) -> int:
-        return self.count
-
-    def frames(self, frame: Frame) -> Iterable[Frame]:
-        return frames_at(frame, np.outer(np.arange(self.count), self.step))
-
-
-class RadialArray(_Copies):
-    """Repeat the shape around an axis."""
-
-    count: int = param("count", "Number of copies", default=6, minimum=1, maximum=100_000)
-    axis: str = param("choice", "The axis to go around", default="z", choices=tuple("xyz"))
-    blend: float = margin(_SEAM, default=0.0)
-
-    def copies(self) -> int:
-        return self.count
-
-    def frames(self, frame: Frame) -> Iterable[Frame]:
-        turns = rotation.evenly_about(AXES[self.axis], self.count)
-        return frames_at(frame, np.zeros((self.count, 3)), turns)
 
 
 class Shell(Modifier):

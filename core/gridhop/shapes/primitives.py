@@ -1,6 +1,7 @@
 """Solids with a closed form. Each is centred on the origin, with its axis along z."""
 
 import math
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,17 @@ from gridhop.field.ops import (
     squared,
 )
 from gridhop.shapes.declare import margin, param, span
-from gridhop.shapes.drags import along, on_box
+from gridhop.shapes.drags import along, around, on_box
+from gridhop.shapes.edges import (
+    bevel,
+    chamfered,
+    edge_chamfer,
+    edge_rounding,
+    sector,
+    sector_box,
+    sweep_angle,
+)
+from gridhop.shapes.lattices import Gyroid as Gyroid
 from gridhop.shapes.shape import Appearance, Primitive, corner_distance
 
 _TINY = 1e-30  # keeps a quotient finite where its numerator is zero too
@@ -34,20 +45,32 @@ def full_height(default: float = 1.0) -> Any:
     return span("Full height", default=default, drag=along("z", 0.5))
 
 
-def edge_rounding(level: float) -> Any:
-    """Its handle is on the front edge at the top (a `level` of 1), the middle or the bottom."""
-    drag = along("y", start=on_box(0, -1, level))
-    return margin("Radius of the edges; the shape keeps its size", default=0.0, drag=drag)
-
-
-class Exact(Primitive, abstract=True):
-    """A primitive whose field is the true distance, unless it says otherwise."""
+class _Exact(Primitive, abstract=True):
+    """A primitive whose field is the true distance."""
 
     def exact(self) -> bool:
         return True
 
 
-class Sphere(Exact):
+class _Edged(Primitive, abstract=True):
+    """A solid with `rounding` and `chamfer` among its parameters."""
+
+    def rounded(self, x: Value, y: Value, z: Value) -> Value:
+        raise NotImplementedError
+
+    def bevels(self, x: Value, y: Value, z: Value) -> list[Value]:
+        """How far the point is beyond each chamfer."""
+        raise NotImplementedError
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        bevels = [] if self.exact() else self.bevels(x, y, z)
+        return chamfered(self.rounded(x, y, z), vars(self)["rounding"], *bevels)
+
+    def exact(self) -> bool:
+        return bool(vars(self)["chamfer"] == 0)
+
+
+class Sphere(_Exact):
     """A ball."""
 
     radius: float = span("Distance from the centre to the surface", default=0.5, drag=along("x"))
@@ -59,39 +82,50 @@ class Sphere(Exact):
         return (0, 0, 0), self.radius
 
 
-class Box(Exact):
+class Box(_Edged):
     """A block with square corners."""
 
     size: Vector = span(
         "Full side lengths", default=(1.0, 1.0, 1.0), size=3, drag=along("xyz", 0.5)
     )
     rounding: float = edge_rounding(1)
+    chamfer: float = edge_chamfer(1)
 
-    def distance(self, x: Value, y: Value, z: Value) -> Value:
+    def rounded(self, x: Value, y: Value, z: Value) -> Value:
         r = minimum(self.rounding, minimum(*self.size) / 2)
         beyond = (abs(p) - (side / 2 - r) for p, side in zip((x, y, z), self.size, strict=True))
         return corner_distance(*beyond) - r
+
+    def bevels(self, x: Value, y: Value, z: Value) -> list[Value]:
+        setback = minimum(self.chamfer, minimum(*self.size) / 2)
+        beyond = [abs(p) - side / 2 for p, side in zip((x, y, z), self.size, strict=True)]
+        return [bevel(a, b, setback) for a, b in combinations(beyond, 2)]
 
     def hull(self) -> tuple[Vector, float]:
         return (self.size[0] / 2, self.size[1] / 2, self.size[2] / 2), 0
 
 
-class Cylinder(Exact):
+class Cylinder(_Edged):
     """A rod with flat ends."""
 
     radius: float = span("Distance from the axis to the wall", default=0.5, drag=along("x"))
     height: float = full_height()
     rounding: float = edge_rounding(1)
+    chamfer: float = edge_chamfer(1)
 
-    def distance(self, x: Value, y: Value, z: Value) -> Value:
+    def rounded(self, x: Value, y: Value, z: Value) -> Value:
         r = minimum(self.rounding, self.radius, self.height / 2)
         return corner_distance(hypot(x, y) - (self.radius - r), abs(z) - (self.height / 2 - r)) - r
+
+    def bevels(self, x: Value, y: Value, z: Value) -> list[Value]:
+        setback = minimum(self.chamfer, self.radius, self.height / 2)
+        return [bevel(hypot(x, y) - self.radius, abs(z) - self.height / 2, setback)]
 
     def hull(self) -> tuple[Vector, float]:
         return (self.radius, self.radius, self.height / 2), 0
 
 
-class Cone(Exact):
+class Cone(_Edged):
     """A cone, pointed or cut off to a second radius."""
 
     radius: float = span("Radius of the base", default=0.5, drag=along("x", start=on_box(0, 0, -1)))
@@ -100,8 +134,9 @@ class Cone(Exact):
         "Radius of the top; 0 gives a point", default=0.0, drag=along("x", start=on_box(0, 0, 1))
     )
     rounding: float = edge_rounding(-1)
+    chamfer: float = edge_chamfer(-1)
 
-    def distance(self, x: Value, y: Value, z: Value) -> Value:
+    def rounded(self, x: Value, y: Value, z: Value) -> Value:
         flare = (self.top_radius - self.radius) / self.height
         slant = hypot(1, flare)
         widest = maximum(self.radius, self.top_radius) / (slant + abs(flare))
@@ -113,13 +148,23 @@ class Cone(Exact):
         base, top = maximum(base, 0), maximum(top, 0)
         return _trapezoid(hypot(x, y), z - bottom, base, top, summit - bottom) - r
 
+    def bevels(self, x: Value, y: Value, z: Value) -> list[Value]:
+        flare = self.top_radius - self.radius
+        slant, up = hypot(flare, self.height), z + self.height / 2
+        side, _ = _edge(hypot(x, y) - self.radius, up, flare, self.height)
+        setback = minimum(self.chamfer, slant / 2)
+        return [
+            bevel(side, -up, minimum(setback, self.radius), flare / slant),
+            bevel(side, up - self.height, minimum(setback, self.top_radius), -flare / slant),
+        ]
+
     def hull(self) -> tuple[Vector, float]:
         radius = max(self.radius, self.top_radius)
         return (radius, radius, self.height / 2), 0
 
 
-class Torus(Exact):
-    """A ring."""
+class Torus(Primitive):
+    """A ring, or a part of one."""
 
     major_radius: float = span(
         "Distance from the centre to the middle of the tube", default=0.5, drag=along("y")
@@ -129,18 +174,24 @@ class Torus(Exact):
         default=0.15,
         drag=along("x", start=lambda s, _: (s.major_radius, 0, 0)),
     )
+    angle: float = sweep_angle(around("z", "x"))
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
-        return hypot(hypot(x, y) - self.major_radius, z) - self.minor_radius
+        ring = hypot(hypot(x, y) - self.major_radius, z) - self.minor_radius
+        return ring if self.angle == 360 else maximum(ring, sector(x, y, self.angle))
 
-    def hull(self) -> tuple[Vector, float]:
-        return (self.major_radius, self.major_radius, 0), self.minor_radius
+    def extent(self, level: float) -> tuple[Array, float]:
+        middle, tube = self.major_radius, self.minor_radius
+        if self.angle == 360:
+            return np.array([(-middle, -middle, 0), (middle, middle, 0)]), tube + level
+        plan = sector_box(middle - tube, middle + tube, self.angle, level)
+        return np.column_stack([plan, [-tube - level, tube + level]]), 0
 
     def exact(self) -> bool:
-        return self.minor_radius <= self.major_radius  # a fatter tube runs into itself
+        return self.angle == 360 and self.minor_radius <= self.major_radius
 
 
-class Capsule(Exact):
+class Capsule(_Exact):
     """A rod with round ends."""
 
     radius: float = span("Radius of the rod and its ends", default=0.25, drag=along("x"))
@@ -157,7 +208,7 @@ class Capsule(Exact):
         return (0, 0, self.length / 2), self.radius
 
 
-class RoundCone(Exact):
+class RoundCone(_Exact):
     """Two balls and the cone that joins them: a limb."""
 
     radius: float = margin(
@@ -207,29 +258,45 @@ class Ellipsoid(Primitive):
         return Leaf(_UNIT_BALL, frame.placed(scale=self.radii), *look)
 
 
-class Prism(Exact):
+class Prism(_Edged):
     """A regular polygon drawn out along z, with one corner on the x axis."""
 
     radius: float = span("Distance from the axis to the corners", default=0.5, drag=along("x"))
     height: float = full_height()
     sides: int = param("count", "Number of sides", default=6, minimum=3, maximum=256)
     rounding: float = edge_rounding(1)
+    chamfer: float = edge_chamfer(1)
 
-    def distance(self, x: Value, y: Value, z: Value) -> Value:
+    def rounded(self, x: Value, y: Value, z: Value) -> Value:
         half_angle = math.pi / self.sides
         apothem = self.radius * math.cos(half_angle)
         r = minimum(self.rounding, apothem, self.height / 2)
-        facing = (2 * floor(atan2(y, x) * (0.5 / half_angle)) + 1) * half_angle  # the nearest side
-        out = x * cos(facing) + y * sin(facing) - (apothem - r)
-        aside = abs(y * cos(facing) - x * sin(facing)) - (apothem - r) * math.tan(half_angle)
+        out, aside = self._by_side(x, y)
+        out, aside = out - (apothem - r), aside - (apothem - r) * math.tan(half_angle)
         polygon = hypot(maximum(out, 0), maximum(aside, 0)) + minimum(out, 0)
         return corner_distance(polygon, abs(z) - (self.height / 2 - r)) - r
+
+    def bevels(self, x: Value, y: Value, z: Value) -> list[Value]:
+        step = 2 * math.pi / self.sides
+        apothem, half_side = self.radius * math.cos(step / 2), self.radius * math.sin(step / 2)
+        out, aside = self._by_side(x, y)
+        side, beside = out - apothem, out * math.cos(step) + aside * math.sin(step) - apothem
+        return [
+            bevel(side, beside, minimum(self.chamfer, half_side), math.cos(step)),
+            bevel(side, abs(z) - self.height / 2, minimum(self.chamfer, apothem, self.height / 2)),
+        ]
+
+    def _by_side(self, x: Value, y: Value) -> tuple[Value, Value]:
+        """How far the point is toward the nearest side, and to either side of that one's middle."""
+        half_angle = math.pi / self.sides
+        facing = (2 * floor(atan2(y, x) * (0.5 / half_angle)) + 1) * half_angle
+        return x * cos(facing) + y * sin(facing), abs(y * cos(facing) - x * sin(facing))
 
     def hull(self) -> tuple[Vector, float]:
         return (self.radius, self.radius, self.height / 2), 0
 
 
-class Pyramid(Exact):
+class Pyramid(_Edged):
     """A pyramid on a square base."""
 
     size: float = span(
@@ -237,8 +304,9 @@ class Pyramid(Exact):
     )
     height: float = full_height()
     rounding: float = edge_rounding(-1)
+    chamfer: float = edge_chamfer(-1)
 
-    def distance(self, x: Value, y: Value, z: Value) -> Value:
+    def rounded(self, x: Value, y: Value, z: Value) -> Value:
         half = self.size / 2
         inradius = half * self.height / (half + hypot(half, self.height))
         r = minimum(self.rounding, _MOST * inradius)
@@ -248,27 +316,43 @@ class Pyramid(Exact):
         to_base = squared(maximum(abs(x) - width, 0), maximum(abs(y) - width, 0), up)
         return _convex(maximum(beyond, -up), minimum(to_side, to_base)) - r
 
+    def bevels(self, x: Value, y: Value, z: Value) -> list[Value]:
+        half, up = self.size / 2, z + self.height / 2
+        slant = hypot(half, self.height)
+        setback = minimum(self.chamfer, half * slant / (half + hypot(half, slant)))
+        a, b = (_edge(abs(p) - half, up, -half, self.height)[0] for p in (x, y))
+        return [
+            bevel(a, b, setback, squared(half / slant)),
+            *(bevel(side, -up, setback, -half / slant) for side in (a, b)),
+        ]
+
     def hull(self) -> tuple[Vector, float]:
         return (self.size / 2, self.size / 2, self.height / 2), 0
 
 
-class Octahedron(Exact):
+class Octahedron(_Edged):
     """Eight triangles, with a tip each way along each axis."""
 
     radius: float = span("Distance from the centre to the tips", default=0.5, drag=along("x"))
     rounding: float = edge_rounding(0)
+    chamfer: float = edge_chamfer(0)
 
-    def distance(self, x: Value, y: Value, z: Value) -> Value:
+    def rounded(self, x: Value, y: Value, z: Value) -> Value:
         r = minimum(self.rounding, _MOST * self.radius / math.sqrt(3))
         tip, root = self.radius - r * math.sqrt(3), math.sqrt(0.5)
         u, v = abs(x + y) * root, abs(x - y) * root
         return _convex(*_slanted_side(u, v, abs(z), tip * root, tip)) - r
 
+    def bevels(self, x: Value, y: Value, z: Value) -> list[Value]:
+        face = (abs(x) + abs(y) + abs(z) - self.radius) / math.sqrt(3)
+        setback = minimum(self.chamfer, self.radius / math.sqrt(6))
+        return [bevel(face, face - abs(p) * (2 / math.sqrt(3)), setback, 1 / 3) for p in (x, y, z)]
+
     def hull(self) -> tuple[Vector, float]:
         return (self.radius, self.radius, self.radius), 0
 
 
-class HalfSpace(Exact):
+class HalfSpace(_Exact):
     """Everything below the plane z = 0. It has no end: cut or intersect with it."""
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
@@ -276,24 +360,6 @@ class HalfSpace(Exact):
 
     def extent(self, level: float) -> tuple[Array, float]:
         return np.array([EVERYWHERE[0], [np.inf, np.inf, level]]), 0
-
-
-class Gyroid(Primitive):
-    """A lattice of one winding wall. It has no end: intersect a shape with it."""
-
-    period: float = span("Distance after which the pattern repeats", default=0.4, drag=along("x"))
-    thickness: float = span("Thickness of the wall, roughly", default=0.05, drag=along("z"))
-
-    def distance(self, x: Value, y: Value, z: Value) -> Value:
-        k = 2 * math.pi / self.period
-        wave = sin(k * x) * cos(k * y) + sin(k * y) * cos(k * z) + sin(k * z) * cos(k * x)
-        return abs(wave) * (1 / (1.5 * k)) - self.thickness / 2  # its slope at 0 is about 1.5 k
-
-    def slope(self) -> float:
-        return math.sqrt(3) / 1.5
-
-    def extent(self, level: float) -> tuple[Array, float]:
-        return EVERYWHERE, 0
 
 
 _UNIT_BALL = Sphere(1.0)

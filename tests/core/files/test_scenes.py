@@ -190,7 +190,7 @@ def test_the_schema_accepts_the_examples_and_what_is_saved(validator, tmp_path):
         {"type": "sphere", "color": "red"},
         {"type": "prism", "sides": 4.5},
         {"type": "neural"},
-        {"type": "tube", "paths": [[0, 0, 0]]},
+        {"type": "tube", "paths": [[0, 0]]},
         {"type": "group", "children": [{"type": "box", "modifiers": [{"type": "sphere"}]}]},
     ],
 )

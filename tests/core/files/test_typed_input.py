@@ -116,7 +116,7 @@ def test_a_mistake_is_named_with_its_place(load, clean, typed, message):
         (b"", "a.json", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0", "a.png", "not a scene, a formula, or a network"),
         (b"BLENDER-v403", "a.blend", "only Blender opens"),
-        (b"v 0 0 0", "a.obj", "a mesh already"),
+        (b"v 0 0 0", "a.obj", "holds no faces"),
         (b"version https://git-lfs.github.com/spec/v1", "a.pth", "git lfs pull"),
         (b"x\n\x81", "a.txt", "line 2 is in an unknown code page"),
         ("# üéü\nx".encode() + b"\xb2", "a.txt", "mostly UTF-8, but line 2"),
