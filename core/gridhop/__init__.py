@@ -9,24 +9,30 @@ from gridhop.files import load, save
 from gridhop.jobs.polygonize import polygonize
 from gridhop.mesh import Mesh
 from gridhop.shapes.combine import difference, emboss, engrave, groove, intersection, union
+from gridhop.shapes.copies import CurveArray as curve_array
+from gridhop.shapes.copies import LinearArray as linear_array
+from gridhop.shapes.copies import Mirror as mirror
+from gridhop.shapes.copies import RadialArray as radial_array
+from gridhop.shapes.copies import Scatter as scatter
 from gridhop.shapes.drawn import Extrude as extrude
 from gridhop.shapes.drawn import Revolve as revolve
 from gridhop.shapes.drawn import Tube as tube
 from gridhop.shapes.formula import Formula as formula
+from gridhop.shapes.lattices import Diamond as diamond
+from gridhop.shapes.lattices import Gyroid as gyroid
+from gridhop.shapes.lattices import Infill as infill
+from gridhop.shapes.lattices import SchwarzP as schwarz_p
+from gridhop.shapes.lattices import Struts as struts
 from gridhop.shapes.learned import fit
 from gridhop.shapes.meshed import from_mesh
-from gridhop.shapes.modifiers import LinearArray as linear_array
-from gridhop.shapes.modifiers import Mirror as mirror
 from gridhop.shapes.modifiers import Noise as noise
 from gridhop.shapes.modifiers import Offset as offset
-from gridhop.shapes.modifiers import RadialArray as radial_array
 from gridhop.shapes.modifiers import Shell as shell
 from gridhop.shapes.primitives import Box as box
 from gridhop.shapes.primitives import Capsule as capsule
 from gridhop.shapes.primitives import Cone as cone
 from gridhop.shapes.primitives import Cylinder as cylinder
 from gridhop.shapes.primitives import Ellipsoid as ellipsoid
-from gridhop.shapes.primitives import Gyroid as gyroid
 from gridhop.shapes.primitives import HalfSpace as half_space
 from gridhop.shapes.primitives import Octahedron as octahedron
 from gridhop.shapes.primitives import Prism as prism
@@ -54,4 +60,5 @@ __all__ = [
     "torus", "tube", "from_mesh", "from_volume",
     "bend", "elongate", "linear_array", "mirror", "noise", "offset", "radial_array", "shell",
     "taper", "twist",
+    "diamond", "schwarz_p", "struts", "curve_array", "infill", "scatter",
 ]  # fmt: skip
