@@ -1,5 +1,6 @@
 import itertools
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -87,6 +88,36 @@ def test_a_spot_of_paint_on_a_flat_face_survives():
     areas = trimesh.Trimesh(reduced.vertices, reduced.faces, process=False).area_faces
     blue = areas @ reduced.colors[reduced.faces, 2].mean(axis=1)
     assert blue == pytest.approx(np.pi * 0.2**2, rel=0.05)
+
+
+def halved_ball():
+    """Its faces above the equator have another material."""
+    mesh = gh.polygonize(gh.sphere(), 41)
+    upper = (mesh.vertices[mesh.faces, 2].min(axis=1) >= -1e-6).astype(np.int32)
+    return replace(mesh, materials=upper, material_names=("", "glass"))
+
+
+def glass_area(mesh):
+    return trimesh.Trimesh(mesh.vertices, mesh.faces, process=False).area_faces @ mesh.materials
+
+
+def test_the_border_of_a_material_stays_just_where_it_was():
+    def border(mesh):
+        sides = [set(mesh.faces[mesh.materials == side].ravel()) for side in (0, 1)]
+        return {tuple(mesh.vertices[vertex]) for vertex in sides[0] & sides[1]}
+
+    mesh = halved_ball()
+    reduced = mesh.reduce(0.01)
+    assert_solid(reduced)
+    assert len(reduced.faces) * 5 < len(mesh.faces) and border(reduced) == border(mesh)
+    assert glass_area(reduced) == pytest.approx(glass_area(mesh), rel=0.02)
+
+
+def test_a_budget_with_no_room_for_a_border_still_keeps_the_materials():
+    mesh = halved_ball()
+    reduced = mesh.reduce(faces=300)
+    assert len(reduced.faces) <= 300 and reduced.material_names == ("", "glass")
+    assert glass_area(reduced) == pytest.approx(glass_area(mesh), rel=0.1)
 
 
 def test_a_budget_that_ruins_the_shape_is_warned_of_and_an_impossible_one_refused():
