@@ -26,7 +26,7 @@ from gridhop.files.volumes import (
 )
 from gridhop.jobs.polygonize import MeshJob
 from gridhop.jobs.settings import Settings
-from gridhop.mesh import Stats
+from gridhop.mesh import Stats, reduced, reducing
 from gridhop.meshing.edges import CREASE, Edges
 from gridhop.neural import (
     OVERRIDES,
@@ -40,7 +40,7 @@ from gridhop.neural import (
 from gridhop.neural.containers import safetensors
 from gridhop.neural.fitting.surface import Surface
 from gridhop.paths import atomic_file
-from gridhop.reduction import Target
+from gridhop.reduction import Decimator, Request, Target
 from gridhop.shapes import MODIFIERS, SHAPES, Group, Modifier, Param, rotation
 from gridhop.shapes.handles import Handle, handles
 from gridhop.shapes.meshed import FromMesh
@@ -90,6 +90,10 @@ __all__ = [
     "edges_of",
     # Reduction
     "Target",
+    "Decimator",
+    "Request",
+    "reduced",
+    "reducing",
     # Networks
     "OVERRIDES",
     "Network",

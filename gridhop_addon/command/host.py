@@ -1,12 +1,11 @@
 """What Blender adds to the command: .blend inputs, more formats, and its own decimation."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from gridhop import GridhopError, GridhopWarning, Mesh
+from gridhop import GridhopError, Mesh
 from gridhop.host import (
     WRITERS,
     Array,
@@ -50,12 +49,7 @@ class BlenderHost(Host):
         """Blender's decimation is always there."""
 
     def reduce(self, mesh: Mesh, target: Target) -> Mesh:
-        # In the panel a missed budget is a warning, but a pipeline relies on the number.
-        with warnings.catch_warnings(action="error", category=GridhopWarning):
-            try:
-                return reduction.reduce_mesh(mesh, target.tolerance or 0, target.faces or 0)
-            except GridhopWarning as missed:
-                raise GridhopError(f"reduce: {missed}") from None
+        return reduction.reduce_mesh(mesh, target)
 
     def write(self, task: Task, scene: Scene, mesh: Mesh, path: Path) -> None:
         ending, matrix = path.suffix.lower(), task.source.matrix

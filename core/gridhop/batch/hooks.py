@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from gridhop import reduction
 from gridhop.arrays import Array
 from gridhop.batch.source import Source
 from gridhop.batch.task import Stage, Task
 from gridhop.files import Scene
 from gridhop.files.surfaces import load_mesh
-from gridhop.mesh import Mesh
+from gridhop.mesh import Mesh, reduced
 from gridhop.neural import read_mesh
 from gridhop.neural.fitting.surface import Surface
+from gridhop.reduction import Target, library
 from gridhop.surfaces.data import MeshData
 from gridhop.writers import WRITERS
 
@@ -50,10 +50,10 @@ class Host:
         return Stage.WRITTEN
 
     def check_reduction(self) -> None:
-        reduction.libraries()
+        library.decimator()
 
-    def reduce(self, mesh: Mesh, target: reduction.Target) -> Mesh:
-        return reduction.reduced(mesh, target)
+    def reduce(self, mesh: Mesh, target: Target) -> Mesh:
+        return reduced(mesh, target)
 
     def write(self, task: Task, scene: Scene, mesh: Mesh, path: Path) -> None:
         mesh.save(path)

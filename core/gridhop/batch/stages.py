@@ -11,7 +11,7 @@ from gridhop.batch.outputs import make_folder
 from gridhop.batch.task import Stage, Task, collecting
 from gridhop.errors import GridhopError
 from gridhop.jobs.polygonize import MeshJob
-from gridhop.reduction import doubts_of
+from gridhop.mesh import reduction_warnings
 
 Progress = Callable[[float], None]
 
@@ -48,7 +48,7 @@ def _step(task: Task, host: Host, progress: Progress | None) -> None:
     elif task.stage == Stage.MESHED:
         if target := task.options.target:
             full, task.mesh = task.mesh, host.reduce(task.mesh, target)
-            task.warnings += doubts_of(full, task.mesh)
+            task.warnings += reduction_warnings(full, task.mesh)
     else:
         assert task.output
         if task.options.strict and task.warnings:
