@@ -1,6 +1,6 @@
 """Any triangle mesh as a solid."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -15,7 +15,7 @@ from gridhop.shapes.declare import margin, param
 from gridhop.shapes.shape import Appearance, Primitive, Shape
 from gridhop.steps import Steps, finish
 from gridhop.surfaces.data import MeshData
-from gridhop.surfaces.solid import HOLE_SLOPE, Solid, prepare
+from gridhop.surfaces.solid import HOLE_SLOPE, NUMPY, Searches, Solid, prepare
 
 
 def _mesh(value: Any) -> MeshData:
@@ -61,7 +61,8 @@ class MeshDistance:
 
     mesh: MeshData
     sheet: bool
-    cost: int = field(default=6000, repr=False)  # in array operations, roughly
+    cost: ClassVar[int] = 6000  # in array operations, roughly
+    thread_safe: ClassVar[bool] = True
 
     def prepare(self) -> Steps[Solid]:
         return prepare(self.mesh, self.sheet)
@@ -74,9 +75,9 @@ class MeshDistance:
         """(3, ...): the points as the solid takes them."""
         return (np.stack(np.broadcast_arrays(x, y, z)) / self.mesh.radius).astype(np.float32)
 
-    def __call__(self, x: Array, y: Array, z: Array) -> Array:
+    def __call__(self, x: Array, y: Array, z: Array, searches: Searches = NUMPY) -> Array:
         points = self.unit(x, y, z)
-        values = self.solid.distance(points.reshape(3, -1)) * np.float32(self.mesh.radius)
+        values = self.solid.distance(points.reshape(3, -1), searches) * np.float32(self.mesh.radius)
         return np.asarray(values.reshape(points.shape[1:]))
 
 

@@ -1,8 +1,8 @@
 """A sampled volume as a solid."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -100,7 +100,7 @@ class VolumeDistance:
     """A function of x, y and z arrays, measured from the volume's centre."""
 
     volume: VolumeData
-    cost: int = field(default=250, repr=False)  # in array operations, roughly
+    cost: ClassVar[int] = 250  # in array operations, roughly
 
     def prepare(self) -> Steps[VolumeField]:
         if (found := _prepared.get(self.volume)) is None:

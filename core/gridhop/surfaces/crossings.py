@@ -4,11 +4,12 @@ All rays are parallel, so a point tests only the triangles listed for its column
 judge the edge between them by one calculation, so no ray slips through.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, ranges, spans, starts_of
+from gridhop.arrays import Array, ranges, starts_of
 from gridhop.steps import Steps
 
 LEAN = (np.float32(0.3183), np.float32(0.2071))  # of the rays, so that no wall stands along them
@@ -81,17 +82,23 @@ def columns(triangles: Array) -> Steps[Columns]:
     density = min(2 * spare / (b + (b * b + 4 * a * spare) ** 0.5), spare**0.5 / width)
     side, scale = int(width * density) + 3, np.float32(density)
     yield None
-    keys = []
-    for span in spans(count, 4 * _PAIRS):
-        x, y = _place(lows[:, span], low[:, None], scale, side)
-        across, along = _place(highs[:, span], low[:, None], scale, side) - [x, y] + 1
-        owners = np.repeat(np.arange(len(x)), across)
-        firsts = (ranges(x, across) * side + y[owners]).astype(np.int64)
-        column = ranges(firsts, along[owners])
-        keys.append(column << 32 | np.repeat(owners + span.start, along[owners]))
-        yield None
-    entries = np.concatenate(keys)
-    entries.sort()
+    # A strip is the columns of one x. A stable sort of 16 bits takes linear time.
+    x, y = _place(lows, low[:, None], scale, side)
+    across, along = _place(highs, low[:, None], scale, side) - [x, y] + 1
+    by_y = np.argsort(y.astype(np.uint16), kind="stable")
+    strips = ranges(x[by_y], across[by_y])
     yield None
-    starts = starts_of(np.bincount((entries >> 32).astype(np.intp), minlength=side * side))
-    return Columns(corners, low, scale, side, starts, (entries & 0xFFFFFFFF).astype(np.int32))
+    order = np.argsort(strips.astype(np.uint16), kind="stable")
+    strips, owners = strips[order], np.repeat(by_y, across[by_y])[order]
+    yield None
+    members, counts = [], np.zeros(side * side, np.intp)
+    cuts = np.searchsorted(strips, np.unique(strips[:: 4 * _PAIRS]))
+    for start, stop in pairwise([*cuts, len(strips)]):
+        own, first = owners[start:stop], strips[start] * side
+        column = ranges(strips[start:stop] * side + y[own] - first, along[own])
+        # They are nearly in order already, which is what a stable sort is fast at.
+        members.append(np.repeat(own.astype(np.int32), along[own])[column.argsort(kind="stable")])
+        found = np.bincount(column)
+        counts[first : first + len(found)] = found
+        yield None
+    return Columns(corners, low, scale, side, starts_of(counts), np.concatenate(members))

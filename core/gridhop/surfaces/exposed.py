@@ -7,7 +7,15 @@ import numpy as np
 
 from gridhop.arrays import Array, spans
 from gridhop.steps import Steps
-from gridhop.surfaces.triangles import area_vectors, centroids, halved, length, turned, unit
+from gridhop.surfaces.triangles import (
+    area_vectors,
+    centroids,
+    halved,
+    length,
+    squared_edges,
+    turned,
+    unit,
+)
 from gridhop.surfaces.winding import Winding
 
 SKIN = 2e-5  # how far off a face its sides are tested. A narrower gap is no gap.
@@ -35,18 +43,21 @@ def exposed(triangles: Array, winding: Winding) -> Steps[Exposed]:
     picks, times = np.unique(picks if count > _SAMPLES else np.arange(count), return_counts=True)
     shares = areas[picks] * (times / np.diff(weights, prepend=0)[picks] if count > _SAMPLES else 1)
     sides = yield from _sides(winding, middles[:, picks], normals[:, picks])
-    bare = float(np.average(sides.max(axis=0) <= 0.5, weights=shares))
+    bare = float(np.average(sides.max(axis=0) <= 0.55, weights=shares))
     firm = float(np.average(sides.max(axis=0) > 0.62, weights=shares))
-    hidden = picks[(sides[0] > 0.5) == (sides[1] > 0.5)]
+    # Beside a bare sheet with a rim the field falls to 0 anyway, and the sheet keeps that gentle.
+    is_surface = np.not_equal if winding.caps is None else lambda a, b: ~(a & b)
+    hidden = picks[~is_surface(*(sides > 0.5))]
     sources = np.arange(count, dtype=np.intp)
     if not len(hidden) or firm < 0.05:
         return Exposed(triangles, sources, False, bare, firm)
 
     def shows(points: Array, faces: Array) -> Steps[Array]:
         inside = (yield from _sides(winding, points, normals[:, faces])) > 0.5
-        return np.asarray(inside[0] != inside[1])
+        return np.asarray(is_surface(*inside))
 
     suspect = _around(middles[:, hidden], middles)
+    suspect |= squared_edges(triangles).max(axis=0) > (2 / _CELLS) ** 2
     kept = [(triangles.compress(~suspect, axis=2), sources[~suspect])]
     pieces, sources = triangles.compress(suspect, axis=2), sources[suspect]
     for split in range(_SPLITS + 1):

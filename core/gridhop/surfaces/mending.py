@@ -61,9 +61,12 @@ def _is_proper(faces: Array) -> Array:
 
 
 def _rim(faces: Array) -> Array:
-    keys, upward = _edge_keys(faces.compress(_is_proper(faces), axis=1))
-    if not len(keys):
+    # Most meshes are closed. Random numbers for the two ends of an edge show that with no sort.
+    a, b = np.random.default_rng(0).integers(1 << 63, size=(2, faces.max() + 1), dtype=np.uint64)
+    ahead = np.roll(faces, -1, axis=0)
+    if not (a[faces] * b[ahead] - a[ahead] * b[faces]).sum():
         return np.empty((2, 0), np.int64)
+    keys, upward = _edge_keys(faces.compress(_is_proper(faces), axis=1))
     keys = np.sort(keys << 1 | upward)
     ends = np.flatnonzero(np.diff(keys >> 1, append=-1))
     net = np.diff(np.cumsum((keys & 1) * 2 - 1)[ends], prepend=0)

@@ -1,48 +1,46 @@
 """The exact distance from many points to the nearest of many triangles.
 
-Triangles are grouped in fours, and those in fours again. A group is bounded by a thick disk, which
-hugs a surface far better than a box, so a point well away from it tests no more than one nearby.
-A point's result is the least over all triangles of one fixed calculation: it depends neither on the
-batch nor on how the triangles were grouped.
+Triangles are grouped in fours, and those in fours again, each group within a box. A point's result
+is the least over all triangles of one fixed calculation: it depends neither on the batch nor on how
+the triangles were grouped.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridhop.arrays import Array, spans
 from gridhop.steps import Steps
-from gridhop.surfaces.triangles import area_vectors, centroids, cross, dot, longest_first, unit
+from gridhop.surfaces.triangles import centroids, cross, dot, longest_first, unit
 
 FAN = 4
 SLACK = 1.0001  # on a squared distance, for the rounding of a bound
 BYTES_PER_TRIANGLE = 300  # at the peak of building
 _MOST_ROOTS = 20
-_POINTS = 4096  # at a time: their work stays in cache
-_PAIRS = 32_768  # of a point and a group, at a time
+_POINTS = 16_384  # at a time: their work stays in cache
+_PAIRS = 4096  # of a point and a group, at a time
 _TRIANGLES = 32_768  # in one step
 _ASKEW = np.array(
     [[0.53], [0.29], [0.79]], np.float32
 )  # a direction that no edge is likely to have
 
 
-class Tree(NamedTuple):
-    # For each level, (8, parents, children): a disk's centre, its normal, radius and half height.
-    disks: list[Array]
+@dataclass(frozen=True, eq=False)
+class Tree:
+    boxes: list[Array]  # for each level, (6, parents, children): centres, then half sides
     frames: Array  # (15, groups, FAN): see `_frames`
     order: Array  # the triangle at each place of `frames`
-
-    @property
-    def nbytes(self) -> int:
-        return sum(table.nbytes for table in (*self.disks, self.frames, self.order))
 
     def squared(self, points: Array, reach: float = np.inf) -> Array:
         """Squared distances of (3, n) points, or that of `reach` where it is less."""
         return self._search(points, reach)[0]
 
-    def nearest(self, points: Array) -> Array:
-        """The index of each point's nearest triangle."""
-        return np.asarray(self.order[self._search(points, np.inf)[1]])
+    def triangles(self) -> Array:
+        """Those that it was built from, up to rounding and the order of their corners."""
+        frames = self.frames.reshape(len(self.frames), -1)
+        frames = frames[:, np.unique(self.order, return_index=True)[1]]
+        origin, u, v, (left, right, height) = frames[:3], frames[3:6], frames[6:9], frames[12:]
+        return np.stack([origin - left * u, origin + right * u, origin + height * v])
 
     def closest(self, points: Array) -> tuple[Array, Array]:
         """(3, n) closest points, and their triangles."""
@@ -73,59 +71,58 @@ class _Search:
     def __init__(self, tree: Tree, points: Array, found: Array, places: Array) -> None:
         self.tree, self.points, self.found, self.places = tree, points, found, places
         self.fanned = np.repeat(points, FAN, axis=1).reshape(3, -1, FAN)
-        self.limit = found.copy()  # no nearer than the answer
+        # For each level, what was passed by: points, groups, and the gaps to their children.
+        self.passed: list[list[tuple[Array, Array, Array]]] = [[] for _ in tree.boxes[1:]]
 
     def run(self) -> None:
-        roots, *levels = self.tree.disks
-        gaps, centres = _to_disks(
-            self.points[:, None] - roots[:3, 0, :, None], roots[3:, 0, :, None]
-        )
-        node = (centres + gaps).argmin(axis=0)
-        who = np.arange(len(node))
-        near = gaps.min(axis=0) <= self.limit * SLACK
-        gaps[node, who] = np.inf
-        root_gaps, fanned = gaps, self.fanned
-        if not near.all():
-            who, node, fanned = who[near], node[near], fanned.compress(near, axis=1)
-        passed, each = [], np.arange(len(who)) * FAN
-        for level in levels:
-            disks = level.take(node, axis=1, mode="wrap")
-            gaps, centres = _to_disks(np.subtract(fanned, disks[:3], out=disks[:3]), disks[3:])
-            centres += gaps
-            child = _least_child(centres)
-            gaps.ravel()[each + child] = np.inf
-            passed.append((node, gaps))
-            node = node * FAN + child
-        self._try(who, node, fanned)
+        roots = self.tree.boxes[0][:, 0, :, None]
+        gaps, ranks = _to_boxes(self.points[:, None] - roots[:3], roots[3:], ranked=True)
+        who = np.flatnonzero(gaps.min(axis=0) <= self.found * SLACK)
+        nodes = ranks.argmin(axis=0)[who]
+        gaps[nodes, who] = np.inf
+        self._sweep(who, nodes, straight=True)
+        nodes, who = np.nonzero(gaps <= self.found * SLACK)
+        # A first answer from the wrong branch would let far too many through, so try again first.
+        self._sweep(who, nodes, straight=True, resumed=len(self.passed) - 2)
+        self._sweep(who[:0], nodes[:0], straight=False, resumed=len(self.passed))
 
-        limit = np.repeat(self.limit[who] * SLACK, FAN).reshape(-1, FAN)
-        node, others = np.nonzero(root_gaps <= self.limit * SLACK)
-        for level, (parents, gaps) in zip(levels, passed, strict=True):
-            others, node = self._open(level, others, node)
-            hits = np.flatnonzero(gaps <= limit)
-            others = np.concatenate([others, who[hits >> 2]])
-            node = np.concatenate([node, parents[hits >> 2] * FAN + (hits & 3)])
-        for span in spans(len(node), _PAIRS):
-            self._try(others[span], node[span], self.fanned.take(others[span], 1, mode="wrap"))
+    def _sweep(self, who: Array, nodes: Array, straight: bool, resumed: int = 0) -> None:
+        """From the roots to the triangles, taking up what was passed by on so many levels."""
+        limits = np.repeat(self.found * SLACK, FAN).reshape(-1, FAN)
 
-    def _open(self, level: Array, who: Array, nodes: Array) -> tuple[Array, Array]:
-        """The children of these groups that are near enough to their points."""
-        kept = [(who[:0], nodes[:0])]
+        def near(who: Array, nodes: Array, gaps: Array) -> tuple[Array, Array]:
+            hits = np.flatnonzero(gaps <= limits.take(who, axis=0, mode="wrap"))
+            rows = hits >> 2
+            return who.take(rows), nodes.take(rows) * FAN + (hits & 3)
+
+        for depth, (level, passed) in enumerate(zip(self.tree.boxes[1:], self.passed, strict=True)):
+            onward = [(who[:0], nodes[:0])]
+            if depth < resumed:
+                onward += [near(*entry) for entry in passed]
+                passed.clear()
+            for span in spans(len(who), _PAIRS):
+                at, node = who[span], nodes[span]
+                boxes, offsets = (
+                    level.take(node, 1, mode="wrap"),
+                    self.fanned.take(at, 1, mode="wrap"),
+                )
+                offsets -= boxes[:3]
+                gaps, ranks = _to_boxes(offsets, boxes[3:], straight)
+                if straight:
+                    child = _least_child(ranks)
+                    chosen = np.arange(0, gaps.size, FAN) + child
+                    going = np.flatnonzero(gaps.ravel().take(chosen) <= limits[:, 0][at])
+                    gaps.ravel()[chosen[going]] = np.inf
+                    passed.append((at, node, gaps))
+                    onward.append((at.take(going), (node * FAN + child).take(going)))
+                else:
+                    onward.append(near(at, node, gaps))
+            who, nodes = map(np.concatenate, zip(*onward, strict=True))
         for span in spans(len(who), _PAIRS):
-            at, node = who[span], nodes[span]
-            disks, offsets = level.take(node, 1, mode="wrap"), self.fanned.take(at, 1, mode="wrap")
-            offsets -= disks[:3]
-            gaps, centres = _to_disks(offsets, disks[3:])
-            least = _least(centres) * SLACK  # a centre lies on the surface
-            limit = self.limit[at]
-            nearer = np.flatnonzero(least < limit)
-            self.limit[at[nearer]] = limit[nearer] = least[nearer]
-            hits = np.flatnonzero(gaps.ravel() <= np.repeat(limit * SLACK, FAN))
-            kept.append((at[hits >> 2], node[hits >> 2] * FAN + (hits & 3)))
-        points, children = map(np.concatenate, zip(*kept, strict=True))
-        return points, children
+            self._try(who[span], nodes[span])
 
-    def _try(self, who: Array, nodes: Array, fanned: Array) -> None:
+    def _try(self, who: Array, nodes: Array) -> None:
+        fanned = self.fanned.take(who, axis=1, mode="wrap")
         squares = _to_triangles(fanned, self.tree.frames.take(nodes, axis=1, mode="wrap"))
         least = _least(squares)
         better = np.flatnonzero(least < self.found[who])
@@ -135,7 +132,6 @@ class _Search:
             self.found[who], self.places[who] = least, places
             again = np.flatnonzero(least < self.found[who])
             who, least, places = who[again], least[again], places[again]
-        np.minimum(self.limit, self.found, out=self.limit)
 
 
 def _least(rows: Array) -> Array:
@@ -145,11 +141,11 @@ def _least(rows: Array) -> Array:
 
 
 def _least_child(rows: Array) -> Array:
-    """`argmin` is slow on short rows, so each number carries its place in its last two bits."""
-    bits = rows.view(np.int32) & ~3
-    for child in range(1, FAN):
-        bits[:, child] |= child
-    return np.asarray(_least(bits) & 3)
+    """`argmin` is slow on short rows, and this is not."""
+    a, b, c, d = rows.T
+    second, fourth = (b < a).view(np.int8), (d < c).view(np.int8)
+    later = (np.minimum(c, d) < np.minimum(a, b)).view(np.int8)
+    return np.asarray(second + later * (2 + fourth - second))
 
 
 def _positive(values: Array) -> Array:
@@ -158,19 +154,19 @@ def _positive(values: Array) -> Array:
     return values
 
 
-def _to_disks(offsets: Array, disks: Array) -> tuple[Array, Array]:
-    """Squared distances to the disks, and to their centres."""
-    centres, height = dot(offsets, offsets), dot(offsets, disks[:3])
-    aside = height * height
-    np.subtract(centres, aside, out=aside)
-    np.sqrt(np.abs(aside, out=aside), out=aside)
-    aside -= disks[3]
-    np.abs(height, out=height)
-    height -= disks[4]
-    gaps = np.square(_positive(aside), out=aside)
-    gaps += np.square(_positive(height), out=height)
+def _to_boxes(offsets: Array, halves: Array, ranked: bool) -> tuple[Array, Array]:
+    """Squared distances; and if `ranked`, the same but for favouring a box that is well entered."""
+    np.abs(offsets, out=offsets)
+    offsets -= halves
+    ranks = np.maximum(np.maximum(offsets[0], offsets[1]), offsets[2]) if ranked else None
+    x, y, z = np.square(_positive(offsets), out=offsets)
+    gaps = x + y
+    gaps += z
     gaps *= 0.25
-    return gaps, centres
+    if ranks is None:
+        return gaps, gaps
+    ranks += np.sqrt(gaps)
+    return gaps, ranks
 
 
 def _to_triangles(points: Array, frames: Array) -> Array:
@@ -204,23 +200,19 @@ def build(triangles: Array) -> Steps[Tree]:
     order = yield from _grouped(centroids(triangles), order.astype(np.intp), size)
 
     frames = np.empty((15, len(order)), np.float32)
-    leaves = np.empty((11, len(order) // FAN), np.float32)
+    ends = np.empty((2, 3, len(order)), np.float32)
     for span in spans(len(order), _TRIANGLES):
         some = triangles.take(order[span], axis=2, mode="wrap")
-        frames[:, span] = _frames(some)
-        leaves[:, span.start // FAN : span.stop // FAN] = _leaf_disks(some)
+        frames[:, span], ends[:, :, span] = _frames(some), (some.min(axis=0), some.max(axis=0))
         yield None
-    disks, members = [leaves[:8]], FAN
-    while disks[0].shape[1] > roots:
-        disks.insert(0, _disks_around(leaves.reshape(11, -1, members)))
-        members *= FAN
-        yield None
-    rounding = 4 * np.spacing(np.float32(max(triangles.max(), -triangles.min())))
-    for level in disks:
-        level[6:] += level[6] * 1e-4 + rounding
-    fans = [roots] + [FAN] * (len(disks) - 1)
-    disks = [level.reshape(8, -1, fan).copy() for level, fan in zip(disks, fans, strict=True)]
-    return Tree(disks, frames.reshape(15, -1, FAN), order)
+    (low, high), boxes = ends, []
+    rounding = 4 * np.spacing(np.float32(max(high.max(), -low.min())))
+    while low.shape[1] > roots:
+        low = np.minimum.reduce([low[:, child::FAN] for child in range(FAN)])
+        high = np.maximum.reduce([high[:, child::FAN] for child in range(FAN)])
+        level = np.concatenate([(low + high) / 2, (high - low) / 2 + rounding])
+        boxes.append(level.reshape(6, -1, FAN if low.shape[1] > roots else roots))
+    return Tree(boxes[::-1], frames.reshape(15, -1, FAN), order)
 
 
 def _grouped(centres: Array, order: Array, size: int) -> Steps[Array]:
@@ -259,45 +251,3 @@ def _frames(triangles: Array) -> Array:
     v = unit(v - dot(v, u) * u)
     sizes = np.maximum([left, span - left, dot(rise, v)], 1e-15)
     return np.concatenate([a + left * u, u, v, cross(u, v), sizes])
-
-
-def _leaf_disks(triangles: Array) -> Array:
-    """(11, n / FAN): a disk around each group, and then its area vector."""
-
-    def by_member(rows: Array) -> Array:
-        return np.ascontiguousarray(np.moveaxis(rows.reshape(*rows.shape[:-1], -1, FAN), -1, -2))
-
-    corners = np.concatenate(list(by_member(triangles)), axis=1)  # (3, 12, groups)
-    patch = by_member(area_vectors(triangles)).sum(axis=1)
-    on_faces = np.concatenate([by_member((triangles[0] + triangles[1]) / 2), corners], axis=1)
-    on_faces = np.concatenate([by_member(centroids(triangles)), on_faces], axis=1)
-    off = on_faces - ((corners.min(axis=1) + corners.max(axis=1)) / 2)[:, None]
-    centre = on_faces[:, dot(off, off).argmin(axis=0), np.arange(off.shape[2])]
-    normal, offsets = _direction(patch), corners - centre[:, None]
-    heights = dot(offsets, normal[:, None])
-    radius = np.sqrt((dot(offsets, offsets) - heights**2).max(axis=0).clip(0))
-    half = abs(heights).max(axis=0)
-    return np.concatenate([centre, normal, [radius + 1e-3 * half, half], patch])
-
-
-def _disks_around(leaves: Array) -> Array:
-    """(8, groups), from the (11, groups, members) of `_leaf_disks`."""
-    if leaves.shape[2] < leaves.shape[1]:  # NumPy reduces along short rows slowly
-        leaves = np.ascontiguousarray(leaves.transpose(0, 2, 1)).transpose(0, 2, 1)
-    centres, normals, radii, halves = leaves[:3], leaves[3:6], leaves[6], leaves[7]
-    off = centres - ((centres.min(axis=2) + centres.max(axis=2)) / 2)[:, :, None]
-    centre = centres[:, np.arange(off.shape[1]), dot(off, off).argmin(axis=1)]
-    normal = _direction(leaves[8:].sum(axis=2))
-    offsets = centres - centre[:, :, None]
-    heights, cosines = abs(dot(offsets, normal[:, :, None])), abs(dot(normals, normal[:, :, None]))
-    sines = np.sqrt(1.000001 - np.minimum(cosines, 1) ** 2)
-    aside = np.sqrt(abs(dot(offsets, offsets) - heights**2))
-    radius = (aside + radii + halves * sines).max(axis=1)
-    half = (heights + radii * sines + halves * cosines).max(axis=1)
-    return np.concatenate([centre, normal, [radius + 1e-3 * half, half]])
-
-
-def _direction(patches: Array) -> Array:
-    """Always a unit vector. Any one gives a true bound."""
-    largest = abs(patches).max(axis=0)
-    return unit(patches / np.maximum(largest, 1e-30) + 1e-6 * _ASKEW)

@@ -1,6 +1,7 @@
 """A mesh as a signed distance. All within is in unit coordinates: centred, and within ±1."""
 
 from collections import OrderedDict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ from gridhop.arrays import Array
 from gridhop.errors import GridhopError
 from gridhop.steps import Steps
 from gridhop.surfaces import nearest
+from gridhop.surfaces.crossings import Columns
 from gridhop.surfaces.data import MeshData
 from gridhop.surfaces.exposed import SKIN, exposed
 from gridhop.surfaces.mending import Mended, mend, one_sided
 from gridhop.surfaces.triangles import area_vectors, corners_of, cross, dot, shortened
-from gridhop.surfaces.winding import Winding, winding_of
+from gridhop.surfaces.winding import Counter, Winding, winding_of
 
 HOLE_SLOPE = 1.6  # the steepest that the field gets across a hole
 NUDGE = np.array([[0.61], [0.47], [0.37]], np.float32) * np.float32(SKIN)
@@ -28,6 +30,16 @@ _SHEET = (
 )
 
 
+class Searches(NamedTuple):
+    """The two that take the time. A backend may have faster ones."""
+
+    squared: Callable[[nearest.Tree, Array, float], Array] = nearest.Tree.squared
+    count: Counter = Columns.__call__
+
+
+NUMPY = Searches()
+
+
 class Solid(NamedTuple):
     tree: nearest.Tree  # of the surface
     sources: Array  # the face that each of its triangles came from
@@ -36,28 +48,22 @@ class Solid(NamedTuple):
     buried: bool = False
     doubt: str = ""
 
-    def distance(self, points: Array) -> Array:
+    def distance(self, points: Array, searches: Searches = NUMPY) -> Array:
         """At (3, n) float32 points."""
-        gaps = np.sqrt(self.tree.squared(points))
+        gaps = np.sqrt(searches.squared(self.tree, points, np.inf))
         if self.winding is None:
             return np.asarray(gaps)
         points = points.clip(-1e6, 1e6)
-        winding = abs(self.winding(points))
+        winding = abs(self.winding(points, searches.count))
         if self.buried:  # a point on faces that touch may count as outside both parts
             again = np.flatnonzero((winding <= 0.5) & (gaps > 2 * SKIN))
-            winding[again] = abs(self.winding(points[:, again] + NUDGE))
-        if self.rim:
-            gaps = self.across_holes(points, gaps, winding)
+            winding[again] = abs(self.winding(points[:, again] + NUDGE, searches.count))
+        if self.rim:  # across a hole there is no face, yet the field must pass 0
+            shares = _ACROSS * abs(winding - 0.5)
+            near = np.flatnonzero(shares < 1)
+            to_rim = np.sqrt(searches.squared(self.rim, points[:, near], np.inf))
+            gaps[near] = np.minimum(gaps[near], shares[near] * np.maximum(to_rim, gaps[near]))
         return np.where(winding > 0.5, -gaps, gaps)
-
-    def across_holes(self, points: Array, gaps: Array, winding: Array) -> Array:
-        """Where the winding number passes a half there is no face, yet the field must pass 0."""
-        assert self.rim
-        shares = _ACROSS * abs(winding - 0.5)
-        near = np.flatnonzero(shares < 1)
-        to_rim = np.sqrt(self.rim.squared(points[:, near]))
-        gaps[near] = np.minimum(gaps[near], shares[near] * np.maximum(to_rim, gaps[near]))
-        return gaps
 
     def colors(self, mesh: MeshData, points: Array) -> Array:
         """(n, 3): those of the closest points."""

@@ -5,6 +5,7 @@ outside, and a smooth step across a hole (Jacobson et al., 2013). That of the me
 capped is a count of crossings. Only the caps' angles are then left to be summed, and taken away.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,23 +21,21 @@ _CELLS = 24  # along each side of the map of where holes matter
 _REACH = 1.25  # of that map
 _CALM = 0.08  # the caps' share of the winding number, below which it decides nothing
 
+Counter = Callable[[Columns, Array], Array]
+
 
 class Winding(NamedTuple):
     crossings: Columns
     caps: SolidAngles | None = None
     stirred: Array = np.zeros(0, bool)  # for each cell of the map: whether the caps matter there
 
-    def __call__(self, points: Array) -> Array:
+    def __call__(self, points: Array, count: Counter = Columns.__call__) -> Array:
         """At (3, n) float32 points. Away from any hole it is rounded to a whole number."""
-        winding = self.crossings(points)
+        winding = count(self.crossings, points)
         if self.caps:
-            near = self.near_holes(points)
+            near = np.flatnonzero(self.stirred[_cells(points)])
             winding[near] -= self.caps(points[:, near])
         return winding
-
-    def near_holes(self, points: Array) -> Array:
-        """The indices of the points whose winding number may be a fraction."""
-        return np.flatnonzero(self.stirred[_cells(points)])
 
     def inside(self, points: Array) -> Array:
         return np.asarray(abs(self(points)) > 0.5)  # a mesh turned inside out still has an inside

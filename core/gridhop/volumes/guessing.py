@@ -51,7 +51,7 @@ def box_of(values: Array, level: float) -> Corners:
     half = (_steady_slope(values, level) or 0) * float(cells.max()) / 2 or 1.0
     rounds = np.array([0.5, 1.0, cells.max() / 2])
     nearest = float(rounds[abs(np.log(rounds / half)).argmin()])
-    half = nearest if abs(nearest / half - 1) < 0.04 else float(f"{half:.3g}")
+    half = nearest if abs(nearest / half - 1) < 0.04 else float(f"{half:.2g}")
     x, y, z = (cells * (half / cells.max())).tolist()
     return (-x, -y, -z), (x, y, z)
 
