@@ -10,11 +10,11 @@ from gridhop.host import (
     WRITERS,
     Array,
     Host,
+    MeshData,
     Scene,
     Selection,
     Source,
     Stage,
-    Surface,
     Target,
     Task,
     cause_of,
@@ -38,6 +38,13 @@ class BlenderHost(Host):
             return opening.models_in(source, selection)
         except Exception as error:  # noqa: BLE001 - reported as its input's failure
             return [replace(source, error=cause_of(error))]
+
+    def read_mesh(self, path: Path) -> MeshData:
+        return opening.imported(path) if opening.can_import(path) else super().read_mesh(path)
+
+    def portable_from(self, task: Task) -> Stage:
+        path = task.source.path
+        return Stage.LOADED if path and opening.can_import(path) else Stage.PLANNED
 
     def portable_until(self, task: Task) -> Stage:
         if task.options.target:
@@ -65,8 +72,9 @@ class BlenderHost(Host):
         else:
             writing.export(mesh, scene.settings.style == "sharp", path)
 
-    def mesh_to_fit(self, path: Path) -> tuple[Array, Array, Surface | None]:
-        return opening.mesh_to_fit(path)
+    def mesh_to_fit(self, path: Path) -> tuple[Array, Array]:
+        mesh = self.read_mesh(path)
+        return mesh.vertices, mesh.faces
 
 
 def _merges_vertices(placed: Mesh, matrix: Array) -> bool:

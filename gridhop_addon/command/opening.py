@@ -1,4 +1,4 @@
-"""Inputs that only Blender reads: the models in a .blend file, and meshes to fit."""
+"""Inputs that only Blender reads: the models in a .blend file, and meshes."""
 
 import re
 from dataclasses import replace
@@ -7,10 +7,9 @@ from typing import Any
 
 import bpy
 import numpy as np
-from mathutils.bvhtree import BVHTree
 
 from gridhop import GridhopError
-from gridhop.host import BLEND_MARKS, Array, Selection, Source, Surface, signals, suggest
+from gridhop.host import BLEND_MARKS, MeshData, Selection, Source, signals, suggest
 
 from ..live import remeshing
 from ..model import meshes, reading, tree
@@ -92,23 +91,27 @@ def _read(model: Any, source: Source, selection: Selection) -> Source:
     return replace(source, scene=scene, matrix=None if unmoved else matrix)
 
 
-def mesh_to_fit(path: Path) -> tuple[Array, Array, Surface]:
+def can_import(path: Path) -> bool:
+    return path.suffix.lower() in _IMPORTERS
+
+
+def imported(path: Path) -> MeshData:
     if not path.is_file():
         raise GridhopError("there is no such file")
-    if path.suffix.lower() not in _IMPORTERS:
-        raise GridhopError(f"a mesh to fit must be one of {', '.join(_IMPORTERS)}")
     operator, arguments = _IMPORTERS[path.suffix.lower()]
     session.empty_file()
     session.run(operator, filepath=str(path.absolute()), **arguments)
     context: Any = bpy.context
     context.view_layer.update()
-    vertices, faces = np.empty((0, 3)), np.empty((0, 3), int)
-    for obj in context.scene.objects:
-        if obj.type == "MESH":
-            part = meshes.transformed(meshes.download(obj.data), np.array(obj.matrix_world))
-            faces = np.vstack([faces, part.faces + len(vertices)])
-            vertices = np.vstack([vertices, part.vertices])
-    if not len(faces):
+    parts = [
+        meshes.transformed(meshes.download(obj.data), np.array(obj.matrix_world))
+        for obj in context.scene.objects
+        if obj.type == "MESH" and obj.data.polygons
+    ]
+    if not parts:
         raise GridhopError("the file holds no faces")
-    bvh: Any = BVHTree.FromPolygons(vertices.tolist(), faces.tolist(), all_triangles=True)
-    return vertices, faces, lambda points: [bvh.find_nearest(p)[0][:] for p in points.tolist()]
+    starts = np.cumsum([0, *(len(part.vertices) for part in parts[:-1])], dtype=np.int64)
+    faces = np.vstack([p.triangles() + start for p, start in zip(parts, starts, strict=True)])
+    colors = [np.full(p.vertices.shape, 0.8) if p.colors is None else p.colors for p in parts]
+    painted = np.vstack(colors) if any(part.colors is not None for part in parts) else None
+    return MeshData(np.vstack([part.vertices for part in parts]), faces, painted)

@@ -213,3 +213,14 @@ def test_once_installed_the_command_and_the_script_both_work(
 ):
     for launch in (["-c", "gridhop"], SCRIPT):
         check_a_run([blender_executable, *launch], older_shot[0], installed)
+
+
+@pytest.mark.parametrize("ending", ["stl", "ply", "glb"])
+def test_a_scan_is_hollowed_through_blenders_importers(run, monkeypatch, ending):
+    monkeypatch.setitem(sys.modules, "trimesh", None)
+    gh.polygonize(gh.sphere(1).translate((0, 0, 2)), 24).save(f"scan.{ending}")
+    jobs = ["ball.json", "--jobs", 2] * (ending == "stl")
+    code, _ = run("mesh", f"scan.{ending}", *jobs, "-o", "out/", "-r", 32, "--hollow", 0.2)
+    volume, centre = solid_in("out/scan.stl")
+    assert code == 0 and volume == pytest.approx(BALL * (1 - 0.8**3), rel=0.03)
+    assert centre == pytest.approx((0, 0, 2), abs=0.01)

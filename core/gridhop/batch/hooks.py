@@ -10,7 +10,6 @@ from gridhop.files import Scene
 from gridhop.files.surfaces import load_mesh
 from gridhop.mesh import Mesh, reduced
 from gridhop.neural import read_mesh
-from gridhop.neural.fitting.surface import Surface
 from gridhop.reduction import Target, library
 from gridhop.surfaces.data import MeshData
 from gridhop.writers import WRITERS
@@ -58,5 +57,5 @@ class Host:
     def write(self, task: Task, scene: Scene, mesh: Mesh, path: Path) -> None:
         mesh.save(path)
 
-    def mesh_to_fit(self, path: Path) -> tuple[Array, Array, Surface | None]:
-        return *read_mesh(path), None
+    def mesh_to_fit(self, path: Path) -> tuple[Array, Array]:
+        return read_mesh(path)

@@ -65,9 +65,9 @@ def _fit(
     path: Path, output: Path, given: Namespace, host: Host, console: Console
 ) -> dict[str, Any]:
     start = time.perf_counter()
-    vertices, faces, surface = host.mesh_to_fit(path)
+    vertices, faces = host.mesh_to_fit(path)
     settings = {name: value for name in _SETTINGS if (value := getattr(given, name)) is not None}
-    job = FitJob(vertices, faces, surface=surface, **settings)
+    job = FitJob(vertices, faces, **settings)
     outputs.make_folder(output)  # now, and not after minutes of training
     if not os.access(output.parent, os.W_OK):
         raise GridhopError(f"cannot write {output}: its folder is read-only")
