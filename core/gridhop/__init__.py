@@ -7,6 +7,7 @@ from gridhop.errors import GridhopError, GridhopWarning
 from gridhop.examples import example
 from gridhop.files import load, save
 from gridhop.jobs.polygonize import polygonize
+from gridhop.jobs.remesher import Remesher
 from gridhop.mesh import Mesh
 from gridhop.shapes.combine import difference, emboss, engrave, groove, intersection, union
 from gridhop.shapes.copies import CurveArray as curve_array
@@ -52,7 +53,7 @@ from gridhop.shapes.warps import Twist as twist
 __version__ = "0.2.0"
 
 __all__ = [
-    "GridhopError", "GridhopWarning", "Mesh", "Shape",
+    "GridhopError", "GridhopWarning", "Mesh", "Remesher", "Shape",
     "example", "fit", "load", "polygonize", "save",
     "difference", "emboss", "engrave", "groove", "group", "intersection", "union",
     "box", "capsule", "cone", "cylinder", "ellipsoid", "extrude", "formula", "from_function",

@@ -1,35 +1,15 @@
 """What does the heavy work: NumPy, Numba or torch. All three run the same tapes."""
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
-from gridhop.arrays import Array
 from gridhop.backends import numba_state
 from gridhop.errors import GridhopError
-from gridhop.field.schedule import Evaluator, NumpyEvaluator
-from gridhop.meshing import contour, dual
-from gridhop.meshing.cases import Table
-from gridhop.meshing.grid import Grid
-from gridhop.meshing.keytable import KeyTable
-from gridhop.meshing.march import Patch, march
+from gridhop.meshing.backend import Backend
 
 _NUMPY_THREADS = 2  # more only queue for Python's lock, as two do on small batches
 # Seconds of NumPy work past which Numba wins even so: importing it, and compiling the kernels.
 _WORTH_IMPORTING, _WORTH_COMPILING = 1.5, 25.0
-
-
-@dataclass(frozen=True)
-class Backend:
-    name: str
-    evaluator: Callable[[], Evaluator] = NumpyEvaluator
-    march: Callable[[Grid, Table, Array, Array], Patch] = march
-    link: Callable[[dual.Loops, Array, Array, Array], None] = dual.link
-    moves: Callable[[dual.Loops, Array, Array, Array], Array] = contour.moves
-    triangulate: Callable[[Array, Array, Array, float], tuple[Array, Array]] = contour.triangulate
-    key_table: type[KeyTable] = KeyTable
-    threads: int = 1
 
 
 def choose(name: str, device: str, interactive: bool, seconds: float = 0.0) -> Backend:
@@ -40,7 +20,8 @@ def choose(name: str, device: str, interactive: bool, seconds: float = 0.0) -> B
         from gridhop.backends.tensors import TorchEvaluator
         from gridhop.neural.devices import torch_device
 
-        return Backend("torch", partial(TorchEvaluator, *torch_device(device or None)))
+        evaluator = partial(TorchEvaluator, *torch_device(device or None))
+        return Backend("torch", evaluator, on_device=True)
     if name == "numba" or (name == "auto" and _numba_wins(seconds)):
         threads = _threads()
         try:
@@ -58,8 +39,7 @@ def choose(name: str, device: str, interactive: bool, seconds: float = 0.0) -> B
 def _numba(threads: int) -> Backend:
     from gridhop.backends import compiled
 
-    kernels = compiled.march, compiled.link, compiled.moves, compiled.triangulate
-    return Backend("numba", compiled.NumbaEvaluator, *kernels, compiled.Keys, threads)
+    return Backend("numba", compiled.NumbaEvaluator, threads, compiled.TWINS)
 
 
 def _numba_wins(seconds: float) -> bool:

@@ -7,7 +7,9 @@ import numpy as np
 
 from gridhop.arrays import Array
 from gridhop.errors import GridhopError
-from gridhop.field.schedule import NumpyEvaluator, Schedule
+from gridhop.field.evaluator import Evaluator
+from gridhop.field.schedule import Schedule, leaf_call
+from gridhop.field.table import Leaves
 from gridhop.field.tape import Tape
 
 Tensor = Any
@@ -19,16 +21,26 @@ _TOLERANCE = 0.005  # of the largest value; a GPU may multiply matrices with 10-
 _OUTLIERS = 0.02  # the share of points that may round to the other side of a jump
 
 
-class TorchEvaluator:
+class TorchEvaluator(Evaluator):
     def __init__(self, torch: Any, device: Any) -> None:
+        super().__init__()
         self.torch, self.device = torch, device
         self.batch = 2.0 if device.type == "cpu" else 32.0
         self._pieces = 1  # of a batch; doubles when memory runs out
         self._functions: dict[Any, Callable[..., Tensor]] = {}
         self._checked: set[Tape] = set()
 
-    def __call__(self, schedule: Schedule, points: Sequence[Array]) -> Array:
-        shape = np.broadcast_shapes(*(axis.shape for axis in points))
+    def leaves(self, leaves: Leaves, rows: Array, regions: Array, points: Sequence[Array]) -> Array:
+        """Of the boxes, only a network's are enough work to repay the journey."""
+        if leaves.kind.trusted:
+            return self.fill(Schedule([leaf_call(leaves, rows, regions)], [], rows, None), points)
+        return super().leaves(leaves, rows, regions, points)
+
+    def run(self, schedule: Schedule, points: Sequence[Array]) -> Array:
+        if any(call.may_be_undefined for call in schedule.leaves):  # that takes double precision
+            return super().run(schedule, points)
+        count = len(schedule.nodes if schedule.results is None else schedule.results)
+        shape = count, *np.broadcast_shapes(*(axis.shape[1:] for axis in points))
         values = np.empty(shape, np.float32)
         done = 0
         while done < shape[-1]:
@@ -56,7 +68,7 @@ class TorchEvaluator:
         if tapes <= self._checked:
             return
         some = slice(None, None, -(-values.shape[-1] // _CHECKED))
-        wanted = NumpyEvaluator()(schedule, [axis[..., some] for axis in points])
+        wanted = Evaluator().run(schedule, [axis[..., some] for axis in points])
         size = float(abs(wanted[np.isfinite(wanted)]).max(initial=0))
         close = np.isclose(values[..., some], wanted, 0, _TOLERANCE * size, equal_nan=True)
         if np.count_nonzero(~close) > max(1, _OUTLIERS * close.size):

@@ -1,73 +1,119 @@
-"""Colours at points on the surface: each joint mixes its two sides as its blend does."""
+"""Colours and materials at points on the surface: each joint mixes its sides as its blend does."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, gather
-from gridhop.field.field import Field
-from gridhop.field.nodes import Leaf, Node
+from gridhop.arrays import Array, gather, groups, starts_of
+from gridhop.field.evaluator import Evaluator
+from gridhop.field.joints import share_tape
+from gridhop.field.nodes import COLORED, HAS_MATERIAL, Leaf, Node
 from gridhop.field.plan import Plan
-from gridhop.field.schedule import JointCall, NumpyEvaluator, schedule
-from gridhop.steps import Steps
+from gridhop.field.running import run
+from gridhop.field.schedule import schedule
+from gridhop.field.table import UNION, Table
 
 UNPAINTED = (0.8, 0.8, 0.8)  # as Blender's default material
 
 
-def has_colors(node: Node) -> bool:
-    if isinstance(node, Leaf):
-        return node.color is not None
-    return any(has_colors(step.node) for step in node.steps)
+class Palette(NamedTuple):
+    """What is mixed: red, green and blue, or the weight of each material."""
+
+    channels: Array  # (nodes, channels); a fold's row is unused
+    shows: Array  # (nodes,): a cut with no look of its own shows that of what it cuts into
+    textured: Array  # (nodes,): leaves whose bodies have colours of their own
+    shares: list[Array]  # for each joint, (nodes, constants) for its `share_tape`
 
 
-def colors_at(root: Node, points: Array, reach: float) -> Steps[Array]:
-    """Linear (n, 3) colours of (3, n) points near the surface, in a coherent order."""
-    field, evaluator = Field(root, painted=True, interactive=True), NumpyEvaluator()
-    field.focus, steps = reach, field.program.steps
-    given = (s.node.color if isinstance(s.node, Leaf) else None for s in steps)
-    palette = np.array([color or UNPAINTED for color in given], np.float32)
-    # A cut with no colour of its own shows that of what it cuts into.
-    shows = np.array([s.joint.op == "union" or has_colors(s.node) for s in steps])
-
-    def mix(plan: Plan, batch: Array, _: object) -> Array:
-        work = schedule(field.program, plan)
-        values = evaluator.fill(work, list(batch))
-        shares = []
-        for call in work.joints:
-            shown = gather(shows, call.nodes)
-            if shown.any():
-                share = _share(call, values, gather(field.program.size, call.nodes))
-                shares.append((call, share if shown.all() else share * shown[:, None, None]))
-            evaluator.join(call, values)
-        # From the last joint back to the first, each takes its share of the weight that is left.
-        weights = np.zeros_like(values)
-        weights[slice(None) if work.results is None else work.results] = 1
-        for call, share in reversed(shares):
-            left = gather(weights, call.a)
-            weights[call.b] = share = share * left
-            weights[call.a] = left - share
-        regions = np.concatenate([call.regions for call in work.leaves])
-        order = np.argsort(regions)
-        parts = gather(palette, work.nodes[order])[:, :, None] * gather(weights, order)
-        starts = np.searchsorted(regions[order], np.arange(len(plan)))
-        return np.add.reduceat(parts, starts).transpose(1, 0, 2)
-
-    colors = yield from field.map(mix, points, outputs=3)
-    return np.asarray(np.stack(list(colors), axis=1).clip(0, 1))
+def color_palette(table: Table) -> Palette:
+    leaves = [step.node if isinstance(step.node, Leaf) else None for step in table.steps]
+    channels = np.array([leaf and leaf.color or UNPAINTED for leaf in leaves], np.float32)
+    return _palette(table, channels, COLORED, [bool(leaf and leaf.textured) for leaf in leaves])
 
 
-def _share(call: JointCall, values: Array, sizes: Array) -> Array:
-    """How much of the colour is b's."""
-    a, b = gather(values, call.a), gather(values, call.b)
-    match call.joint.op:
-        case "union":
-            lead = a - b
-        case "intersect":
-            lead = b - a
-        case "subtract":
-            lead = -b - a
-        case _:
-            lead = -b
-    if not call.joint.profile:
-        return (lead > 0).astype(np.float32)
-    with np.errstate(over="ignore"):
-        t = np.clip(lead * (0.5 / sizes).astype(np.float32)[:, None, None] + 0.5, 0, 1)
-    return np.asarray(t * t * (3 - 2 * t))
+def material_palette(table: Table, names: Sequence[str]) -> Palette:
+    numbers = {name: number for number, name in enumerate(names)}
+    own = [numbers[s.node.material if isinstance(s.node, Leaf) else ""] for s in table.steps]
+    channels = np.eye(len(names), dtype=np.float32)[own]
+    return _palette(table, channels, HAS_MATERIAL, [False] * len(own))
+
+
+def _palette(table: Table, channels: Array, look: int, textured: list[bool]) -> Palette:
+    shows = (table.op == UNION) | (table.looks & look > 0)
+    return Palette(channels, shows, np.array(textured), table.constants(share_tape))
+
+
+def material_names(node: Node) -> tuple[str, ...]:
+    """The model's own, which is "", and then the others by name. None if it has only its own."""
+
+    def within(node: Node) -> set[str]:
+        if isinstance(node, Leaf):
+            return {node.material}
+        return set().union(*(within(s.node) for s in node.steps if s.node.looks & HAS_MATERIAL))
+
+    return tuple(sorted(within(node) | {""})) if node.looks & HAS_MATERIAL else ()
+
+
+def uniform(palette: Palette, plan: Plan) -> tuple[Array, Array]:
+    """Whether all that shows in each region looks alike, and (regions, channels) how."""
+    hidden = ~gather(palette.shows, plan.node)
+    hidden[plan.first[plan.count > 0]] = False
+    if hidden.any():
+        plan = plan.without(hidden)
+    leaves = np.flatnonzero(plan.count == 0)
+    nodes, regions = gather(plan.node, leaves), gather(plan.region, leaves)
+    any_one = np.empty(len(plan), np.intp)
+    any_one[regions] = nodes
+    found = gather(palette.channels, any_one)
+    differs = (gather(palette.channels, nodes) != gather(found, regions)).any(axis=1)
+    return np.bincount(regions, differs | palette.textured[nodes], len(plan)) == 0, found
+
+
+def mix(
+    table: Table, palette: Palette, plan: Plan, points: Sequence[Array], evaluator: Evaluator
+) -> Array:
+    """(channels, regions, n) for points that are (regions, 1, n)."""
+    work = schedule(table, plan)
+    values = evaluator.fill(work, points)
+    shares = []
+    for call in work.joints:
+        shown = gather(palette.shows, call.nodes)
+        if shown.any():
+            index = table.joint[call.nodes[0]]
+            constants = gather(palette.shares[index], call.nodes).T.astype(np.float32)
+            sides = [gather(values, call.a), gather(values, call.b)]
+            with np.errstate(over="ignore"):
+                share = run(
+                    share_tape(table.joints[index]), sides, list(constants[..., None, None])
+                )
+            shares.append((call, share if shown.all() else share * shown[:, None, None]))
+        evaluator.join(call, values)
+    # From the last joint back to the first, each takes its share of the weight that is left.
+    weights = np.zeros_like(values)
+    weights[slice(None) if work.results is None else work.results] = 1
+    for call, share in reversed(shares):
+        left = gather(weights, call.a)
+        weights[call.b] = share = share * left
+        weights[call.a] = left - share
+
+    used = np.flatnonzero(weights.any(axis=(1, 2)))
+    regions = gather(np.concatenate([call.regions for call in work.leaves]), used)
+    order = np.argsort(regions, kind="stable")
+    used, regions = gather(used, order), gather(regions, order)
+    nodes = gather(work.nodes, used)
+    parts = gather(palette.channels, nodes)[:, :, None] * gather(weights, used)
+    textured = np.flatnonzero(palette.textured[nodes])
+    for node, which in groups(nodes[textured]):
+        at = textured[which]
+        own = _own_colors(table, node, [axis[regions[at], 0] for axis in points])
+        parts[at] = own.transpose(0, 2, 1) * weights[used[at]]
+    starts = starts_of(np.bincount(regions, minlength=len(plan)))[:-1]
+    return np.add.reduceat(parts, starts).transpose(1, 0, 2)
+
+
+def _own_colors(table: Table, node: int, points: list[Array]) -> Array:
+    leaf = table.leaf(node)
+    kind, numbers = leaf.traced
+    inside = [run(t, points, list(t.constants(np.array([numbers]))[0])) for t in kind.coordinates]
+    return np.asarray(leaf.body.colors_at(*np.broadcast_arrays(*inside)))  # type: ignore[attr-defined]

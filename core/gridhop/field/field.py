@@ -2,170 +2,231 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
-from functools import cached_property
 from threading import Lock
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, gather_columns, starts_of
-from gridhop.field.nodes import Node, steepest
+from gridhop.arrays import Array, gather, gather_columns, ranges, spans, starts_of
+from gridhop.field.bounds import leaf_bounds
+from gridhop.field.evaluator import Evaluator
+from gridhop.field.nodes import Node
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan, concatenate
-from gridhop.field.program import Program
-from gridhop.field.pruning import Enclosure, enclose
-from gridhop.field.schedule import Evaluator, NumpyEvaluator, schedule
-from gridhop.field.tops import leaf_tops
-from gridhop.steps import Steps, finish, quietly, with_tools
+from gridhop.field.table import PAINT, Function, Table
+from gridhop.steps import Item, Steps, T, finish, quietly, with_tools
 
-RUN = 54  # consecutive points that share a plan
+RUN = 32  # points that are evaluated as one region
+FEW = 3  # nodes: pruning so few costs more than it saves
 _FAN = 16  # boxes within a box of the next coarser level
-_FEW = 3  # nodes: pruning so few costs more than it saves
-_MANY = 16  # nodes: with more, sorting repays itself even for points that are in fair order
-_SORTED = 65_536  # of those, in one step
-_BOUNDING_WORK = 1_500_000  # in one pass, as boxes times `Program.cost`
-_BATCH_WORK = 20_000_000  # as points times `Program.cost`: some 5 ms in NumPy
+_SORTED = 65_536  # points, in one step
+_BOUNDING_WORK = 4_000_000  # in one pass, as boxes times `Table.cost`
+_BATCH_WORK = 30_000_000  # as points times `Table.cost`: some 7 ms in NumPy
 _UNPRUNED_WORK = 40_000_000  # in the same units: to prune less takes longer than to do it all
 _HANDLING = 200  # the least that a loose point costs, however simple the shape
+
+# From a plan, points as (3, regions, 1, n) and an evaluator, to (outputs, regions, n).
+Work = Callable[[Plan, Array, Evaluator], Array]
+
+
+class Enclosure(NamedTuple):
+    low: Array
+    high: Array
+    plan: Plan
 
 
 def split(costs: Array, budget: float) -> list[Array]:
     """Runs of consecutive indices, each costing about the budget, or being one index."""
-    cuts = np.flatnonzero(np.diff(starts_of(costs)[:-1] // int(budget))) + 1
-    return np.split(np.arange(len(costs)), cuts) if len(costs) else []
+    starts = starts_of(costs)
+    if starts[-1] <= 1.25 * budget:
+        return [np.arange(len(costs))] if len(costs) else []
+    even = starts[-1] // round(starts[-1] / budget + 0.25) + 1
+    return np.split(np.arange(len(costs)), np.flatnonzero(np.diff(starts[:-1] // even)) + 1)
 
 
 class Field:
-    """Unless `interactive`, batches are larger: that suits threads, but makes each step longer."""
+    """One model, or several side by side. It changes only by counting its evaluations.
 
-    def __init__(self, root: Node, painted: bool = False, interactive: bool = False) -> None:
-        self.interactive = interactive
-        self.program = Program(root, painted)
+    Unless `interactive`, batches are larger: that suits threads, but makes each step longer.
+    """
+
+    def __init__(
+        self,
+        *roots: Node,
+        evaluator: Callable[[], Evaluator] = Evaluator,
+        threads: int = 1,
+        interactive: bool = False,
+        bind: Callable[[Any], Function] | None = None,
+    ) -> None:
+        self.table, self._interactive = Table(roots, bind), interactive
+        self.evaluators = [evaluator() for _ in range(threads if self.table.thread_safe else 1)]
         self.evaluations = 0  # points, and boxes bounded
-        self.doubt = 1.0  # multiplies the slopes that are only claimed
-        self.focus = np.inf  # further than this from the surface, only the sign matters
         self._counting = Lock()
-        self.use(NumpyEvaluator, 1)
-
-    def use(self, evaluator: Callable[[], Evaluator], threads: int) -> None:
-        # Code that is not ours may not be safe in threads, and a network has threads of its own.
-        self.evaluators = [evaluator() for _ in range(threads if self.program.trusted else 1)]
-
-    def batches(self, costs: Array) -> list[Array]:
-        """Split regions with these costs. The number of threads has no say, so the mesh is one."""
-        budget, total = _BATCH_WORK * self.evaluators[0].batch, costs.sum()
-        if self.program.trusted and not self.interactive:
-            budget = max(budget, min(total / 8, 4 * _BATCH_WORK))
-        elif self.program.trusted and total <= 3 * _BATCH_WORK:
-            budget = max(budget, total)  # a preview: every batch would pay for all its joints
-        return split(costs, budget)
-
-    @cached_property
-    def slope(self) -> float | None:
-        return steepest(self.program.steps[0].node)
+        self._paints = bool((self.table.op == PAINT).any())
 
     def whole(self, regions: int) -> Plan:
-        return self.program.whole.take(np.zeros(regions, np.intp))
+        """The first model, unpruned, so many times."""
+        return self.table.whole.take(np.zeros(regions, np.intp))
 
     def costs(self, plan: Plan) -> Array:
         """Of one point in each region."""
-        return np.bincount(plan.region, self.program.cost[plan.node], len(plan)).astype(np.intp)
+        costs = np.bincount(plan.region, gather(self.table.cost, plan.node), len(plan))
+        return costs.astype(np.int64)
 
-    def enclose(
-        self, plan: Plan, parents: Array, low: Array, high: Array, wary: bool = False
-    ) -> Steps[Enclosure]:
-        """Bound and prune (3, n) boxes, each lying within the region `parents[i]` of the plan.
+    def batches(self, costs: Array) -> list[Array]:
+        """Split regions with these costs. The number of threads has no say, so the mesh is one."""
+        budget = _BATCH_WORK * self.evaluators[0].batch
+        if not self._interactive:
+            budget = max(budget, min(costs.sum() / 8, 3 * _BATCH_WORK))
+        return split(costs, budget)
 
-        If `wary`, claimed slopes are not used at all, so that pruning is exact whatever they say.
-        """
-        self.evaluations += 0 if wary else len(parents)
-        doubt = np.inf if wary else self.doubt
-        costs = self.costs(plan)[parents]
-        if wary or self.program.trusted:
-            # A pass has a Python step for each child of the widest fold, so those get big passes.
-            parts = split(costs, _BOUNDING_WORK * (1 + int(plan.count.max(initial=0)) // 64))
-        else:
-            parts = self.batches(costs)  # a network's boxes cost no more than its points
+    def passes(self, plan: Plan, costs: Array) -> list[Array]:
+        """The same, for bounding boxes."""
+        if self.table.costly.any() and not self.table.trusted:
+            return self.batches(costs)  # a network's boxes cost no more than its points
+        # A pass has a Python step for each child of the widest fold, so those get big passes.
+        ordered = plan.count[~gather(self.table.is_hard_union, plan.node)]
+        return split(costs, _BOUNDING_WORK * min(1 + int(ordered.max(initial=0)) // 128, 8))
 
-        def bound(part: Array, evaluator: Evaluator) -> Enclosure:
-            boxes = gather_columns(low, part), gather_columns(high, part)
-            regions = plan.take(parents[part])
-            tops, slopes = leaf_tops(self.program, regions, *boxes, doubt, evaluator)
-            return enclose(self.program, regions, tops, np.maximum(slopes, 1e-9) * self.focus)
-
-        passes = with_tools(bound, parts or [parents], self.evaluators)
-        lows, highs, plans = zip(*(yield from quietly(passes)), strict=True)
-        return Enclosure(np.concatenate(lows), np.concatenate(highs), concatenate(list(plans)))
+    def each(self, work: Callable[[Item, Evaluator], T], items: Sequence[Item]) -> Steps[list[T]]:
+        return with_tools(work, items, self.evaluators)
 
     def values(self, plan: Plan, points: Sequence[Array], evaluator: Evaluator) -> Array:
         """See `Evaluator`."""
-        values = evaluator(schedule(self.program, plan), points)
-        with self._counting:
-            self.evaluations += values.size
+        if self._paints:
+            plan = plan.without(gather(self.table.op, plan.node) == PAINT)
+        values = evaluator.values(self.table, plan, points)
+        self.count(values.size)
         return values
 
-    def map(
-        self,
-        work: Callable[[Plan, Array, Evaluator], Array],
-        points: Array,
-        outputs: int = 1,
-        reach: float = 0.0,
-        coherent: bool = True,
-    ) -> Steps[Array]:
-        """(outputs, n) results for (3, n) points; `coherent` if neighbours in space are in order.
+    def prune(
+        self, plan: Plan, low: Array, high: Array, reach: float, safety: float, evaluator: Evaluator
+    ) -> tuple[Array, Array]:
+        """Bounds (regions, 2, boxes), and which entries each box keeps (entries, boxes).
 
-        `work` takes a plan that holds within `reach` of the points, the points as
-        (3, regions, 1, m), and an evaluator. It returns (outputs, regions, m).
+        The boxes are (3, regions, boxes), each within its region. Further than `reach` from the
+        surface, pruning keeps only a value's sign. See `leaf_bounds` for `safety`.
+        """
+        self.count(0 if safety == np.inf else low[0].size)
+        bounds, slopes = leaf_bounds(self.table, plan, low, high, safety, evaluator)
+        if len(plan.node) == len(plan):
+            return bounds, np.ones(slopes.shape, bool)
+        kept = evaluator.prune(self.table, plan, bounds, np.maximum(slopes, 1e-9) * reach)
+        return bounds[: len(plan)], kept
+
+    def enclose(
+        self,
+        plan: Plan,
+        parents: Array,
+        low: Array,
+        high: Array,
+        proved: bool = False,
+        reach: float = np.inf,
+        safety: float = 1.0,
+    ) -> Steps[Enclosure]:
+        """Bound and prune (3, n) boxes, each lying within the region `parents[i]` of the plan.
+
+        If `proved`, claimed slopes are not used at all, so that pruning is exact whatever they say.
+        """
+
+        def bound(part: Array, evaluator: Evaluator) -> Enclosure:
+            corners = (gather_columns(corner, part)[:, :, None] for corner in (low, high))
+            regions = plan.take(parents[part])
+            bounds, kept = self.prune(
+                regions, *corners, reach, np.inf if proved else safety, evaluator
+            )
+            return Enclosure(bounds[:, 0, 0], bounds[:, 1, 0], regions.without(~kept[:, 0]))
+
+        parts = self.passes(plan, self.costs(plan)[parents]) or [parents]
+        lows, highs, plans = zip(*(yield from quietly(self.each(bound, parts))), strict=True)
+        return Enclosure(np.concatenate(lows), np.concatenate(highs), concatenate(list(plans)))
+
+    def plan_for(self, low: Array, high: Array, reach: float = np.inf) -> Steps[Plan]:
+        """An exact plan for any (3, n) boxes. Quickest if neighbours in space are in order."""
+        count, nodes = low.shape[1], len(self.table.steps)
+        if nodes == 1 or not count:
+            return self.whole(count)
+        if count * nodes > 20_000 and count > _FAN:
+            starts, parents = np.arange(0, count, _FAN), np.arange(count) // _FAN
+            hulls = np.minimum.reduceat(low, starts, 1), np.maximum.reduceat(high, starts, 1)
+            coarser = yield from self.plan_for(*hulls, reach)
+        else:
+            coarser, parents = self.whole(1), np.zeros(count, np.intp)
+        return (yield from self.enclose(coarser, parents, low, high, True, reach)).plan
+
+    def map(
+        self, work: Work, points: Array, plan: Plan, regions: Array | None, outputs: int = 1
+    ) -> Steps[Array]:
+        """(outputs, n) results for (3, n) points, of which neighbours mostly share a region.
+
+        With no `regions`, all are in the plan's first.
         """
         count = points.shape[1]
+        results = np.empty((outputs, count), points.dtype)
         if not count:
-            return np.empty((outputs, 0), points.dtype)
-        nodes, order = len(self.program.steps), None
-        small = count * outputs * max(int(self.program.cost.sum()), _HANDLING) <= _UNPRUNED_WORK
-        few = small or nodes <= _FEW
-        if not few and count > RUN and (nodes > _MANY or not coherent):
-            order = yield from _morton_order(points, _SORTED if coherent else count)
-            points = gather_columns(points, order)
-        regions = 1 if small else -(-count // (RUN if nodes > _MANY else 4 * RUN))
-        padded = np.empty((3, regions * -(-count // regions)), points.dtype)
-        padded[:, :count], padded[:, count:] = points, points[:, -1:]
-        runs = padded.reshape(3, regions, 1, -1)
-        if few:
-            plan = self.whole(regions)
-        else:
-            low, high = runs.min(axis=(2, 3)) - reach, runs.max(axis=(2, 3)) + reach
-            plan = yield from self._plan(low, high)
-        results = np.empty((outputs, regions, runs.shape[-1]), points.dtype)
+            return results
+        costs = np.maximum(self.costs(plan), _HANDLING) * outputs
+        if regions is None:
+            alone = plan.take(np.zeros(1, np.intp))
+
+            def whole(span: slice, evaluator: Evaluator) -> None:
+                results[:, span] = work(alone, points[:, None, None, span], evaluator)[:, 0]
+
+            pieces = len(self.batches(np.full(-(-count // 1024), 1024 * costs[0])))
+            yield from quietly(self.each(whole, spans(count, -(-count // pieces))))
+            return results
+
+        # Runs of points in one region. A short run is padded with its last point.
+        ends = np.append(np.flatnonzero(regions[1:] != regions[:-1]) + 1, count)
+        starts = np.append(0, ends[:-1])
+        runs = -(-(ends - starts) // RUN)
+        first = np.repeat(starts, runs) + RUN * ranges(np.zeros_like(runs), runs)
+        lengths, owners = np.minimum(np.repeat(ends, runs) - first, RUN), gather(regions, first)
 
         def batch(part: Array, evaluator: Evaluator) -> None:
-            span = slice(part[0], part[-1] + 1)
-            results[:, span] = work(plan.take(part), runs[:, span], evaluator)
+            start, length = first[part], lengths[part]
+            padded = start[:, None] + np.minimum(np.arange(RUN), length[:, None] - 1)
+            found = work(
+                plan.take(owners[part]), gather_columns(points, padded[:, None]), evaluator
+            )
+            real = ranges(RUN * np.arange(len(part)), length)
+            for row, out in zip(found, results[:, start[0] : start[0] + len(real)], strict=True):
+                row.take(real, out=out, mode="wrap")
 
-        costs = np.maximum(self.costs(plan), _HANDLING) * runs.shape[-1] * outputs
-        yield from quietly(with_tools(batch, self.batches(costs), self.evaluators))
-        results = results.reshape(outputs, -1)[:, :count]
-        for row in results if order is not None else ():
-            row[order] = row.copy()
+        yield from quietly(self.each(batch, self.batches(gather(costs, owners) * RUN)))
         return results
 
-    def _plan(self, low: Array, high: Array) -> Steps[Plan]:
-        parents = np.arange(low.shape[1]) // _FAN
-        coarser = self.program.whole
-        if low.shape[1] * len(self.program.steps) > 20_000 and parents[-1] > 0:
-            starts = np.arange(0, low.shape[1], _FAN)
-            coarser = yield from self._plan(
-                np.minimum.reduceat(low, starts, axis=1), np.maximum.reduceat(high, starts, axis=1)
-            )
-        else:
-            parents[:] = 0
-        return (yield from self.enclose(coarser, parents, low, high, wary=True)).plan
-
-    def sample(self, points: Array, coherent: bool = False) -> Steps[Array]:
-        """The field at (3, n) points."""
+    def sample_within(self, points: Array, plan: Plan, regions: Array | None) -> Steps[Array]:
+        """The field at (3, n) points; see `map`."""
 
         def work(plan: Plan, batch: Array, evaluator: Evaluator) -> Array:
-            return self.values(plan, list(batch), evaluator)[:, 0]
+            return self.values(plan, list(batch), evaluator).transpose(1, 0, 2)
 
-        return np.asarray((yield from self.map(work, points, coherent=coherent))[0])
+        return np.asarray((yield from self.map(work, points, plan, regions))[0])
+
+    def sample(self, points: Array, coherent: bool = False) -> Steps[Array]:
+        """The field at any (3, n) points; `coherent` if neighbours in space are in order."""
+        count = points.shape[1]
+        small = count * max(int(self.table.cost.sum()), _HANDLING) <= _UNPRUNED_WORK
+        if small or len(self.table.steps) <= FEW:
+            return (yield from self.sample_within(points, self.whole(1), None))
+        order = yield from _morton_order(points, _SORTED if coherent else count)
+        points, starts = gather_columns(points, order), np.arange(0, count, 2 * RUN)
+        hulls = np.minimum.reduceat(points, starts, 1), np.maximum.reduceat(points, starts, 1)
+        plan = yield from self.plan_for(*hulls)
+        values = np.empty(count, points.dtype)
+        values[order] = yield from self.sample_within(points, plan, np.arange(count) // (2 * RUN))
+        return values
+
+    def alone(self) -> "Field":
+        """The same on NumPy, with scratch memory of its own: for use from any one thread."""
+        field = copy(self)
+        field.evaluators, field.evaluations = [Evaluator()], 0
+        return field
+
+    def count(self, evaluations: int) -> None:
+        with self._counting:
+            self.evaluations += evaluations
 
 
 def sample_anywhere(field: Field | None, points: Array) -> Array:
@@ -173,9 +234,7 @@ def sample_anywhere(field: Field | None, points: Array) -> Array:
     values = np.full(len(points), HUGE, points.dtype)
     finite = np.isfinite(points).all(axis=1)
     if field:
-        field = copy(field)  # with scratch memory of its own: a shape may be called from any thread
-        field.use(NumpyEvaluator, 1)
-        values[finite] = finish(field.sample(points[finite].T))
+        values[finite] = finish(field.alone().sample(points[finite].T))
     return values
 
 

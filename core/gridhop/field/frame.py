@@ -126,15 +126,19 @@ class Frame(NamedTuple):
     factor: float = 1.0  # turns a distance in here into one that is no longer than the world's
     memo: Memo | None = None  # what an earlier form of the model was lowered to
 
+    @property
+    def key(self) -> Hashable:
+        steps = (*self.outer, self.affine)
+        return *(step.key if isinstance(step, Affine) else step for step in steps), self.factor
+
     def recall(
         self, items: Sequence[Item], context: Hashable, lower: Callable[["Frame", Item], T]
     ) -> list[T]:
         """`lower` each item in this frame. It may depend on nothing else but `context`."""
         if self.memo is None:
             return [lower(self, item) for item in items]
-        way = tuple(s.key if isinstance(s, Affine) else s for s in (*self.outer, self.affine))
         return self.memo.recall(
-            (way, self.factor, context), items, lambda m, item: lower(self._replace(memo=m), item)
+            (self.key, context), items, lambda m, item: lower(self._replace(memo=m), item)
         )
 
     def placed(self, origin: Any = (0, 0, 0), turn: Any = None, scale: Any = None) -> "Frame":

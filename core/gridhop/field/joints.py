@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple, cast
 
-from gridhop.field.ops import Value, maximum, minimum, sqrt
+from gridhop.field.ops import Value, clamp, less, maximum, minimum, sqrt
 from gridhop.field.tape import Tape, trace
 
 
@@ -18,46 +18,53 @@ def _arc(short: Value, k: Value) -> Value:
     return short * t / (1 + t + sqrt(1 + t * (2 - t)))
 
 
-# The dip, given how far the gap |a - b| falls short of k. None grows faster than half of that,
-# which keeps a blend no steeper than its two sides.
+# The dip, given how far the gap |a - b| falls short of k. None may grow faster than half of that,
+# which keeps a blend no steeper than its two sides. Pruning also takes each to lie between the
+# parabola and the straight line that join its two ends.
 PROFILES: dict[str, Callable[[Value, Value], Value]] = {
     "smooth": lambda short, k: short * short * (0.25 / k),
     "round": _arc,
     "chamfer": lambda short, k: short * 0.5,
 }
-_DEPTHS = {name: cast(float, dip(1.0, 1.0)) for name, dip in PROFILES.items()}
+_DIPS = {name: cast(float, dip(1.0, 1.0)) for name, dip in PROFILES.items()}
+
+ADDING = ("union", "emboss")  # these lower the field
+CUTTING = ("subtract", "intersect", "engrave")  # these raise it
+NEGATING = ("subtract", "engrave")  # by minus b
 
 
 class Joint(NamedTuple):
-    """`op` is union, subtract, intersect, paint, displace or hollow. No profile: a hard edge."""
+    """`op` is one of `ADDING` or `CUTTING`, paint, displace or hollow. No profile: a hard edge."""
 
     op: str
     profile: str | None = None
 
     @property
-    def depth(self) -> float:
+    def deepest(self) -> float:
         """The deepest dip, as a share of k."""
-        return _DEPTHS[self.profile] if self.profile else 0.0
+        return _DIPS[self.profile] if self.profile else 0.0
 
     @property
     def horizon(self) -> float:
         """In blend sizes: how far a chain of blends must descend to keep 1e-9 of a pull.
 
-        Each size of descent leaves at most e^-2.4 of it, or a half through chamfers.
+        Each size of descent leaves at most e^-2.4 of it where the dip starts as a parabola, and
+        otherwise a half.
         """
-        return {None: 0, "chamfer": 30}.get(self.profile, 9)
+        return {None: 0, "smooth": 9, "round": 9}.get(self.profile, 30)
 
     def dip(self, a: Value, b: Value, k: Value) -> Value:
         return PROFILES[self.profile](maximum(k - abs(a - b), 0), k) if self.profile else 0.0
 
-    def join(self, a: Value, b: Value, k: Value) -> Value:
+    def join(self, a: Value, b: Value, k: Value, depth: Value) -> Value:
         match self.op:
-            case "union":
+            case "union" | "emboss":
+                b = maximum(b, a - depth) if self.op == "emboss" else b
                 return minimum(a, b) - self.dip(a, b, k)
-            case "intersect":
+            case "intersect" | "subtract" | "engrave":
+                b = b if self.op == "intersect" else -b
+                b = minimum(b, a + depth) if self.op == "engrave" else b
                 return maximum(a, b) + self.dip(a, b, k)
-            case "subtract":
-                return maximum(a, -b) + self.dip(a, -b, k)
             case "displace":
                 return a + b
             case "hollow":  # b is minus the wall's thickness
@@ -67,7 +74,26 @@ class Joint(NamedTuple):
             case _:
                 return a
 
+    def share(self, a: Value, b: Value, k: Value) -> Value:
+        """How much of the colour is b's."""
+        if self.op in ADDING:
+            lead = a - b
+        elif self.op in CUTTING:
+            lead = (-b if self.op in NEGATING else b) - a
+        else:
+            lead = -b
+        if not self.profile:
+            return less(0, lead)
+        t = clamp(lead * (0.5 / k) + 0.5, 0, 1)
+        return t * t * (3 - 2 * t)
+
 
 @cache
 def joint_tape(joint: Joint) -> Tape:
-    return trace(lambda ab, k: joint.join(ab[0], ab[1], k[0]), inputs=2, parameters=1)
+    """From a and b, with the parameters k and depth."""
+    return trace(lambda ab, sizes: joint.join(ab[0], ab[1], sizes[0], sizes[1]), 2, 2)
+
+
+@cache
+def share_tape(joint: Joint) -> Tape:
+    return trace(lambda ab, sizes: joint.share(ab[0], ab[1], sizes[0]), 2, 2)

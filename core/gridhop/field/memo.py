@@ -1,4 +1,4 @@
-"""Remember what each shape was lowered to, so that an edit lowers only the shapes that it changed."""
+"""Remember what each shape was lowered to, so that an edit lowers only what it changed."""
 
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, TypeVar

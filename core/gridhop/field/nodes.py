@@ -1,45 +1,124 @@
 """What every shape is lowered to: leaves, and folds that join values in order.
 
 Transforms and warps are pushed down into the leaves, and arrays are spelled out as copies, so
-pruning and evaluation have only these two cases.
+pruning and evaluation have only these two cases. Nodes never change, and remember what is found
+out about them: an edit pays only for the nodes that it makes anew.
 """
 
-from typing import ClassVar, NamedTuple, Protocol
+import math
+from collections.abc import Hashable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from gridhop.arrays import Array, Vector
-from gridhop.field.frame import NOWHERE, Frame, Traceable
-from gridhop.field.joints import Joint
+from gridhop.field.frame import Frame
+from gridhop.field.joints import ADDING, CUTTING, Joint
+from gridhop.field.kinds import Body, Kind, classify
+
+Box = tuple[float, ...]  # the low corner and then the high one: quicker than an array, one by one
+NO_BOX: Box = (math.inf,) * 3 + (-math.inf,) * 3
+COLORED, HAS_MATERIAL = 1, 2  # bits of a node's `looks`
+
+_LEVELS = 6  # at which a node remembers its box
+_UNION = Joint("union")
 
 
-class Body(Traceable, Protocol):
-    """A primitive, as a leaf needs it."""
+class Leaf:
+    def __init__(
+        self, body: Body, frame: Frame, color: Vector | None = None, material: str = ""
+    ) -> None:
+        self.body, self.frame, self.color, self.material = body, frame, color, material
+        self.textured = color is None and bool(getattr(body, "has_colors", False))
+        self.looks = COLORED * (color is not None or self.textured) + HAS_MATERIAL * bool(material)
+        self.boxes: dict[float, Box] = {}
 
-    trusted: ClassVar[bool]
+    @cached_property
+    def traced(self) -> tuple[Kind, tuple[float, ...]]:
+        return classify(self.body, self.frame)
 
-    def slope(self) -> float | None: ...
+    @cached_property
+    def key(self) -> Hashable:
+        """Equal for leaves that have the same values and the same look."""
+        return *self.traced, self.color, self.material
 
-    def extent(self, level: float) -> tuple[Array, float]: ...
+    @cached_property
+    def slope(self) -> float | None:
+        """The steepest that the field gets anywhere, if one number says it."""
+        slope, frame = self.body.slope(), self.frame
+        return None if slope is None or frame.outer else slope * frame.factor * frame.affine.norm
 
+    @property
+    def trusted(self) -> bool:
+        return self.body.trusted
 
-class Leaf(NamedTuple):
-    body: Body
-    frame: Frame
-    color: Vector | None = None
-    material: str = ""
+    @property
+    def costly(self) -> bool:
+        return self.traced[0].costly
 
 
 class Step(NamedTuple):
     node: "Node"
-    joint: Joint = Joint("union")
+    joint: Joint = _UNION
     size: float = 0.0  # of the blend; for a displacement, the most that it lowers the field
     depth: float = 0.0  # of an embossing or an engraving
 
 
-class Fold(NamedTuple):
-    steps: tuple[Step, ...]  # the first is a union
-    window: Array | None = None  # set where the fold only cuts its first node to this world box
+class Fold:
+    """The first step is a union. `window` is set where the fold only cuts that to a world box."""
+
+    def __init__(self, steps: tuple[Step, ...], window: Array | None = None) -> None:
+        self.steps, self.window = steps, window
+        self.boxes: dict[float, Box] = {}
+
+    @cached_property
+    def key(self) -> Hashable:
+        return tuple([(node.key, *rest) for node, *rest in self.steps])
+
+    @cached_property
+    def looks(self) -> int:
+        found = {step.node.looks for step in self.steps}
+        return sum(bit for bit in (COLORED, HAS_MATERIAL) if any(f & bit for f in found))
+
+    @cached_property
+    def slope(self) -> float | None:
+        total = 0.0
+        for node, (op, _), _, _ in self.steps:
+            if op != "paint":
+                if (slope := node.slope) is None:
+                    return None
+                total = total + slope if op == "displace" else max(total, slope)
+        return total
+
+    @cached_property
+    def trusted(self) -> bool:
+        return all(step.node.trusted for step in self.steps)
+
+    @cached_property
+    def costly(self) -> bool:
+        return any(step.node.costly for step in self.steps)
+
+    @cached_property
+    def pulls(self) -> list[tuple[float, float]]:
+        """For each step: from how far above, and below, the later ones can pull a value to a level.
+
+        Blends chain, each shape touching the next, but no further than their horizon.
+        """
+        found, pull = [], [0.0, 0.0]
+        chain, horizon, fixed = [0.0, 0.0], [0.0, 0.0], [0.0, 0.0]
+        for _, joint, size, depth in reversed(self.steps):
+            found.append((pull[0], pull[1]))
+            if joint.op in ADDING or joint.op in CUTTING:
+                if size or depth:
+                    side = joint.op in CUTTING
+                    chain[side], fixed[side] = chain[side] + size, fixed[side] + depth
+                    horizon[side] = max(horizon[side], size * joint.horizon)
+                    pull[side] = min(chain[side], horizon[side]) + fixed[side]
+            elif joint.op != "paint":
+                fixed = [fixed[0] + max(size, 0), math.inf]
+                pull = [pull[0] + max(size, 0), math.inf]
+        return found[::-1]
 
 
 Node = Leaf | Fold
@@ -60,35 +139,50 @@ def blended(node: Node, op: str, size: float, profile: str) -> Step:
 
 
 def bounding_box(node: Node, level: float = 0.0) -> Array:
-    """A box outside which the field is above `level`. Sides may be infinite."""
-    if isinstance(node, Leaf):
-        return node.frame.carry(*node.body.extent(max(level, 0.0) / node.frame.factor))
+    """(2, 3): a box outside which the field is above `level`. Sides may be infinite."""
+    return np.array(box_of(node, level)).reshape(2, 3)
+
+
+def box_of(node: Node, level: float) -> Box:
+    if (box := node.boxes.get(level)) is None:
+        if isinstance(node, Fold):
+            box = _fold_box(node, level)
+        else:
+            extent = node.body.extent(max(level, 0.0) / node.frame.factor)
+            box = tuple(node.frame.carry(*extent).ravel().tolist())
+        if len(node.boxes) >= _LEVELS:
+            node.boxes.clear()
+        node.boxes[level] = box
+    return box
+
+
+def _fold_box(node: Fold, level: float) -> Box:
     # Blends add up, but a value that is a whole blend size below the others is lowered no more.
-    blends = [s for s in node.steps if s.joint.op == "union" and s.joint.profile]
-    dips = sum(step.size * step.joint.depth for step in blends)
-    level += min(dips, max((step.size for step in blends), default=0))
-    level += sum(step.size for step in node.steps if step.joint.op == "displace")
-    low, high = NOWHERE
-    for step in node.steps:
-        if step.joint.op == "union":
-            box = bounding_box(step.node, level)
-            low, high = np.minimum(low, box[0]), np.maximum(high, box[1])
-        elif step.joint.op == "intersect":
-            box = bounding_box(step.node, level)
-            low, high = np.maximum(low, box[0]), np.minimum(high, box[1])
-            if (low > high).any():
-                low, high = NOWHERE
-    return np.array([low, high])
+    blends = [s for s in node.steps if s.joint.profile and s.joint.op in ADDING]
+    dips = sum([step.size * step.joint.deepest for step in blends])
+    level += min(dips, max([step.size for step in blends], default=0))
+    level += sum([step.size for step in node.steps if step.joint.op == "displace"])
+    raised = sum([step.depth for step in node.steps if step.joint.op == "emboss"])
+    boxes = []
+    for child, (op, _), _, _ in node.steps:
+        if op == "union":
+            boxes.append(box_of(child, level + raised))
+        elif op == "intersect":
+            boxes = [overlap(hull(boxes), box_of(child, level + raised))]
+    return hull(boxes)
 
 
-def steepest(node: Node) -> float | None:
-    """The steepest that the field gets anywhere, if one number says it."""
-    if isinstance(node, Leaf):
-        slope, frame = node.body.slope(), node.frame
-        return None if slope is None or frame.outer else slope * frame.factor * frame.affine.norm
-    total = 0.0
-    for step in (step for step in node.steps if step.joint.op != "paint"):
-        if (slope := steepest(step.node)) is None:
-            return None
-        total = total + slope if step.joint.op == "displace" else max(total, slope)
-    return total
+def hull(boxes: list[Box]) -> Box:
+    sides = list(zip(NO_BOX, *boxes, strict=True))
+    return *map(min, sides[:3]), *map(max, sides[3:])
+
+
+def overlap(a: Box, b: Box) -> Box:
+    return (*map(max, a[:3], b[:3]), *map(min, a[3:], b[3:])) if meet(a, b) else NO_BOX
+
+
+def meet(a: Box, b: Box) -> bool:
+    return (
+        a[0] <= b[3] and b[0] <= a[3] and a[1] <= b[4] and b[1] <= a[4]
+        and a[2] <= b[5] and b[2] <= a[5] and a[0] <= a[3] and b[0] <= b[3]
+    )  # fmt: skip

@@ -1,22 +1,23 @@
 """The part of a model that each of many regions needs."""
 
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, ranges, starts_of
+from gridhop.arrays import Array, gather, ranges, starts_of
 
 
 class Plan:
     """A tree of nodes for each region, all flattened together, level by level.
 
     An entry pairs a region with a node. Entry r is the root of region r, and the children of
-    consecutive entries are consecutive.
+    consecutive entries are consecutive. Every array here is (entries,).
     """
 
     def __init__(self, node: Array, count: Array, levels: list[int]) -> None:
-        self.node = node
+        self.node = node  # a row of the `Table`
         self.count = count  # of children; 0 for a leaf
         self.levels = levels  # where each level starts, and where the last ends
 
@@ -36,18 +37,30 @@ class Plan:
         return np.concatenate(found)
 
     def folds(self) -> list[Array]:
-        """The entries that have children, deepest level first."""
-        spans = reversed(list(pairwise(self.levels[:-1])))
-        return [start + np.flatnonzero(self.count[start:stop]) for start, stop in spans]
+        """The entries that have children, for each level that has any, deepest first."""
+        spans = [span for span in pairwise(self.levels[:-1]) if span[1] < self.levels[-1]]
+        return [start + np.flatnonzero(self.count[start:stop]) for start, stop in spans[::-1]]
 
-    def take(self, regions: Array) -> "Plan":
-        """The trees of these regions, which may repeat."""
-        found = [regions]
+    def take(self, regions: Array, kept: Array | None = None, boxes: Array | None = None) -> "Plan":
+        """The trees of these regions, which may repeat.
+
+        Given `kept`, as (entries, boxes), each has only the entries that its one of `boxes` keeps.
+        """
+        found, counts = [regions], []
         for _ in self.levels[2:]:
-            found.append(ranges(self.first[found[-1]], self.count[found[-1]]))
-        entries = np.concatenate(found)
-        levels = starts_of(np.array([len(level) for level in found])).tolist()
-        return Plan(self.node[entries], self.count[entries], levels)
+            count = gather(self.count, found[-1])
+            children = ranges(gather(self.first, found[-1]), count)
+            if kept is not None and boxes is not None:
+                boxes = np.repeat(boxes, count)
+                stays = np.flatnonzero(gather(kept.ravel(), children * kept.shape[1] + boxes))
+                parents = gather(np.repeat(np.arange(len(count)), count), stays)
+                children, boxes = gather(children, stays), gather(boxes, stays)
+                count = np.bincount(parents, minlength=len(count))
+            found.append(children)
+            counts.append(count)
+        counts.append(np.zeros(len(found[-1]), np.intp))
+        levels = [0, *accumulate(map(len, found))]
+        return Plan(gather(self.node, np.concatenate(found)), np.concatenate(counts), levels)
 
     def without(self, dropped: Array) -> "Plan":
         """Less the marked entries and all that hangs from them."""
@@ -72,8 +85,24 @@ def concatenate(plans: list[Plan]) -> Plan:
     )
 
 
-def by_rank(plan: Plan, folds: Array) -> tuple[Array, list[int]]:
-    """The folds, widest first, and for each rank how many of them have a child of that rank."""
+class Ranks(NamedTuple):
+    """The children of some folds: every first child, then every second one, and so on.
+
+    The folds come widest first, so those that have a child of any rank are the first so many.
+    """
+
+    folds: Array  # (folds,) entries
+    children: Array  # (children,) entries
+    rank: Array  # (children,)
+    fold: Array  # (children,) positions in `folds`
+    starts: list[int]  # where each rank starts in `children`, and where the last ends
+
+
+def by_rank(plan: Plan, folds: Array) -> Ranks:
     counts = plan.count[folds]
+    folds = folds[np.argsort(-counts, kind="stable")]
     widths = len(folds) - np.cumsum(np.bincount(counts))[:-1]
-    return folds[np.argsort(-counts, kind="stable")], widths.tolist()
+    starts = starts_of(widths)
+    rank = np.repeat(np.arange(len(widths)), widths)
+    fold = np.arange(len(rank)) - starts[rank]
+    return Ranks(folds, plan.first[folds][fold] + rank, rank, fold, starts.tolist())

@@ -34,6 +34,11 @@ class Settings(Declared):
         "choice", "What computes", default="auto", choices=("auto", "numpy", "numba", "torch")
     )
     device: str = param("text", "For torch: cuda, mps or cpu; the best one if empty", default="")
+    interpolate: bool = param(
+        "flag",
+        "Sample networks coarsely, and interpolate where that is within a twentieth of a cell",
+        default=False,
+    )
 
     @property
     def label(self) -> str:

@@ -15,7 +15,9 @@ _PAIRS = 64  # of neighbours, along each axis, whose difference is held against 
 def audit(samples: Samples) -> Steps[tuple[float, Array]]:
     """How many times steeper than claimed the field is seen to be, and cells that hold surface."""
     grid, field = samples.grid, samples.field
-    axes = [np.unique(np.linspace(1, last - 1, _POINTS).round().astype(int)) for last in grid.last]
+    axes = [
+        np.unique(np.linspace(1, last - 1, _POINTS).round().astype(np.int64)) for last in grid.last
+    ]
     keys = pack(np.array(np.meshgrid(*axes, indexing="ij")))
     values = yield from samples.at(keys)
 

@@ -1,55 +1,78 @@
-"""Sample bricks of cells and polygonize them, a cache-sized batch at a time."""
+"""Sample bricks of cells, a cache-sized batch at a time. Values are (bricks, 9³), x the fastest."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gridhop.arrays import Array, gather_columns
+from gridhop.arrays import Array, gather
+from gridhop.field.evaluator import Evaluator
 from gridhop.field.field import Field
 from gridhop.field.plan import Plan
-from gridhop.field.schedule import Evaluator
-from gridhop.meshing.grid import Grid, pack
-from gridhop.meshing.hop import BRICK
-from gridhop.steps import Steps, T, with_tools
+from gridhop.meshing.grid import BRICK, SIDE, Grid, pack, unpack
+from gridhop.meshing.hop import Bricks
+from gridhop.meshing.ties import break_ties, find_ties
+from gridhop.steps import Steps, T
 
-SIDE = BRICK + 1
-_MARCHING = 40  # the cost of polygonizing, for each sample, in the units of `Program.cost`
-_SECONDS = 2e-10  # that one such unit takes in NumPy, roughly
-
-
-def brick_costs(field: Field, plan: Plan) -> Array:
-    return np.asarray((field.costs(plan) + _MARCHING) * SIDE**3)
-
-
-def numpy_seconds(field: Field, plan: Plan) -> float:
-    return float(brick_costs(field, plan).sum()) * _SECONDS
+MARCHING = 40  # the cost of polygonizing, for each sample, in the units of `Table.cost`
+_STEPS = np.arange(SIDE)
 
 
 def sample_bricks(
-    field: Field, grid: Grid, corners: Array, plan: Plan, use: Callable[[Array, Array], T]
+    field: Field,
+    grid: Grid,
+    bricks: Bricks,
+    use: Callable[[Array, Array], T],
+    known: tuple[Array, Array] | None = None,
 ) -> Steps[list[T]]:
-    """`use` each batch: the bricks' keys, and their values as (bricks, 9³)."""
+    """`use` each batch: the bricks' keys and their values.
+
+    `known` says which bricks have their values already, and gives those.
+    """
+    costs = field.costs(bricks.plan)
+    if known:
+        costs[known[0]], rows = 0, np.cumsum(known[0]) - 1
 
     def sample(batch: Array, evaluator: Evaluator) -> T:
-        lowest = gather_columns(corners, batch)
-        indices = lowest[:, :, None] + np.arange(SIDE)  # (3, bricks, 9)
-        x, y, z = grid.positions(indices)
-        # (bricks, z, xy): terms in x and y alone, or in z alone, cost a ninth or less.
-        points = [np.tile(x, SIDE)[:, None], np.repeat(y, SIDE, axis=1)[:, None], z[:, :, None]]
-        cubes = field.values(plan.take(batch), points, evaluator).reshape(-1, SIDE, SIDE, SIDE)
-        for axis, ghosts in enumerate(grid.ghostly(indices)):
-            if ghosts.any():
-                np.moveaxis(cubes, 3 - axis, 1)[ghosts] = 0
-        return use(pack(lowest), cubes.reshape(len(batch), -1))
+        keys = gather(bricks.keys, batch)
+        if not known or not (ready := known[0][batch]).any():
+            return use(keys, _sample(field, grid, keys, bricks.plan.take(batch), evaluator))
+        values = gather(known[1], rows[batch])
+        if not ready.all():
+            plan = bricks.plan.take(batch[~ready])
+            values[~ready] = _sample(field, grid, keys[~ready], plan, evaluator)
+        return use(keys, values)
 
-    return with_tools(sample, field.batches(brick_costs(field, plan)), field.evaluators)
+    return field.each(sample, field.batches((costs + MARCHING) * SIDE**3))
 
 
-def every_brick(field: Field, grid: Grid) -> Iterator[tuple[Array, Plan, float]]:
+def _sample(field: Field, grid: Grid, keys: Array, plan: Plan, evaluator: Evaluator) -> Array:
+    indices = unpack(keys)[:, :, None] + _STEPS  # (3, bricks, 9)
+    x, y, z = grid.positions(indices)
+    # (bricks, z, xy): terms in x and y alone, or in z alone, cost a ninth or less.
+    points = [np.tile(x, SIDE)[:, None], np.repeat(y, SIDE, axis=1)[:, None], z[:, :, None]]
+    values = field.values(plan, points, evaluator).reshape(len(keys), -1)
+    if len(ties := find_ties(grid, values)):
+        brick, k, j, i = np.unravel_index(ties, (len(keys), SIDE, SIDE, SIDE))
+        at, flat = np.stack([x[brick, i], y[brick, j], z[brick, k]]), values.reshape(-1)
+        flat[ties] = break_ties(field, grid, at, flat[ties], plan.take(brick))
+    clear_ghosts(grid, indices, values)
+    return values
+
+
+def clear_ghosts(grid: Grid, indices: Array, values: Array) -> None:
+    """`indices` is (3, bricks, 9)."""
+    cubes = values.reshape(-1, SIDE, SIDE, SIDE)
+    for axis, ghosts in enumerate(grid.ghostly(indices)):
+        if ghosts.any():
+            np.moveaxis(cubes, 3 - axis, 1)[ghosts] = 0
+
+
+def every_brick(field: Field, grid: Grid) -> Iterator[tuple[Bricks, float]]:
     """The whole lattice with nothing pruned, in parts, each with the share that ends with it."""
-    counts = -(-grid.last // BRICK)
-    total, size = int(counts.prod()), max(20_000 // len(field.program.steps), 1)
+    counts = (-(-grid.last // BRICK)).tolist()
+    total, size = counts[0] * counts[1] * counts[2], max(20_000 // len(field.table.steps), 1)
     for start in range(0, total, size):
-        numbers = np.arange(start, min(start + size, total))
-        corners = np.stack(np.unravel_index(numbers, counts[::-1])[::-1]) * BRICK
-        yield corners, field.whole(len(numbers)), (start + len(numbers)) / total
+        rows, x = np.divmod(np.arange(start, min(start + size, total), dtype=np.int64), counts[0])
+        z, y = np.divmod(rows, counts[1])
+        keys = pack(np.stack([x, y, z]) * BRICK)
+        yield Bricks(keys, field.whole(len(keys))), (start + len(keys)) / total

@@ -100,8 +100,7 @@ class Table(NamedTuple):
     counts: Array
     first: Array
     edges: Array
-    owns: Array  # (cases, 4): whether it has a vertex on the edge from corner 0 along each axis,
-    # and at its centre
+    owns: Array  # (cases, 4): has it a vertex on the edge from corner 0 along each axis; a centre?
     rims: Array  # (cases, 24): each edge's weight in that centre
 
 
@@ -126,7 +125,3 @@ def triangles() -> Table:
 def crossings() -> Table:
     """Every crossed edge, as a row of its own."""
     return _table([[[e] for loop in loops(case) for e in loop] for case in range(COUNT)])
-
-
-def crossed_faces() -> Array:
-    return CROSSED_FACES

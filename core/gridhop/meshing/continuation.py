@@ -6,17 +6,18 @@ all cells agree on it, even for a network, whose rounding depends on its batch.
 """
 
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 
 from gridhop.arrays import CORNERS, Array, gather, spans
 from gridhop.field.field import Field
-from gridhop.meshing.cases import crossed_faces
-from gridhop.meshing.grid import FACE_KEYS, Grid, pack, unpack
+from gridhop.meshing.cases import CROSSED_FACES
+from gridhop.meshing.grid import FACE_KEYS, Grid, pack, ranks_of, unpack
 from gridhop.meshing.keytable import KeyTable
+from gridhop.meshing.memory import check_cells
 from gridhop.meshing.pages import Pages
-from gridhop.steps import Steps, T
+from gridhop.meshing.ties import break_ties, find_ties
+from gridhop.steps import Steps
 
 _BATCH = 8192  # cells
 _CORNER_KEYS = pack(CORNERS)
@@ -36,12 +37,16 @@ class Samples:
         if (ghosts := self.grid.ghostly(indices).any(axis=0)).any():
             values[fresh[ghosts]] = 0
             indices, fresh = indices[:, ~ghosts], fresh[~ghosts]
-        values[fresh] = yield from self.field.sample(self.grid.positions(indices))
+        points = self.grid.positions(indices)
+        found = yield from self.field.sample(points)
+        if len(ties := find_ties(self.grid, found)):
+            found[ties] = break_ties(self.field, self.grid, points[:, ties], found[ties])
+        values[fresh] = found
         return gather(values, places).reshape(keys.shape)
 
 
-def crawl(samples: Samples, seeds: Array, use: Callable[[Array, Array], T]) -> Steps[list[T]]:
-    """`use` the cells that hold surface, a batch at a time: their keys, and (n, 8) values."""
+def crawl(samples: Samples, seeds: Array) -> Steps[tuple[Array, Array]]:
+    """The keys of the cells that hold surface, in the order of bricks, and their (n, 8) values."""
     size = int(_BATCH * max(samples.field.evaluators[0].batch, 1))
     visited = Pages(samples.key_table)
     waiting: deque[Array] = deque()
@@ -53,28 +58,27 @@ def crawl(samples: Samples, seeds: Array, use: Callable[[Array, Array], T]) -> S
     for span in spans(len(seeds), size):
         visit(seeds[span])
         yield 0.0
-    results, held, done = [], [], 0
+    found, done = [(seeds[:0], np.empty((0, 8), np.float32))], 0
     while waiting:
         cells = waiting.popleft()
         while waiting and len(cells) + len(waiting[0]) <= size:
             cells = np.concatenate([cells, waiting.popleft()])
         values = yield from samples.at(cells[:, None] + _CORNER_KEYS)
         cases = np.packbits(values.ravel() < 0, bitorder="little")
-        exits = gather(crossed_faces(), cases).T
+        exits = gather(CROSSED_FACES, cases).T
         visit(
             np.concatenate(
                 [cells.compress(out) + step for out, step in zip(exits, FACE_KEYS, strict=True)]
             )
         )
         crossed = np.flatnonzero((cases > 0) & (cases < 255))
-        held.append((gather(cells, crossed), gather(values, crossed)))
+        found.append((gather(cells, crossed), gather(values, crossed)))
         done += len(cells)
+        check_cells(samples.grid, done // 2)
         yield done / max(visited.size, 1)
-        count = sum(len(keys) for keys, _ in held)
-        if count >= size or (count and not waiting):
-            results.append(use(*map(np.concatenate, zip(*held, strict=True))))
-            held = []
-    return results
+    cells, values = map(np.concatenate, zip(*found, strict=True))
+    order = np.argsort(ranks_of(cells))
+    return gather(cells, order), gather(values, order)
 
 
 def seeds_near(samples: Samples, points: Array) -> Steps[Array]:
@@ -83,7 +87,7 @@ def seeds_near(samples: Samples, points: Array) -> Steps[Array]:
     cells = grid.cells_at(points.T)
     for reach in (2, 16, int(grid.last.max())):
         steps = np.arange(-reach, reach + 2)
-        lines = cells[:, :, None, None] + np.eye(3, dtype=int)[:, None, :, None] * steps
+        lines = cells[:, :, None, None] + np.eye(3, dtype=np.int64)[:, None, :, None] * steps
         keys = pack(np.clip(lines.T, 0, grid.last).T)  # (points, axes, steps)
         crossed = np.diff((yield from samples.at(keys)) < 0)
         gaps = np.where(crossed, abs(steps[:-1]), np.inf).reshape(len(keys), 3 * len(steps) - 3)

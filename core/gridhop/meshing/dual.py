@@ -11,13 +11,12 @@ import numpy as np
 
 from gridhop.arrays import Array, gather, groups, ranges, spans, starts_of
 from gridhop.meshing import cases
-from gridhop.meshing.grid import FACE_KEYS, Grid
+from gridhop.meshing.grid import BITS, FACE_KEYS, Grid
 from gridhop.meshing.keytable import KeyTable
 from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, in_steps
 
 _CELLS = 65_536  # in one piece of work
-_SPLIT = 256  # added to a case whose one ambiguous face is cut the other way
 
 
 class Loops(NamedTuple):
@@ -40,13 +39,9 @@ class _Tables(NamedTuple):
 
     counts: Array
     first: Array
-    twice: Array  # the face that a loop passes through twice, or -1
+    twice: Array  # a bit for each face that one loop passes through twice
     size: Array
     turns: Array
-
-
-def _cycles(case: int) -> list[list[int]]:
-    return cases.loops(case) if case < _SPLIT else cases.loops(255 - (case - _SPLIT))
 
 
 def _turn(case: int, edge: int) -> int:
@@ -55,57 +50,66 @@ def _turn(case: int, edge: int) -> int:
     place = [(1, 1), (0, 1), (0, 0), (1, 0)].index(
         (corner >> (axis + 1) % 3 & 1, corner >> (axis + 2) % 3 & 1)
     )
-    return place if case >> corner & 1 else 3 - place
+    return place if cases.signs[case] >> corner & 1 else 3 - place
 
 
 @cache
 def _tables() -> _Tables:
-    every = [(case, loop) for case in range(2 * _SPLIT) for loop in _cycles(case)]
-    count, twice = np.bincount([case for case, _ in every], minlength=2 * _SPLIT), np.full(256, -1)
-    for case, loop in every[: count[:_SPLIT].sum()]:
-        for face, edges in enumerate(cases.FACE_EDGES):
-            twice[case] = face if edges <= set(loop) else twice[case]
+    every = [(case, loop) for case in range(cases.COUNT) for loop in cases.loops(case)]
+    count = np.bincount([case for case, _ in every], minlength=cases.COUNT)
+    twice = np.zeros(cases.COUNT, np.uint8)
+    for case, loop in (pair for pair in every if len(pair[1]) > 5):
+        twice[case] |= sum(1 << f for f, edges in enumerate(cases.FACE_EDGES) if edges <= set(loop))
     turns = [sum(_turn(case, e) << 2 * i for i, e in enumerate(loop)) for case, loop in every]
     sizes = [len(loop) for _, loop in every]
     return _Tables(
         count,
         starts_of(count)[:-1],
-        twice.astype(np.int8),
+        twice,
         np.array(sizes, np.uint8),
-        np.array(turns),
+        np.array(turns, np.int64),
     )
 
 
-def _doubled(surface: Surface) -> Array:
-    """Cells whose loop meets a neighbour's twice. Four quads would share the edge between them."""
-    faces = _tables().twice.take(surface.cases)
-    suspects = np.flatnonzero(faces >= 0)
-    keys, faces = surface.cells[suspects], faces[suspects]
-    table = KeyTable(len(keys))
-    table.extend(keys)
-    beyond = table.find(keys + FACE_KEYS[faces])
-    return np.asarray(suspects[(beyond >= 0) & (faces[beyond] == faces ^ 1)])
+def _without_doubled_edges(surface: Surface) -> Array:
+    """The cells' cases, with each face read the other way that the loops on both sides of it pass
+    through twice: four quads would share the edge between them. That parts each loop in two.
+    """
+    twice, kinds = _tables().twice, surface.cases.copy()
+    suspects = np.flatnonzero(twice.take(kinds))
+    if len(suspects):
+        keys = surface.cells[suspects]
+        table = KeyTable(len(keys))
+        table.extend(keys)
+        for face in (1, 3, 5):
+            beyond = table.find(keys + FACE_KEYS[face])
+            near, far = suspects[beyond >= 0], suspects[beyond[beyond >= 0]]
+            for odd in (0, 1):  # so that no cell has two of its faces turned at once
+                layer = surface.cells[near] >> BITS * (face // 2) & 1 == odd
+                both = layer & (twice[kinds[near]] >> face & twice[kinds[far]] >> face - 1 & 1 > 0)
+                kinds[near[both]] = cases.flipped(kinds[near[both]], face)
+                kinds[far[both]] = cases.flipped(kinds[far[both]], face - 1)
+    return kinds
 
 
 def dualize(
     surface: Surface, grid: Grid, link: Callable[[Loops, Array, Array, Array], None], threads: int
 ) -> Steps[Dual]:
     """`surface` has the rows of `cases.crossings`."""
-    tables, crossed = _tables(), cases.crossings().counts[:_SPLIT]
-    kinds = surface.cases.astype(np.uint16)
-    kinds[_doubled(surface)] += _SPLIT
+    tables, crossed = _tables(), cases.crossings().counts
+    kinds = _without_doubled_edges(surface)
     parts = spans(len(kinds), _CELLS)
-    tallies = np.array([np.bincount(kinds[span], minlength=2 * _SPLIT) for span in parts])
+    tallies = np.array([np.bincount(kinds[span], minlength=cases.COUNT) for span in parts])
     first_loop, first_row = (
         starts_of(tallies @ tables.counts),
-        starts_of(tallies @ np.tile(crossed, 2)),
+        starts_of(tallies @ crossed),
     )
     centres = np.empty((first_loop[-1], 3), np.float32)
-    quads = np.empty((len(surface.vertices), 4), np.int32)
+    quads = np.full((len(surface.vertices), 4), -1, np.int32)
 
     def piece(i: int) -> tuple[Loops, Array]:
         kind, members = kinds[parts[i]], surface.rows[first_row[i] : first_row[i + 1], 0]
-        _regroup(kind, members)
+        _regroup(surface.cases[parts[i]], kind, members)
         counts = gather(tables.counts, kind)
         cell = np.repeat(np.arange(len(kind)), counts)
         rows = gather(gather(tables.first, kind) - starts_of(counts)[:-1], cell)
@@ -124,19 +128,19 @@ def dualize(
 
 def _keep_within(grid: Grid, keys: Array, centres: Array) -> None:
     """A cap's vertex must lie in its plane, and rounding must not put any on its cell's wall."""
-    coarse = grid.hair < 8 * np.spacing(np.float32(grid.farthest))
+    coarse = grid.gap < 8 * np.spacing(np.float32(grid.farthest))
     which = np.flatnonzero(grid.is_cap(keys) | coarse)
     centres[which] = np.clip(centres[which].T, *grid.interiors(keys[which])).T
 
 
-def _regroup(kinds: Array, members: Array) -> None:
+def _regroup(before: Array, kinds: Array, members: Array) -> None:
     """Put the crossings of the split cells in the order of their new loops."""
-    split = np.flatnonzero(kinds >= _SPLIT)
+    split = np.flatnonzero(kinds != before)
     if not len(split):
         return
-    starts = starts_of(cases.crossings().counts.take(kinds & 255))
-    for kind, which in groups(kinds[split]):
-        old, new = (sum(_cycles(k), []) for k in (kind - _SPLIT, kind))
+    starts = starts_of(cases.crossings().counts.take(kinds))
+    for pair, which in groups(before[split].astype(np.intp) * cases.COUNT + kinds[split]):
+        old, new = (sum(cases.loops(k), []) for k in divmod(pair, cases.COUNT))
         rows = ranges(starts[split[which]], np.full(len(which), len(old))).reshape(-1, len(old))
         members[rows] = members[rows[:, [old.index(edge) for edge in new]]]
 

@@ -1,10 +1,11 @@
 """The lattice of sample points.
 
 Along each axis, the first and last points are ghosts: they lie in the planes of the bounds and
-count as outside, and their neighbours lie a hair within. So a solid that the bounds cut is capped
-by the ordinary polygonizer, exactly in those planes.
+count as outside, and their neighbours lie a small `gap` within. So a solid that the bounds cut
+is capped by the ordinary polygonizer, exactly in those planes.
 
-A point or cell is named by one integer key; a cell has the key of its lowest corner.
+A point or cell is named by one 64-bit key; a cell has the key of its lowest corner, and a brick
+that of its lowest cell.
 """
 
 import math
@@ -16,21 +17,40 @@ from gridhop.errors import GridhopError
 
 MAX_RESOLUTION = 16_384
 
+BRICK = 8  # cells along a side
+SIDE = BRICK + 1  # samples
 BITS = 16
 MASK = (1 << BITS) - 1
-STRIDES = np.array([1, 1 << BITS, 1 << 2 * BITS])
+STRIDES = np.array([1, 1 << BITS, 1 << 2 * BITS], np.int64)
 FACE_KEYS = np.outer(STRIDES, [-1, 1]).ravel()  # to the cell beyond each of `cases.FACES`
-_HAIR = 1 / 256  # of a cell: the least gap between a vertex and a lattice point
+DIAGONAL = np.int64(STRIDES.sum())
+_IN_BRICK = (BRICK - 1) * DIAGONAL
+_GAP = 1 / 256  # of a cell: the least gap between a vertex and a lattice point
 _PAD = 1.5  # cells around automatic bounds, which puts a flat side in the middle of a cell
 
 
 def pack(indices: Array) -> Array:
     """Keys of (3, ...) indices."""
-    return np.asarray(indices[0] + (indices[1] << BITS) + (indices[2] << 2 * BITS))
+    x, y, z = np.asarray(indices, np.int64)  # on Windows, NumPy 1 counts in 32 bits
+    return np.asarray(x + (y << BITS) + (z << 2 * BITS))
 
 
 def unpack(keys: Array) -> Array:
     return np.stack([keys & MASK, keys >> BITS & MASK, keys >> 2 * BITS])
+
+
+def bricks_of(keys: Array) -> Array:
+    return np.asarray(keys & ~_IN_BRICK)
+
+
+def ranks_of(keys: Array) -> Array:
+    """Numbers that sort cells brick by brick, which is the order of every mesh."""
+    within = keys & _IN_BRICK
+    return np.asarray((keys - within) << 9 | (within | within >> 13 | within >> 26) & 511)
+
+
+def keys_of(ranks: Array) -> Array:
+    return np.asarray(ranks >> 9 | (ranks & 7) | (ranks & 56) << 13 | (ranks & 448) << 26)
 
 
 class Grid:
@@ -43,27 +63,28 @@ class Grid:
                 f"is {MAX_RESOLUTION:,}; use at least {sides.max() / MAX_RESOLUTION:.3g}"
             )
         self.farthest = farthest = float(abs(box).max())
-        self.hair = hair = max(cell * _HAIR, float(np.spacing(np.float32(farthest))))
-        if cell < 8 * hair or cell < 1e-15:
+        self.gap = gap = max(cell * _GAP, float(np.spacing(np.float32(farthest))))
+        if cell < 8 * gap or cell < 1e-15:
             raise GridhopError(
                 f"cells of size {cell:.3g} are too small for single precision {farthest:.3g} from "
                 "the origin; move the shape nearer to the origin, or lower the resolution"
             )
-        if sides.min() < 6 * hair:
+        if sides.min() < 6 * gap:
             raise GridhopError(
                 f"the bounds are only {sides.min():g} thick, far less than a cell of {cell:.3g}; "
                 "widen them, or raise the resolution"
             )
         self.axes: list[Array] = []
         for low, high in box.T:
-            inner = low + cell * np.arange(1, math.ceil((high - low - 5 * hair) / cell))
-            self.axes.append(np.float32([low, low + hair, *inner, high - hair, high]))  # type: ignore[arg-type]
-        self.last = np.array([len(axis) - 1 for axis in self.axes])  # the far ghosts' indices
+            inner = low + cell * np.arange(1, math.ceil((high - low - 5 * gap) / cell))
+            ends = [low, low + gap], [high - gap, high]
+            self.axes.append(np.concatenate([ends[0], inner, ends[1]]).astype(np.float32))
+        self.last = np.array([len(axis) - 1 for axis in self.axes], np.int64)  # the far ghosts'
 
         # (3, edges, 4): where each edge of each axis starts, its length, and a vertex's limits.
         self.edges = np.zeros((3, self.last.max(), 4), np.float32)
         for a, axis in enumerate(self.axes):
-            limits = np.array([axis[:-1] + np.float32(hair), axis[1:] - np.float32(hair)])
+            limits = np.array([axis[:-1] + np.float32(gap), axis[1:] - np.float32(gap)])
             limits[:, 0], limits[:, -1] = axis[0], axis[-1]
             self.edges[a, : len(axis) - 1] = np.column_stack([axis[:-1], np.diff(axis), *limits])
 
@@ -76,6 +97,9 @@ class Grid:
         half = np.ceil(sides / cell + 2 * pad - 1e-6) * cell / 2
         return cls(box.mean(axis=0) + np.array([-half, half]), cell)
 
+    def matches(self, other: "Grid") -> bool:
+        return self.cell == other.cell and np.array_equal(self.box, other.box)
+
     @property
     def cells(self) -> tuple[int, int, int]:
         """How many there are along each axis, less the ghosts' slivers."""
@@ -84,7 +108,10 @@ class Grid:
 
     def positions(self, indices: Array) -> Array:
         """Of (3, ...) indices. Those beyond the lattice get its nearest point."""
-        return np.stack([a.take(i, mode="clip") for a, i in zip(self.axes, indices, strict=True)])
+        found = np.empty(indices.shape, np.float32)
+        for axis, index, out in zip(self.axes, indices, found, strict=True):
+            axis.take(index, out=out, mode="clip")
+        return found
 
     def ghostly(self, indices: Array) -> Array:
         """(3, ...): whether each index is a ghost's, or beyond."""
@@ -95,7 +122,7 @@ class Grid:
     def is_cap(self, keys: Array) -> Array:
         """Whether each cell has a ghost for a corner."""
         # Less one, an index of 0 wraps around to the largest of all.
-        x, y, z = ((keys - STRIDES.sum()) >> BITS * axis & MASK for axis in range(3))
+        x, y, z = ((keys - DIAGONAL) >> BITS * axis & MASK for axis in range(3))
         nx, ny, nz = self.cells
         return np.asarray((x >= nx) | (y >= ny) | (z >= nz))
 
@@ -112,6 +139,13 @@ class Grid:
         """(3, n): -1 or 1 where a point lies in a plane of the bounds, and 0 elsewhere."""
         low, high = self.box.astype(np.float32)[:, :, None]
         return np.asarray((points == high).view(np.int8) - (points == low).view(np.int8))
+
+    def bricks_around(self, bricks: Array) -> Array:
+        """These bricks and all that touch them, sorted."""
+        steps = BRICK * (np.indices((3, 3, 3)).reshape(3, 1, -1) - 1)
+        corners = (unpack(bricks)[:, :, None] + steps).reshape(3, -1)
+        within = ((corners >= 0) & (corners < self.last[:, None])).all(axis=0)
+        return np.unique(pack(corners[:, within]))
 
     def cells_at(self, points: Array) -> Array:
         """(3, n) indices of the cells that hold, or are nearest to, (3, n) points."""

@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array, gather_columns, spans
-from gridhop.field.field import Field
-from gridhop.field.gradients import gradients
-from gridhop.meshing.grid import Grid
+from gridhop.meshing.probe import Probe
 from gridhop.steps import Steps, in_steps
 
 _CLOSE = 1 / 40  # of a cell: a crossing further from the surface is moved along its edge
@@ -21,12 +19,13 @@ class Planes(NamedTuple):
     steepness: Array  # of the field
 
 
-def tangent_planes(field: Field, grid: Grid, crossings: Array) -> Steps[Planes]:
+def tangent_planes(probe: Probe, crossings: Array, owners: Array) -> Steps[Planes]:
+    grid = probe.grid
     pieces = spans(len(crossings), _PIECE)
-    points, threads = np.ascontiguousarray(crossings.T), len(field.evaluators)
-    found = yield from gradients(field, grid.cell, grid.farthest, points)
+    points, threads = np.ascontiguousarray(crossings.T), probe.backend.threads
+    found = yield from probe.gradients(points, owners)
     off = yield from in_steps(lambda s: _is_off(found[:, s], grid.cell), pieces, threads)
-    yield from _refine(field, grid, points, found, np.flatnonzero(np.concatenate(off)))
+    yield from _refine(probe, points, owners, found, np.flatnonzero(np.concatenate(off)))
 
     def settle(span: slice) -> None:
         value, gradient = found[0, span], found[1:, span]
@@ -49,15 +48,16 @@ def _is_off(found: Array, cell: float) -> Array:
         return np.asarray(np.square(found[0]) > np.square(found[1:] * (_CLOSE * cell)).sum(axis=0))
 
 
-def _refine(field: Field, grid: Grid, points: Array, found: Array, off: Array) -> Steps[None]:
+def _refine(probe: Probe, points: Array, owners: Array, found: Array, off: Array) -> Steps[None]:
     """Near a crease, interpolation can land by the wrong face: Newton's method, in a bracket."""
+    grid = probe.grid
     off = off[~grid.cap_normals(gather_columns(points, off)).any(axis=0)]
     here, fresh = gather_columns(points, off), gather_columns(found, off)
     cells = grid.cells_at(here)
     start = grid.positions(cells)
     axis = (start[1] != here[1]) + 2 * (start[2] != here[2])  # two lie on lattice planes
     _, _, low, high = grid.edges[axis, _pick(cells, axis)].T
-    starts_inside = (yield from field.sample(start, coherent=True)) < 0
+    starts_inside = (yield from probe.values(start, owners[off])) < 0
     for _ in range(_ROUNDS):
         at, value, slope = _pick(here, axis), fresh[0], _pick(fresh[1:], axis)
         before = (value < 0) == starts_inside
@@ -66,7 +66,7 @@ def _refine(field: Field, grid: Grid, points: Array, found: Array, off: Array) -
             guess = at - value / slope
         points[axis, off] = np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
         here = gather_columns(points, off)
-        fresh = yield from gradients(field, grid.cell, grid.farthest, here)
+        fresh = yield from probe.gradients(here, owners[off])
         for row, values in zip(found, fresh, strict=True):
             row[off] = values
         still = np.flatnonzero(_is_off(fresh, grid.cell))

@@ -1,93 +1,110 @@
-"""Gridhopping, coarse to fine: a wide beam hops as one, and splits only near the surface."""
+"""Gridhopping, coarse to fine: a wide beam hops as one, and splits only near the surface.
 
+A box is dropped when the field's bounds over it exclude zero. Each box that stays also drops the
+shapes that cannot change its values, and hands that plan to the boxes within it.
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, gather_columns, spans
+from gridhop.arrays import Array
+from gridhop.field.evaluator import Evaluator
 from gridhop.field.field import Field
-from gridhop.field.plan import Plan
-from gridhop.meshing.continuation import Samples
-from gridhop.meshing.grid import STRIDES, Grid, pack
-from gridhop.meshing.memory import check_area
-from gridhop.steps import Steps
+from gridhop.field.plan import Plan, concatenate
+from gridhop.meshing.grid import BRICK, Grid, pack
+from gridhop.meshing.memory import check_boxes
+from gridhop.steps import Steps, quietly
 
-BRICK = 8  # cells along a side
-_KEYS = 65_536  # hashed in one step
-_FIRST_PASS = 600  # boxes: a pass over fewer takes no less time
+_PAIRS = 40_000  # of a box and a node: a pass over fewer takes hardly less time
+_MOST_AT_ONCE = 1000  # boxes within one
+
+# From the (3, n) lowest corners of boxes, their size and their plan, to which to go on with.
+Filter = Callable[[Array, int, Plan], Array]
 
 
-class Boxes(NamedTuple):
+class Bricks(NamedTuple):
+    keys: Array  # sorted
+    plan: Plan  # a region for each
+
+
+class _Boxes(NamedTuple):
     corners: Array  # (3, n) indices of their lowest points
-    plan: Plan
-    near: Array  # whether each may hold surface
-    inside: Array  # whether each of the others is inside
+    plan: Plan  # for each box, a region for each of the field's models
+
+
+def hop(
+    field: Field,
+    grid: Grid,
+    reach: float,
+    safety: float = 1.0,
+    within: Array | None = None,
+    wanted: Filter | None = None,
+    finest: int = BRICK,
+) -> Steps[Bricks]:
+    """The bricks that may hold surface of any of the field's models, with the last one's plans.
+
+    `within` is (2, 3): the first and the last cell to look at. See `Field.prune` for the rest.
+    """
+    first, last = np.array([[0, 0, 0], grid.last - 1]) if within is None else within
+    size, most = finest, min(max(_PAIRS // len(field.table.steps), 8), _MOST_AT_ONCE)
+    while (last // size - first // size + 1).prod() > most:
+        size *= 2
+    offsets = size * (_cube(last // size - first // size + 1) + (first // size)[:, None])
+    boxes = _Boxes(np.zeros((3, 1), np.int64), field.table.whole)
+    while True:
+        boxes = yield from _split(field, grid, boxes, offsets, size, reach, safety, wanted)
+        check_boxes(grid, boxes.corners.shape[1], size, len(boxes.plan.node))
+        if size == finest or not len(boxes.plan):
+            break
+        parts = 4 if size >= 4 * finest and 64 * len(boxes.plan.node) <= _PAIRS else 2
+        size //= parts
+        offsets = size * _cube(np.full(3, parts))
+    keys, models = pack(boxes.corners), len(field.table.roots)
+    order = np.argsort(keys)
+    return Bricks(keys[order], boxes.plan.take(order * models + models - 1))
+
+
+def _cube(counts: Array) -> Array:
+    """(3, n) indices, with x the fastest."""
+    return np.indices(counts[::-1].tolist(), np.int64)[::-1].reshape(3, -1)
 
 
 def _split(
-    field: Field, grid: Grid, boxes: Boxes, size: int, child: int, ends: Array
-) -> Steps[Boxes]:
-    """Test the smaller boxes within those that are near. Each spans `ends` beyond its corners."""
-    offsets = np.zeros((3, 1), int)
-    while size > child:  # in Morton order, so that neighbours in the list are neighbours in space
-        size //= 2
-        offsets = (offsets[:, :, None] + size * CORNERS[:, None]).reshape(3, -1)
-    parents = np.flatnonzero(boxes.near)
-    corners = (boxes.corners[:, parents, None] + offsets[:, None]).reshape(3, -1)
-    within = np.flatnonzero((corners < grid.last[:, None]).all(axis=0))
-    corners, parents = gather_columns(corners, within), parents[within // offsets.shape[1]]
-    first, last = corners + ends[0], corners + child + ends[1]
-    low, high, plan = yield from field.enclose(
-        boxes.plan, parents, grid.positions(first), grid.positions(last)
-    )
-    capped = (grid.ghostly(first) | grid.ghostly(last)).any(axis=0)
-    return Boxes(corners, plan, (low < 0) & ((high >= 0) | capped), high < 0)
+    field: Field,
+    grid: Grid,
+    boxes: _Boxes,
+    offsets: Array,
+    size: int,
+    reach: float,
+    safety: float,
+    wanted: Filter | None,
+) -> Steps[_Boxes]:
+    """Within each box, those of this size at these (3, children) offsets that may hold surface."""
+    models = len(field.table.roots)
 
+    def regions(numbers: Array) -> Array:
+        return np.asarray(numbers[:, None] * models + np.arange(models)).ravel()
 
-def _descend(field: Field, grid: Grid, finest: int, ends: Array) -> Steps[Boxes]:
-    size = max(1 << int(grid.last.max() - 1).bit_length(), 2 * finest)
-    boxes = Boxes(np.zeros((3, 1), int), field.whole(1), np.ones(1, bool), np.zeros(1, bool))
-    child = size // 2
-    while child > finest and np.prod(-(-grid.last // (child // 2))) <= _FIRST_PASS:
-        child //= 2
-    while child >= finest:
-        boxes = yield from _split(field, grid, boxes, size, child, ends)
-        check_area(grid, int(boxes.near.sum()), child)
-        size, child = child, child // 2
-    return boxes
+    def test(part: Array, evaluator: Evaluator) -> _Boxes:
+        first = boxes.corners[:, part, None] + offsets[:, None]  # (3, boxes, children)
+        plan = boxes.plan.take(regions(part)) if len(parts) > 1 else boxes.plan
+        low, high = (np.repeat(grid.positions(end), models, 1) for end in (first, first + size))
+        bounds, kept = field.prune(plan, low, high, reach, safety, evaluator)
+        least, most = bounds.reshape(len(part), models, 2, -1).transpose(2, 1, 0, 3)
+        last = grid.last[:, None, None]
+        capped = ((first == 0) | (first + size >= last)).any(axis=0)
+        near = ((least < 0) & ((most >= 0) | capped)).any(axis=0) & (first < last).all(axis=0)
+        parents, children = np.nonzero(near)
+        corners = first[:, parents, children]
+        plan = plan.take(regions(parents), kept, np.repeat(children, models))
+        if wanted is None:
+            return _Boxes(corners, plan)
+        chosen = np.flatnonzero(wanted(corners, size, plan))
+        return _Boxes(corners[:, chosen], plan.take(regions(chosen)))
 
-
-def find_bricks(field: Field, grid: Grid) -> Steps[tuple[Array, Plan]]:
-    """The corners of the bricks that may hold surface, and the shapes that each needs."""
-    boxes = yield from _descend(field, grid, BRICK, np.zeros((2, 3, 1), int))
-    near = np.flatnonzero(boxes.near)
-    return boxes.corners[:, near], boxes.plan.take(near)
-
-
-def find_seeds(samples: Samples) -> Steps[Array]:
-    """Keys of cells, among them at least one on each separate part of the surface.
-
-    For fields that are costly to evaluate. The cells with even indices hold each lattice point
-    once, so only those are tested. A part that passes through none of them lies between two that
-    are neighbours along x; the larger boxes reach one point further along x to keep both.
-    """
-    field, grid = samples.field, samples.grid
-    reach = np.array([[-1, 0, 0], [0, -1, -1]])[:, :, None]
-    boxes = yield from _descend(field, grid, 4, reach)
-    cells = yield from _split(field, grid, boxes, 4, 2, np.array([[0] * 3, [-1] * 3])[:, :, None])
-    keys, inside = pack(cells.corners), cells.inside
-    pieces = spans(len(keys), _KEYS)
-    tested, beside = samples.key_table(len(keys)), np.empty(len(keys), np.intp)
-    for span in pieces:
-        near = span.start + np.flatnonzero(cells.near[span])
-        inside[near] = (yield from samples.at(keys[near])) < 0
-        tested.extend(keys[span])
-        yield span.start / len(keys)
-    for span in pieces:
-        beside[span] = tested.find(keys[span] + 2 * STRIDES[0])
-        yield None
-    # The last even cell may have nothing but a ghost beside it.
-    at_end = cells.corners[0] + 2 >= grid.last[0]
-    between = np.where(at_end, inside, (beside >= 0) & (inside != inside[beside]))
-    between &= cells.corners[0] + 1 < grid.last[0]
-    return np.concatenate([keys[cells.near], keys[between] + STRIDES[0]])
+    costs = field.costs(boxes.plan).reshape(-1, models).sum(axis=1) * offsets.shape[1]
+    parts = field.passes(boxes.plan, costs)
+    corners, plans = zip(*(yield from quietly(field.each(test, parts))), strict=True)
+    return _Boxes(np.concatenate(corners, axis=1), concatenate(list(plans)))

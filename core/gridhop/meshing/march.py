@@ -1,7 +1,8 @@
 """Marching Cubes on blocks of samples. A block is a brick of 8³ cells, or a single cell.
 
 A block owns the edges that start at the low corners of its cells, and makes their vertices. The
-edges in its three high faces are borrowed from its neighbours, by key, when patches are welded.
+edges in its three high faces are *foreign*: their vertices are looked up when patches are welded.
+An edge's key is 4 × that of its lower end, plus its axis; axis 3 stands for a cell's centre.
 """
 
 from functools import cache
@@ -10,39 +11,39 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop.arrays import CORNERS, Array, gather, starts_of
-from gridhop.meshing.cases import Table
+from gridhop.meshing.cases import AMBIGUOUS, Table, decide
 from gridhop.meshing.grid import BITS, MASK, Grid, pack
 
 
 class Patch(NamedTuple):
-    """The surface in some blocks. Its vertices are numbered: owned ones, then borrowed ones."""
+    """The surface in some blocks, cell after cell. Its vertices are its own, then foreign ones."""
 
-    vertices: Array  # (owned, 3)
-    rows: Array  # the case table's rows for each cell in turn, with vertex numbers for edges
-    cells: Array  # keys
-    cases: Array
-    loans: int  # how many uses of its vertices are due from other blocks
-    lent: Array  # which vertices those are
-    lent_keys: Array
-    borrowed_keys: Array
+    vertices: Array  # (own, 3)
+    edges: Array  # (own,) keys
+    rows: Array  # (rows, 3 or 1): the case table's rows, with vertex numbers for edges
+    cells: Array  # (cells,) keys
+    cases: Array  # (cells,)
+    shared: Array  # (shared,): the own vertices that other blocks use too
+    uses: int  # how many times they do, in all
+    # Seam keys: 2 × an edge's, plus 1 if its lower end is inside. Blocks that disagree do not weld.
+    shared_keys: Array  # (shared,)
+    foreign_keys: Array  # (foreign,)
+    foreign_shares: Array  # (foreign,): how far along its edge each lies
 
 
 class Block(NamedTuple):
     """For each sample of a block, in the order z, y, x."""
 
-    keys: Array  # from the block's own
-    is_cell: Array
-    borrows: Array  # (3, samples): whether the edge along each axis is in the block but not its own
-    borrowers: Array  # (3, samples): how many other blocks use that edge
-    steps: Array  # (3,): from a sample to the next along each axis
+    keys: Array  # (samples,), from the block's own
+    is_cell: Array  # (samples,)
+    foreign: Array  # (3, samples): whether the edge along each axis is in the block but not its own
+    users: Array  # (samples, 4): how many other blocks use each edge that it owns
+    steps: Array  # (4,): from a sample to the next along each axis
+    corners: Array  # (8,): from a cell to each of its corners
 
-    def offsets(self, table: Table, stride: int) -> Array:
-        """From a cell to each edge of the table, where each axis's edges take `stride` places."""
-        return np.asarray((table.edges >> 3) * stride + (self.steps @ CORNERS)[table.edges & 7])
-
-
-# (3, 256): whether the edge from a cell's lowest corner along each axis is crossed.
-_OWNS = (np.arange(256) ^ np.arange(256) >> np.array([[1], [2], [4]])) & 1 > 0
+    def offsets(self, table: Table) -> Array:
+        """From 4 × a cell's place to each edge of the table, where each sample has 4 edges."""
+        return np.asarray((table.edges >> 3) + 4 * self.corners[table.edges & 7])
 
 
 @cache
@@ -51,9 +52,12 @@ def block(samples: int) -> Block:
     cells = side - 1
     index = np.indices((side,) * 3)[::-1].reshape(3, -1)
     is_cell = (index < cells).all(axis=0)
-    sharers = 1 + (index == 0)
-    borrowers = (sharers.prod(axis=0) // sharers - 1).astype(np.uint8)
-    return Block(pack(index), is_cell, (index < cells) & ~is_cell, borrowers, side ** np.arange(3))
+    sharers, users = 1 + (index == 0), np.zeros((samples, 4), np.uint8)
+    users[:, :3] = (sharers.prod(axis=0) // sharers - 1).T
+    steps = np.array([1, side, side * side, 0], np.intp)
+    return Block(
+        pack(index), is_cell, (index < cells) & ~is_cell, users, steps, steps[:3] @ CORNERS
+    )
 
 
 def march(grid: Grid, table: Table, origins: Array, values: Array) -> Patch:
@@ -65,48 +69,61 @@ def march(grid: Grid, table: Table, origins: Array, values: Array) -> Patch:
     layout, flat = block(values.shape[1]), values.ravel()
     inside = np.zeros(flat.size + layout.steps.sum(), np.uint8)  # padded, for shifted views
     np.less(flat, 0, out=inside[: flat.size].view(bool))
-    cells, cases = _crossed_cells(layout, inside)
+    cells, signs = _crossed_cells(layout, inside)
+    cases = cases_of(layout, flat, cells, signs)
     keys, local = _locate(layout, origins, cells)
 
-    owned = [np.flatnonzero(gather(_OWNS[axis], cases)) for axis in range(3)]
-    vertices = np.empty((sum(map(len, owned)), 3), np.float32)
-    numbers = np.empty((3, flat.size), np.int32)  # of the vertex on each crossed edge
-    lent, lent_keys, loans, count = [], [], 0, 0
-    for axis, (which, step) in enumerate(zip(owned, layout.steps, strict=True)):
-        places, points = gather(cells, which), gather(keys, which)
-        near, far = gather(flat, places), gather(flat[step:], places)
-        _place_vertices(
-            grid, points, axis, near / (near - far), vertices[count : count + len(which)]
+    owned = np.flatnonzero(gather(table.owns.view(np.uint32), cases).view(bool))
+    which, axes = owned >> 2, owned & 3
+    places, points = gather(cells, which), gather(keys, which)
+    near, far = gather(flat, places), gather(flat, places + gather(layout.steps, axes))
+    with np.errstate(all="ignore"):  # a centre has no far end
+        vertices = place_vertices(grid, points, axes, near / (near - far))
+    edges = 4 * points + axes
+    centres = np.flatnonzero(axes == 3)
+    at = which[centres]
+    vertices[centres] = place_centres(grid, table, layout, flat, cells[at], keys[at], cases[at])
+    users = gather(layout.users.ravel(), 4 * gather(local, which) + axes)
+    shared = np.flatnonzero(users)
+    shared_keys = 2 * gather(edges, shared) + (gather(near, shared) < 0)
+
+    crossed = np.empty((3, *values.shape), bool)
+    for axis, step in enumerate(layout.steps[:3]):
+        np.not_equal(
+            inside[: flat.size], inside[step : step + flat.size], out=crossed[axis].ravel()
         )
-        numbers[axis][places] = np.arange(count, count + len(which), dtype=np.int32)
-        borrowers = gather(layout.borrowers[axis], gather(local, which))
-        shared = np.flatnonzero(borrowers > 0)
-        lent.append(shared + count)
-        lent_keys.append(_edge_keys(gather(points, shared), axis, gather(near, shared) < 0))
-        loans, count = loans + int(borrowers.sum()), count + len(which)
+    crossed &= layout.foreign[:, None]
+    foreign = np.flatnonzero(crossed)
+    along = foreign // flat.size
+    foreign -= along * flat.size
+    near, far = gather(flat, foreign), gather(flat, foreign + gather(layout.steps, along))
+    foreign_keys = 8 * _locate(layout, origins, foreign)[0] + 2 * along + (near < 0)
 
-    borrowed = []
-    for axis, step in enumerate(layout.steps):
-        crossed = inside[: flat.size] != inside[step : step + flat.size]
-        places = np.flatnonzero(crossed.reshape(values.shape) & layout.borrows[axis])
-        numbers[axis][places] = np.arange(count, count + len(places), dtype=np.int32)
-        points, _ = _locate(layout, origins, places)
-        borrowed.append(_edge_keys(points, axis, gather(inside, places)))
-        count += len(places)
-
+    numbers = np.empty(4 * flat.size, np.int32)  # of the vertex on each crossed edge
+    count = len(places) + len(foreign)
+    numbers[4 * places + axes] = np.arange(len(places), dtype=np.int32)
+    numbers[4 * foreign + along] = np.arange(len(places), count, dtype=np.int32)
     rows = _rows(table, layout, cells, cases, numbers)
-    joined = map(np.concatenate, (lent, lent_keys, borrowed))
-    return Patch(vertices, rows, keys, cases, loans, *joined)
+    seams = shared.astype(np.int32), int(users.sum()), shared_keys, foreign_keys
+    return Patch(vertices, edges, rows, keys, cases, *seams, near / (near - far))
 
 
 def _crossed_cells(layout: Block, inside: Array) -> tuple[Array, Array]:
-    """The places and cases of the cells whose corners differ in sign."""
-    cases = inside
-    for axis, step in enumerate(layout.steps):
-        cases = cases[:-step] + cases[step:] * np.uint8(1 << (1 << axis))
-    mixed = cases + np.uint8(1) > 1  # 255 wraps around to 0
+    """The places and the signs of the cells whose corners differ in sign."""
+    signs = inside
+    for axis, step in enumerate(layout.steps[:3]):
+        signs = signs[:-step] + signs[step:] * np.uint8(1 << (1 << axis))
+    mixed = signs + np.uint8(1) > 1  # 255 wraps around to 0
     cells = np.flatnonzero(mixed.reshape(-1, len(layout.keys)) & layout.is_cell)
-    return cells, gather(cases, cells)
+    return cells, gather(signs, cells)
+
+
+def cases_of(layout: Block, values: Array, cells: Array, signs: Array) -> Array:
+    """Of the cells at these places in the flattened values."""
+    cases = signs.astype(np.uint16)
+    if len(unsure := np.flatnonzero(gather(AMBIGUOUS, signs))):
+        cases[unsure] = decide(signs[unsure], gather(values, cells[unsure, None] + layout.corners))
+    return cases
 
 
 def _locate(layout: Block, origins: Array, places: Array) -> tuple[Array, Array]:
@@ -116,20 +133,35 @@ def _locate(layout: Block, origins: Array, places: Array) -> tuple[Array, Array]
     return gather(origins, blocks) + gather(layout.keys, local), local
 
 
-def _place_vertices(grid: Grid, points: Array, axis: int, share: Array, out: Array) -> None:
-    """So far along the edges from these points, but never at an end, where others could meet it."""
-    for column in range(3):
-        index = points >> BITS * column & MASK
-        if column == axis:
-            start, length, low, high = gather(grid.edges[axis], index).T
-            out[:, column] = np.fmin(np.fmax(start + length * share, low), high)
-        else:
-            out[:, column] = gather(grid.axes[column], index)
+def place_vertices(grid: Grid, points: Array, axes: Array, shares: Array) -> Array:
+    """(n, 3): so far along the edges from these points, but never at an end, where others meet."""
+    vertices = np.empty((len(points), 3), np.float32)
+    indices = np.ascontiguousarray(points, "<i8").view("<u2").reshape(-1, 4)
+    for axis in range(3):
+        vertices[:, axis] = gather(grid.axes[axis], points >> BITS * axis & MASK)
+    own = np.minimum(axes, 2)
+    rows = np.arange(0, 4 * len(points), 4) + own
+    edges = gather(grid.edges.reshape(-1, 4), gather(indices.ravel(), rows) + own * grid.last.max())
+    start, length, low, high = edges.T
+    vertices.ravel()[rows - (rows >> 2)] = np.fmin(np.fmax(start + length * shares, low), high)
+    return vertices
 
 
-def _edge_keys(points: Array, axis: int, inside: Array) -> Array:
-    """With the side that is inside, so that blocks which disagree on it fail to weld."""
-    return np.asarray(points * 8 + 2 * axis + inside)
+def place_centres(
+    grid: Grid, table: Table, layout: Block, values: Array, cells: Array, keys: Array, cases: Array
+) -> Array:
+    """(n, 3): the mean of the crossings around each centre, for the cells at these places."""
+    if not len(cells):
+        return np.empty((0, 3), np.float32)
+    cell, edge = np.nonzero(table.rims[cases])
+    axes, start = edge >> 3, cells[cell] + layout.corners[edge & 7]
+    near, far = values[start], values[start + layout.steps[axes]]
+    crossings = place_vertices(
+        grid, keys[cell] + pack(CORNERS)[edge & 7], axes, near / (near - far)
+    )
+    counts = np.bincount(cell)
+    means = np.add.reduceat(crossings.astype(float), starts_of(counts)[:-1]) / counts[:, None]
+    return np.clip(means.T, *grid.interiors(keys)).T.astype(np.float32)
 
 
 def _rows(table: Table, layout: Block, cells: Array, cases: Array, numbers: Array) -> Array:
@@ -137,10 +169,10 @@ def _rows(table: Table, layout: Block, cells: Array, cases: Array, numbers: Arra
     counts = gather(table.counts, cases)
     starts = starts_of(counts)
     # One repeat carries both the cell's place and, in the low bits, its row of the table.
-    packed = np.repeat(cells * 4096 + gather(table.first, cases) - starts[:-1], counts)
+    packed = np.repeat((cells << 15) + gather(table.first, cases) - starts[:-1], counts)
     packed += np.arange(len(packed))
-    places, table_rows = packed >> 12, packed & 4095
+    places, table_rows = packed >> 13, packed & 8191
     rows = np.empty((len(packed), table.edges.shape[1]), np.int32)
-    for column, offsets in enumerate(layout.offsets(table, numbers.shape[1]).T):
-        rows[:, column] = gather(numbers.ravel(), gather(offsets, table_rows) + places)
+    for column, offsets in enumerate(layout.offsets(table).T):
+        rows[:, column] = gather(numbers, gather(offsets, table_rows) + places)
     return rows

@@ -1,39 +1,26 @@
-"""Refuse a mesh that would not fit in memory, before it takes the host program down."""
+"""Foresee how much memory a mesh will take."""
 
-import os
-
-from gridhop.errors import GridhopError
+from gridhop import memory
 from gridhop.meshing.grid import Grid
 
-VARIABLE = "GRIDHOP_MEMORY_GB"
-_BYTES_PER_CELL = 200  # of a cell that holds surface: our peak, and the copy that Blender makes
+# Of a cell that holds surface: our peak, what a remesher keeps, and the copy that Blender makes.
+_BYTES_PER_CELL = 260
+_BYTES_PER_ENTRY = 64  # of a plan, with its copies
 _ENOUGH_BOXES = 20_000  # fewer say little: they fill the volume, not a band along the surface
 
 
-def budget() -> float:
-    """In bytes: half of the machine's memory, 4 GB where that is unknown, or what the user sets."""
-    if text := os.environ.get(VARIABLE):
-        try:
-            return float(text) * 1e9
-        except ValueError:
-            raise GridhopError(f"{VARIABLE} must be a number, not {text!r}") from None
-    if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2
-    return 4e9
+def surely_fits(grid: Grid) -> bool:
+    """Whether a surface several times that of the bounds would."""
+    return 20 * max(grid.cells) ** 2 * _BYTES_PER_CELL < memory.budget()
 
 
-def check_area(grid: Grid, boxes: int, size: int) -> None:
-    """Foresee the mesh from a band of boxes, `size` cells wide. About half hold surface."""
-    if boxes >= _ENOUGH_BOXES:
-        check_cells(grid, boxes * size * size // 2)
+def check_boxes(grid: Grid, boxes: int, size: int, entries: int) -> None:
+    """From a band of boxes, `size` cells wide, of which about half hold surface; and their plan."""
+    check_cells(grid, boxes * size * size // 2 if boxes >= _ENOUGH_BOXES else 0, entries)
 
 
-def check_cells(grid: Grid, cells: int) -> None:
-    needed, allowed = cells * _BYTES_PER_CELL, budget()
-    if needed > allowed:
-        resolution = max(grid.cells)
-        raise GridhopError(
-            f"at resolution {resolution} the mesh would need {needed / 1e9:.3g} GB of memory or "
-            f"more, and the limit is {allowed / 1e9:.3g} GB; lower the resolution to under "
-            f"{int(resolution * (max(allowed, 0) / needed) ** 0.5)}, or raise {VARIABLE}"
-        )
+def check_cells(grid: Grid, cells: int, entries: int = 0) -> None:
+    needed, resolution = cells * _BYTES_PER_CELL + entries * _BYTES_PER_ENTRY, max(grid.cells)
+    if needed > (allowed := memory.budget()):
+        advice = f"lower the resolution to under {int(resolution * (allowed / needed) ** 0.5)}"
+        memory.check(needed, f"at resolution {resolution} the mesh", advice)

@@ -3,17 +3,13 @@
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.field.field import Field
-from gridhop.field.gradients import gradients
-from gridhop.meshing.grid import Grid
+from gridhop.meshing.probe import Probe
 from gridhop.steps import Steps
 
 
-def field_normals(field: Field, grid: Grid, vertices: Array, faces: Array) -> Steps[Array]:
-    normals = (yield from gradients(field, grid.cell, grid.farthest, vertices.T))[1:].T.astype(
-        float, order="C"
-    )
-    outward = grid.cap_normals(vertices.T).T
+def field_normals(probe: Probe, vertices: Array, faces: Array, cells: Array) -> Steps[Array]:
+    normals = (yield from probe.gradients(vertices.T, cells))[1:].T.astype(float, order="C")
+    outward = probe.grid.cap_normals(vertices.T).T
     capped = outward.any(axis=1)
     normals[capped] = outward[capped]
     yield None

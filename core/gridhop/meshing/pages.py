@@ -3,10 +3,10 @@
 import numpy as np
 
 from gridhop.arrays import Array, gather
-from gridhop.meshing.grid import BITS, STRIDES
+from gridhop.meshing.grid import BITS, DIAGONAL
 from gridhop.meshing.keytable import KeyTable
 
-_WITHIN = int(3 * STRIDES.sum())  # the bits of a key that count within its page
+_WITHIN = 3 * DIAGONAL  # the bits of a key that count within its page
 _BLANK = -1  # as a float, a NaN that no arithmetic makes
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridhop.arrays import Array, gather, gather_columns
+from gridhop.meshing.piece import Piece
 from gridhop.steps import Steps
 
 
@@ -22,8 +23,9 @@ def _labels(count: int, faces: Array) -> Steps[Array]:
     return labels
 
 
-def without_small_parts(vertices: Array, faces: Array, size: float) -> Steps[tuple[Array, Array]]:
+def without_small_parts(piece: Piece, size: float) -> Steps[Piece]:
     """Keep the parts whose bounding box has a side of at least `size`."""
+    vertices, faces = piece[:2]
     labels = yield from _labels(len(vertices), faces)
     order = np.argsort(labels, kind="stable")
     starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
@@ -36,5 +38,4 @@ def without_small_parts(vertices: Array, faces: Array, size: float) -> Steps[tup
     large[order[starts]] = sides.max(axis=0) >= size
     keep = large[labels]
     yield None
-    numbers = np.cumsum(keep, dtype=np.int32) - np.int32(1)
-    return vertices[keep], numbers.take(faces[keep[faces[:, 0]]])
+    return piece.only(keep[faces[:, 0]])

@@ -1,123 +1,178 @@
-"""Run one of the four methods, and weld what it finds into a closed surface."""
+"""The four methods of finding the cells that hold surface. Each ends in the same closed surface."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, spans
-from gridhop.backends import Backend
+from gridhop.arrays import Array, gather, ranges, spans
 from gridhop.field.field import Field
 from gridhop.meshing.audit import audit
-from gridhop.meshing.bricks import every_brick, numpy_seconds, sample_bricks
+from gridhop.meshing.backend import Backend
+from gridhop.meshing.bricks import every_brick, sample_bricks
 from gridhop.meshing.cases import Table
 from gridhop.meshing.continuation import Samples, crawl, seeds_near
-from gridhop.meshing.grid import STRIDES, Grid
-from gridhop.meshing.hop import find_bricks, find_seeds
-from gridhop.meshing.march import Patch
-from gridhop.meshing.memory import check_cells
+from gridhop.meshing.grid import BRICK, Grid, bricks_of, unpack
+from gridhop.meshing.hop import Bricks, hop
+from gridhop.meshing.keytable import KeyTable
+from gridhop.meshing.march import Patch, march
+from gridhop.meshing.memory import check_cells, surely_fits
 from gridhop.meshing.rays import cast_rays
-from gridhop.meshing.weld import Surface, settle_loans, weld
-from gridhop.steps import Steps, within
+from gridhop.meshing.sparse import sample_sparsely
+from gridhop.meshing.weld import Surface, match_seams, weld
+from gridhop.steps import Steps, in_steps, quietly, within
 
 _MARGIN = 1.5  # on a slope that was seen to be wrong: the samples show only part of it
-_NEAR = 1.25  # in cells: both ends of a crossed edge are within this of the surface
-_KEYS = 65_536  # hashed in one step
+_CELLS = 32_768  # marched or hashed in one step
 _BOX_CORNER = np.zeros(1, np.int64)  # a seed for a solid that fills the bounds: no ray meets that
 
 
-class Search:
-    """`choose` gives the backend for work that would take NumPy so many seconds."""
+class Search(NamedTuple):
+    """What every method is given."""
 
-    def __init__(
-        self, field: Field, grid: Grid, table: Table, choose: Callable[[float], Backend]
-    ) -> None:
-        self.field, self.grid, self.table, self._choose = field, grid, table, choose
-        self._use_backend_for(0.0)
-        self.samples = Samples(field, grid, self.backend.key_table)
-        self.recovered = 0
-        self.excess = 0.0  # the steepest slope seen, over the slope claimed
-        self._patches: list[Patch] = []
-        self._cells = 0
+    field: Field
+    grid: Grid
+    table: Table
+    backend: Backend
+    reach: float  # from the surface, within which values must be exact
+    keyed: bool = True  # whether the surface needs its edges and cells, which take memory
 
-    def surface(self, method: str, seeds: Array | None) -> Steps[Surface | None]:
-        """None if there is none."""
-        if method != "rays":  # they hop by values far from the surface
-            self.field.focus = _NEAR * self.grid.cell
-        yield from within(0, 0.9, self._find(method, seeds))
-        self.field.use(self.backend.evaluator, self.backend.threads)  # frees their scratch memory
-        borrowed = yield from self._settle()
-        if borrowed is None:  # bricks disagree by rounding, or surface runs into a skipped one
-            seen = np.concatenate([patch.cells for patch in self._patches])
-            yield from within(0.9, 1, self._follow(seen))
-            if method != "enumerate":
-                yield from self._count_recovered(seen)
-            borrowed = yield from self._settle()
-            assert borrowed is not None, "a crawl ends only when the surface is closed"
-        if not self._patches:
-            return None
-        return (yield from within(0.9, 1, weld(self._patches, borrowed, self.backend.threads)))
 
-    def _find(self, method: str, seeds: Array | None) -> Steps[None]:
-        if seeds is not None:
-            yield from self._follow((yield from seeds_near(self.samples, seeds)))
-        elif method == "enumerate":
-            yield from self._enumerate()
-        elif method == "gridhop" and self.field.program.trusted:
-            yield from self._hop()
+class Found(NamedTuple):
+    surface: Surface | None  # None if there is none
+    bricks: Bricks | None  # with exact plans, if the method has those for all its surface
+    recovered: int = 0  # cells that the search had ruled out, and the surface was followed into
+    excess: float = 0.0  # the steepest slope seen, over the slope claimed
+
+
+def find_surface(search: Search, method: str, seeds: Array | None = None) -> Steps[Found]:
+    field, grid = search.field, search.grid
+    samples = Samples(field, grid, search.backend.fastest(KeyTable))
+    if seeds is not None:
+        return Found(
+            (yield from _follow(search, samples, (yield from seeds_near(samples, seeds)))), None
+        )
+    if method in ("rays", "enumerate") and not surely_fits(grid):  # refuse it now, not in an hour
+        yield from hop(field, grid, search.reach, finest=4 * BRICK)
+    excess, spare = 0.0, _BOX_CORNER[:0]
+    if not field.table.trusted and method != "enumerate":
+        excess, spare = yield from audit(samples)
+    safety = 1.0 if excess <= 1 else _MARGIN * excess
+
+    if method == "rays":
+        expected = yield from within(0, 0.5, cast_rays(field, grid, safety))
+    else:
+        # Only a claimed slope is likely to need the cells, to crawl from.
+        lean = method == "gridhop" and field.table.trusted and not search.keyed
+        first = search._replace(keyed=not lean)
+        if method == "enumerate":
+            patches, bricks, sound = (yield from within(0, 0.9, _enumerate(first))), None, True
         else:
-            yield from self._seed_and_follow(method == "rays")
+            bricks = yield from within(0, 0.1, hop(field, grid, search.reach, safety))
+            patches, bricks, sound = yield from within(
+                0.1, 0.9, march_bricks(first, bricks, safety)
+            )
+        seams = yield from match_seams(patches, search.backend)
+        if sound and seams.closed and method != "continuation" and _holds(patches, spare):
+            welding = weld(grid, patches, seams, search.backend.threads)
+            surface = (yield from within(0.9, 1, welding)) if patches else None
+            return Found(surface, bricks, 0, excess)
+        if lean:
+            return (yield from find_surface(search._replace(keyed=True), method))
+        expected = np.concatenate([spare[:0], *(patch.cells for patch in patches)])
+        del patches
 
-    def _use_backend_for(self, seconds: float) -> None:
-        self.backend = self._choose(seconds)
-        self.field.use(self.backend.evaluator, self.backend.threads)
+    # Here too if bricks disagree by rounding, or surface runs into space that was skipped.
+    starts = np.concatenate([expected, spare, _BOX_CORNER])
+    surface = yield from within(0.5, 1, _follow(search, samples, starts))
+    recovered = 0
+    if surface and method != "enumerate":
+        recovered = yield from _count_unexpected(search, surface.cells, expected)
+    return Found(surface, None, recovered, excess)
 
-    def _march(self, origins: Array, values: Array) -> Patch:
-        patch = self.backend.march(self.grid, self.table, origins, values)
-        self._cells += len(patch.cells)
-        check_cells(self.grid, self._cells)
-        return patch
 
-    def _settle(self) -> Steps[list[Array] | None]:
-        return settle_loans(self._patches, self.backend.key_table, self.backend.threads)
+def march_bricks(
+    search: Search, bricks: Bricks, safety: float = 1.0
+) -> Steps[tuple[list[Patch], Bricks, bool]]:
+    """The patches; the bricks, with exact plans; and whether no claimed slope misled it."""
+    field, grid, known, sound, start = search.field, search.grid, None, True, 0.0
+    if not field.table.trusted:
+        bricks = yield from planned(search, bricks.keys)
+    plan = bricks.plan
+    costly = np.bincount(plan.region, gather(field.table.costly, plan.node), len(plan)) > 0
+    if costly.any():
+        steps = sample_sparsely(field, grid, bricks.keys[costly], search.reach, safety)
+        values, sound = yield from within(0, start := 0.8, steps)
+        known = costly, values
+    patches = yield from within(
+        start, 1, sample_bricks(field, grid, bricks, _marcher(search), known)
+    )
+    return [patch for patch in patches if len(patch.rows)], bricks, sound
 
-    def _keep(self, patches: list[Patch]) -> None:
-        self._patches += [patch for patch in patches if len(patch.cells)]
 
-    def _hop(self) -> Steps[None]:
-        corners, plan = yield from within(0, 0.1, find_bricks(self.field, self.grid))
-        self._use_backend_for(numpy_seconds(self.field, plan))
-        steps = sample_bricks(self.field, self.grid, corners, plan, self._march)
-        self._keep((yield from within(0.1, 1, steps)))
+def planned(search: Search, keys: Array) -> Steps[Bricks]:
+    """These bricks, with plans that rest on no claimed slope."""
+    low, high = (search.grid.positions(unpack(keys) + offset) for offset in (0, BRICK))
+    return Bricks(keys, (yield from search.field.plan_for(low, high, search.reach)))
 
-    def _enumerate(self) -> Steps[None]:
-        start = 0.0
-        for corners, plan, end in every_brick(self.field, self.grid):
-            steps = sample_bricks(self.field, self.grid, corners, plan, self._march)
-            self._keep((yield from within(start, end, steps)))
-            start = end
 
-    def _seed_and_follow(self, by_rays: bool) -> Steps[None]:
-        spare = [_BOX_CORNER]
-        if not self.field.program.trusted:
-            self.excess, crossings = yield from audit(self.samples)
-            self.field.doubt = 1.0 if self.excess <= 1 else _MARGIN * self.excess
-            spare.append(crossings)
-        search = cast_rays(self.field, self.grid) if by_rays else find_seeds(self.samples)
-        found = yield from within(0, 0.5, search)
-        yield from within(0.5, 1, self._follow(np.concatenate([found, *spare])))
-        yield from self._count_recovered(found, odd=0 if by_rays else int(STRIDES.sum()))
+def bricks_with(search: Search, surface: Surface) -> Steps[Bricks]:
+    return planned(search, np.unique(bricks_of(surface.cells)))
 
-    def _follow(self, seeds: Array) -> Steps[None]:
-        self._patches, self._cells = [], 0
-        self._keep((yield from crawl(self.samples, seeds, self._march)))
 
-    def _count_recovered(self, expected: Array, odd: int = 0) -> Steps[None]:
-        """The search does not judge the caps' cells, nor cells with a bit of `odd` in their key."""
-        table = self.backend.key_table(len(expected))
-        for span in spans(len(expected), _KEYS):
-            table.add(expected[span])
-            yield None
-        for patch in self._patches:
-            cells = patch.cells[patch.cells & odd == 0]
-            self.recovered += int((~self.grid.is_cap(cells[table.find(cells) < 0])).sum())
-            yield None
+def _marcher(search: Search) -> Callable[[Array, Array], Patch]:
+    counts: list[int] = []
+
+    def use(origins: Array, values: Array) -> Patch:
+        patch = search.backend.fastest(march)(search.grid, search.table, origins, values)
+        counts.append(len(patch.cells))
+        check_cells(search.grid, sum(counts))
+        if search.keyed:
+            return patch
+        nothing = np.empty(0, np.int64)
+        return patch._replace(edges=nothing, cells=nothing, cases=nothing, foreign_shares=nothing)
+
+    return use
+
+
+def _enumerate(search: Search) -> Steps[list[Patch]]:
+    patches, start, use = [], 0.0, _marcher(search)
+    for bricks, end in every_brick(search.field, search.grid):
+        found = yield from within(start, end, sample_bricks(search.field, search.grid, bricks, use))
+        patches += [patch for patch in found if len(patch.rows)]
+        start = end
+    return patches
+
+
+def _follow(search: Search, samples: Samples, seeds: Array) -> Steps[Surface | None]:
+    cells, values = yield from within(0, 0.8, crawl(samples, seeds))
+    if not len(cells):
+        return None
+    use, threads = _marcher(search._replace(keyed=True)), search.backend.threads
+    marching = in_steps(lambda s: use(cells[s], values[s]), spans(len(cells), _CELLS), threads)
+    patches = yield from within(0.8, 0.9, marching)
+    seams = yield from match_seams(patches, search.backend)
+    assert seams.closed, "a crawl ends only when the surface is closed"
+    return (yield from within(0.9, 1, weld(search.grid, patches, seams, threads)))
+
+
+def _holds(patches: list[Patch], cells: Array) -> bool:
+    """Whether these few cells are among those with surface."""
+    if len(cells):
+        bricks = np.unique(bricks_of(cells))
+        for patch in patches:
+            own = bricks_of(patch.cells)
+            low, high = np.searchsorted(own, bricks), np.searchsorted(own, bricks, "right")
+            cells = cells[~np.isin(cells, gather(patch.cells, ranges(low, high - low)))]
+    return not len(cells)
+
+
+def _count_unexpected(search: Search, cells: Array, expected: Array) -> Steps[int]:
+    """No search judges the caps' cells."""
+    table = search.backend.fastest(KeyTable)(len(expected))
+
+    def count(span: slice) -> int:
+        return int((~search.grid.is_cap(cells[span][table.find(cells[span]) < 0])).sum())
+
+    yield from quietly(in_steps(lambda s: table.add(expected[s]), spans(len(expected), _CELLS), 1))
+    return sum((yield from quietly(in_steps(count, spans(len(cells), _CELLS), 1))))

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array, gather, gather_columns, spans, starts_of
-from gridhop.backends import Backend
-from gridhop.field.field import Field
+from gridhop.meshing.backend import Backend
+from gridhop.meshing.contour import moves, triangulate
 from gridhop.meshing.dual import Dual, Loops
 from gridhop.meshing.grid import Grid
 from gridhop.meshing.hermite import Planes, tangent_planes
 from gridhop.meshing.keytable import GOLDEN
+from gridhop.meshing.probe import Probe
+from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, in_steps, within
 
 _TRUST = 0.99  # of the move: cells that find one corner then still get different vertices
@@ -30,24 +32,30 @@ class _Strays(NamedTuple):
 
 
 def sharpen(
-    field: Field, grid: Grid, crossings: Array, dual: Dual, backend: Backend
+    probe: Probe, surface: Surface, dual: Dual, whole: Array, cells: Array
 ) -> Steps[tuple[Array, Array]]:
     """Vertices and triangles."""
-    planes = yield from within(0, 0.5, tangent_planes(field, grid, crossings))
+    grid, backend = probe.grid, probe.backend
+    planes = yield from within(0, 0.5, tangent_planes(probe, surface.vertices, surface.edges >> 2))
     points = np.empty((3, len(dual.centres)), np.float32)
 
     def place(piece: tuple[Loops, Array]) -> _Strays:
         loops, keys = piece
         span = slice(loops.number, loops.number + len(keys))
         centres = np.ascontiguousarray(dual.centres[span].T)
-        move = backend.moves(loops, centres, planes.points, planes.normals)
+        move = backend.fastest(moves)(loops, centres, planes.points, planes.normals)
         points[:, span], which, homes = _confine(grid, keys, centres, move)
         members = loops.members[starts_of(loops.sizes)[which]]
         return _Strays(which + loops.number, homes, planes.steepness[members])
 
     found = yield from within(0.5, 0.8, in_steps(place, dual.pieces, backend.threads))
     strays = _Strays(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))
-    yield from _blunt_spikes(field, grid, strays, dual.centres, points)
+    yield from _blunt_spikes(probe, cells, strays, dual.centres, points)
+    if len(whole) < len(dual.quads):
+        dual, planes = (
+            dual._replace(quads=dual.quads[whole]),
+            planes._replace(normals=planes.normals[:, whole]),
+        )
 
     faces = yield from within(0.8, 1, _sound_faces(grid, points, planes, dual, strays, backend))
     return np.stack(list(points), axis=1), faces.reshape(-1, 3)
@@ -62,7 +70,9 @@ def _sound_faces(
 
     def cut(which: Array | slice) -> Array:
         quads = dual.quads[which]
-        faces[which], thin = backend.triangulate(points, quads, planes.normals[:, which], grid.cell)
+        faces[which], thin = backend.fastest(triangulate)(
+            points, quads, planes.normals[:, which], grid.cell
+        )
         return quads[np.flatnonzero(thin)].ravel()
 
     def cut_again(span: slice) -> Array:
@@ -78,7 +88,7 @@ def _sound_faces(
     suspects = strays.numbers
     for attempt in itertools.count(1):
         doubled = yield from _coincident(hashes, suspects, backend.threads)
-        faulty = np.union1d(np.concatenate(slivers), doubled)
+        faulty = np.union1d(np.concatenate([doubled, *slivers]), doubled)
         centres = dual.centres[faulty].T
         if (points[:, faulty] == centres).all():
             break
@@ -108,17 +118,17 @@ def _confine(grid: Grid, keys: Array, centres: Array, move: Array) -> tuple[Arra
 
 
 def _blunt_spikes(
-    field: Field, grid: Grid, strays: _Strays, centres: Array, points: Array
+    probe: Probe, cells: Array, strays: _Strays, centres: Array, points: Array
 ) -> Steps[None]:
     """Planes can meet where there is no surface, around a feature that is thinner than a cell."""
-    values = yield from field.sample(gather_columns(points, strays.numbers), coherent=True)
-    spikes = np.flatnonzero(~(abs(values) <= _ON_SURFACE * grid.cell * strays.steepness))
+    values = yield from probe.values(gather_columns(points, strays.numbers), cells[strays.numbers])
+    spikes = np.flatnonzero(~(abs(values) <= _ON_SURFACE * probe.grid.cell * strays.steepness))
     numbers = strays.numbers[spikes]
     start = centres[numbers].T[:, :, None]
     choices = start + (strays.homes[:, spikes, None] - start) * np.linspace(
         0, 0.99, 4, dtype=np.float32
     )
-    values = yield from field.sample(choices.reshape(3, -1), coherent=True)
+    values = yield from probe.values(choices.reshape(3, -1), np.repeat(cells[numbers], 4))
     points[:, numbers] = choices[
         :, np.arange(len(spikes)), abs(values).reshape(-1, 4).argmin(axis=1)
     ]

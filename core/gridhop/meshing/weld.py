@@ -5,63 +5,85 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array, starts_of
+from gridhop.meshing.backend import Backend
+from gridhop.meshing.grid import Grid
 from gridhop.meshing.keytable import KeyTable
-from gridhop.meshing.march import Patch
+from gridhop.meshing.march import Patch, place_vertices
 from gridhop.steps import Steps, in_steps, quietly
 
 
 class Surface(NamedTuple):
-    """As a patch, with nothing borrowed. Only the dual styles need, and get, the cells."""
+    """As a patch. Where it is open, the vertices that none of its cells own come last."""
 
-    vertices: Array
-    rows: Array
-    cells: Array
-    cases: Array
-
-
-def _starts(lengths: list[int]) -> list[int]:
-    return list(starts_of(np.array(lengths, np.intp)).tolist())
+    vertices: Array  # (vertices, 3)
+    edges: Array  # (vertices,) keys; see `march`
+    rows: Array  # (rows, 3 or 1)
+    cells: Array  # (cells,) keys
+    cases: Array  # (cells,)
 
 
-def settle_loans(
-    patches: list[Patch], key_table: type[KeyTable], threads: int
-) -> Steps[list[Array] | None]:
-    """For each patch, the final numbers of the vertices it borrows. None if a seam is open."""
-    if sum(p.loans for p in patches) != sum(len(p.borrowed_keys) for p in patches):
-        return None
-    seams = key_table(sum(len(patch.lent) for patch in patches))
-    bases = _starts([len(patch.vertices) for patch in patches])
-
-    def lend(i: int) -> None:
-        seams.extend(patches[i].lent_keys, patches[i].lent + bases[i])
-
-    yield from quietly(in_steps(lend, range(len(patches)), threads=1))
-    borrowed = yield from quietly(in_steps(lambda p: seams.find(p.borrowed_keys), patches, threads))
-    return None if any((numbers < 0).any() for numbers in borrowed) else borrowed
+class Seams(NamedTuple):
+    numbers: list[Array]  # for each patch, the final numbers of its foreign vertices, or -1
+    closed: bool
 
 
-def weld(patches: list[Patch], borrowed: list[Array], threads: int) -> Steps[Surface]:
+def _starts(arrays: list[Array]) -> list[int]:
+    return list(starts_of(np.array([len(array) for array in arrays], np.intp)).tolist())
+
+
+def match_seams(patches: list[Patch], backend: Backend) -> Steps[Seams]:
+    table = backend.fastest(KeyTable)(sum(len(patch.shared) for patch in patches))
+    bases = _starts([patch.vertices for patch in patches])
+
+    def enter(i: int) -> None:
+        table.extend(patches[i].shared_keys, patches[i].shared + bases[i])
+
+    yield from quietly(in_steps(enter, range(len(patches)), threads=1))
+    found = in_steps(lambda patch: table.find(patch.foreign_keys), patches, backend.threads)
+    numbers = yield from quietly(found)
+    # Each vertex must be found, and be used by every block around it.
+    used = sum(patch.uses for patch in patches) == sum(map(len, numbers))
+    return Seams(numbers, used and all((of_patch >= 0).all() for of_patch in numbers))
+
+
+def weld(grid: Grid, patches: list[Patch], seams: Seams, threads: int) -> Steps[Surface]:
     """Takes the patches out of their list, and lets go of each in turn, to save memory."""
-    waiting = dict(enumerate(patches))
-    vertex = _starts([len(patch.vertices) for patch in patches])
-    row = _starts([len(patch.rows) for patch in patches])
-    dual = patches[0].rows.shape[1] == 1
-    cell = _starts([len(patch.cells) * dual for patch in patches])
+    vertex, edge, row, cell = (_starts([patch[i] for patch in patches]) for i in range(4))
+    numbers, rim, rim_edges = seams.numbers, np.empty((0, 3), np.float32), np.empty(0, np.int64)
+    if not seams.closed:
+        numbers, rim, rim_edges = _add_rim(grid, patches, seams.numbers, vertex[-1])
     surface = Surface(
-        np.empty((vertex[-1], 3), np.float32),
+        np.empty((vertex[-1] + len(rim), 3), np.float32),
+        np.empty(edge[-1] + len(rim), np.int64),
         np.empty((row[-1], patches[0].rows.shape[1]), np.int32),
         np.empty(cell[-1], np.int64),
-        np.empty(cell[-1], np.uint8),
+        np.empty(cell[-1], np.uint16),
     )
+    surface.vertices[vertex[-1] :], surface.edges[edge[-1] :] = rim, rim_edges
+    waiting = dict(enumerate(patches))
     patches.clear()
 
     def place(i: int) -> None:
         patch, cells = waiting.pop(i), slice(cell[i], cell[i + 1])
         surface.vertices[vertex[i] : vertex[i + 1]] = patch.vertices
-        if dual:
-            surface.cells[cells], surface.cases[cells] = patch.cells, patch.cases
-        final = np.concatenate([np.arange(vertex[i], vertex[i + 1], dtype=np.int32), borrowed[i]])
+        surface.edges[edge[i] : edge[i + 1]] = patch.edges
+        surface.cells[cells], surface.cases[cells] = patch.cells, patch.cases
+        final = np.concatenate([np.arange(vertex[i], vertex[i + 1], dtype=np.int32), numbers[i]])
         final.take(patch.rows, out=surface.rows[row[i] : row[i + 1]], mode="wrap")
 
     yield from in_steps(place, range(len(waiting)), threads)
     return surface
+
+
+def _add_rim(
+    grid: Grid, patches: list[Patch], numbers: list[Array], count: int
+) -> tuple[list[Array], Array, Array]:
+    """Make the foreign vertices that were not found: the new numbers, their places and edges."""
+    every = np.concatenate(numbers)
+    missing = np.flatnonzero(every < 0)
+    keys = np.concatenate([patch.foreign_keys for patch in patches])[missing] >> 1
+    shares = np.concatenate([patch.foreign_shares for patch in patches])[missing]
+    edges, first, copies = np.unique(keys, return_index=True, return_inverse=True)
+    every[missing] = count + copies
+    vertices = place_vertices(grid, edges >> 2, edges & 3, shares[first])
+    return np.split(every, _starts(numbers)[1:-1]), vertices, edges

@@ -12,6 +12,7 @@ from gridhop.errors import GridhopError
 from gridhop.field.field import Field, sample_anywhere
 from gridhop.field.frame import Frame
 from gridhop.field.joints import PROFILES, Joint
+from gridhop.field.memo import Memo
 from gridhop.field.nodes import Fold, Leaf, Node, Step, blended, bounding_box, fold
 from gridhop.field.ops import Value, hypot, maximum, minimum
 from gridhop.field.tighten import tighten
@@ -395,14 +396,14 @@ def _measure(shape: Shape, above: int) -> tuple[int, int]:
     return count, depth
 
 
-def lower_root(shape: Shape) -> Node | None:
+def lower_root(shape: Shape, memo: Memo | None = None) -> Node | None:
     """Lower a whole model, once it is known to be within the limits."""
     if _measure(shape, 0)[0] > MAX_SHAPES:
         raise GridhopError(
             f"the model has over {MAX_SHAPES:,} shapes once its arrays and tubes are spelled out; "
             "lower their counts, or split the model"
         )
-    return None if shape.muted else shape.lower(Frame(), Appearance())
+    return None if shape.muted else shape.lower(Frame(memo=memo), Appearance())
 
 
 def combine(op: str, shapes: tuple[Any, ...], **joining: Any) -> Shape:

@@ -5,7 +5,8 @@ from numba.extending import register_jitable
 
 from gridhop.arrays import Array
 from gridhop.backends.compiled.interpreter import u64
-from gridhop.backends.compiled.jit import inline, kernel
+from gridhop.backends.compiled.jit import inline, kernel, twin_of
+from gridhop.meshing import contour, dual
 from gridhop.meshing.contour import SLIVER, Triple, choose_diagonal, judge, meet
 from gridhop.meshing.dual import Loops
 
@@ -15,6 +16,7 @@ for _shared in (meet, judge, choose_diagonal):
     register_jitable(error_model="numpy", forceinline=True)(_shared)
 
 
+@twin_of(dual.link)
 def link(loops: Loops, crossings: Array, quads: Array, centres: Array) -> None:
     """See `gridhop.meshing.dual`."""
     _link(*loops, crossings, quads, centres)
@@ -57,6 +59,7 @@ def _link(
         )
 
 
+@twin_of(contour.moves)
 def moves(loops: Loops, centres: Array, points: Array, normals: Array) -> Array:
     """See `gridhop.meshing.contour`."""
     rows = (tuple(table) for table in (centres, points, normals))
@@ -95,6 +98,7 @@ def _moves(sizes: Array, members: Array, centres: Rows, points: Rows, normals: R
     return found
 
 
+@twin_of(contour.triangulate)
 def triangulate(points: Array, quads: Array, normals: Array, cell: float) -> tuple[Array, Array]:
     """See `gridhop.meshing.contour`."""
     return _triangulate(points, quads, np.ascontiguousarray(normals), 1 / cell)

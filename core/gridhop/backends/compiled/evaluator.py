@@ -9,7 +9,8 @@ import numpy as np
 
 from gridhop.arrays import Array
 from gridhop.backends.compiled.interpreter import OPCODES, interpret
-from gridhop.field.schedule import JointCall, LeafCall, NumpyEvaluator
+from gridhop.field.evaluator import Evaluator
+from gridhop.field.schedule import JointCall, LeafCall
 from gridhop.field.tape import Tape
 
 Shape = tuple[int, int]  # of a register: each side is the region's, or 1
@@ -78,14 +79,14 @@ def _assemble(tape: Tape, inputs: tuple[Shape, ...], full: Shape) -> _Code:
     return _Code(np.array(code.rows, np.uint64), code.size, result)
 
 
-class NumbaEvaluator(NumpyEvaluator):
+class NumbaEvaluator(Evaluator):
     batch = 4.0
 
     def fill_leaves(self, call: LeafCall, points: Sequence[Array], slots: Array) -> None:
-        if call.tape.calls_python:
+        if call.tape.calls_python or slots.dtype != np.float32:
             super().fill_leaves(call, points, slots)
         else:
-            targets = np.arange(call.start, call.start + len(call.regions))
+            targets = np.arange(len(call.regions))
             self._run(call.tape, call.constants, points, [call.regions] * 3, slots, targets)
 
     def join(self, call: JointCall, slots: Array) -> None:

@@ -11,6 +11,18 @@ from gridhop.backends.numba_state import log, summary
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+TWINS: dict[Any, Any] = {}  # see `Backend`
+
+
+def twin_of(original: Any) -> Callable[[F], F]:
+    """Have the compiled backend use this in place of a function or a class that uses NumPy."""
+
+    def register(twin: F) -> F:
+        TWINS[original] = twin
+        return twin
+
+    return register
+
 
 class _Cache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, *key: Any) -> Any:

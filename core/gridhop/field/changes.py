@@ -1,0 +1,192 @@
+"""Where two forms of a model can differ, and which part of a model matters within a box.
+
+Both work on the nodes' remembered boxes, and so cost little for each node that is far away. A value
+matters between two levels: `above`, past which all positive values are alike, and minus `below`.
+They are the pruner's ceilings (see `pruning`), as they are before anything is known of the place.
+"""
+
+import math
+from collections.abc import Hashable, Iterator
+from difflib import SequenceMatcher
+from functools import lru_cache
+from itertools import zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhop.arrays import Array, gather
+from gridhop.field.joints import ADDING, CUTTING, NEGATING
+from gridhop.field.nodes import NO_BOX, Box, Fold, Leaf, Node, Step, box_of, hull, meet, overlap
+from gridhop.field.plan import Plan
+from gridhop.field.table import UNION, Table
+
+_ALL: Box = (-math.inf,) * 3 + (math.inf,) * 3
+_LOCAL = (*ADDING, *NEGATING, "paint")  # these do nothing far from their own shape
+_MIX = np.uint64(0xBF58476D1CE4E5B9)
+
+Levels = tuple[float, float]  # above, below
+
+
+class Change(NamedTuple):
+    box: Box  # outside it, the two agree near their surfaces
+    # Leaves that know where they changed: each new one's `id`, with the old one and that box.
+    partial: dict[int, tuple[Leaf, Box]]
+
+
+def crop(root: Node, box: Box, reach: float) -> Node | None:
+    """A smaller model with the same values and looks in the box, within `reach` of the surface."""
+    band = _band(root, reach)
+    return root if band == math.inf else _crop(root, box, (band, band), root.looks)
+
+
+def find_change(before: Node, after: Node, reach: float) -> Change:
+    band, partial = max(_band(before, reach), _band(after, reach)), dict[int, tuple[Leaf, Box]]()
+    return Change(_changed(before, after, (band, band), after.looks, partial), partial)
+
+
+def _band(root: Node, reach: float) -> float:
+    return reach * root.slope if root.trusted and root.slope is not None else math.inf
+
+
+def _box(node: Node, level: float) -> Box:
+    return _ALL if level == math.inf else box_of(node, _rounded_up(level))
+
+
+@lru_cache(maxsize=4096)
+def _rounded_up(level: float) -> float:
+    """To one of few levels, at which nodes may remember their boxes."""
+    return float(2 ** (math.ceil(2 * math.log2(level)) / 2)) if level > 0 else 0.0
+
+
+def _operand_levels(step: Step, pull: Levels, levels: Levels) -> Levels:
+    op, size = step.joint.op, step.size
+    above, below = levels[0] + pull[0] + size, levels[1] + pull[1] + size
+    if op == "union" or op == "intersect":
+        return above, below
+    if op == "subtract":
+        return below, above
+    return {"emboss": above, "engrave": below, "paint": size}.get(op, math.inf), math.inf
+
+
+def _exposes(step: Step, looks: int) -> bool:
+    return step.joint.op in CUTTING and step.node.looks != looks
+
+
+def _crop(node: Node, box: Box, levels: Levels, looks: int) -> Node | None:
+    """None if the node is above its level all through the box."""
+    if isinstance(node, Leaf):
+        return node
+    steps: list[Step] = []
+    for step, pull in zip(reversed(node.steps), reversed(node.pulls), strict=True):
+        own = _operand_levels(step, pull, levels)
+        child = _crop(step.node, box, own, looks) if meet(_box(step.node, own[0]), box) else None
+        if child is not None:
+            steps.append(step if child is step.node else step._replace(node=child))
+            levels = (levels[0], math.inf) if _exposes(step, looks) else levels
+        elif step.joint.op == "intersect":
+            break
+    while steps and steps[-1].joint.op != "union":
+        steps.pop()
+    if not steps:
+        return None
+    cropped = Fold((Step(steps.pop().node), *reversed(steps)))
+    cropped.looks = node.looks  # whether a cut shows its own colour is settled for all of it
+    return cropped
+
+
+def _changed(
+    a: Node, b: Node, levels: Levels, looks: int, partial: dict[int, tuple[Leaf, Box]]
+) -> Box:
+    if isinstance(a, Leaf) and isinstance(b, Leaf):
+        if a.key == b.key:
+            return NO_BOX
+        if (box := _changed_within(a, b)) is not None:
+            partial[id(b)] = a, box
+            return box
+        return hull([_box(a, levels[0]), _box(b, levels[0])])
+    old, new = (node if isinstance(node, Fold) else Fold((Step(node),)) for node in (a, b))
+
+    def own_levels(fold: Fold, index: int) -> Levels:
+        exposed = looks and any(_exposes(step, looks) for step in fold.steps[index + 1 :])
+        now = (levels[0], math.inf) if exposed else levels
+        return _operand_levels(fold.steps[index], fold.pulls[index], now)
+
+    boxes = []
+    for i, j in _unmatched(old.steps, new.steps):
+        sides = [(fold.steps[k], own_levels(fold, k)) for fold, k in ((old, i), (new, j)) if k >= 0]
+        (first, (p, q)), (last, (r, s)) = sides[0], sides[-1]
+        if len(sides) == 2 and _joining(first) == _joining(last):
+            boxes.append(_changed(first.node, last.node, (max(p, r), max(q, s)), looks, partial))
+        else:
+            boxes += [_box(t.node, own[0]) if t.joint.op in _LOCAL else _ALL for t, own in sides]
+    box = hull(boxes)
+    if all(map(math.isfinite, box)) or box == NO_BOX:
+        return box
+    return overlap(box, hull([_box(a, levels[0]), _box(b, levels[0])]))
+
+
+def _changed_within(a: Leaf, b: Leaf) -> Box | None:
+    since = getattr(b.body, "changed_since", None)
+    alike = type(a.body) is type(b.body) and (a.color, a.material) == (b.color, b.material)
+    if not (since and alike and a.frame.key == b.frame.key) or (box := since(a.body)) is None:
+        return None
+    return tuple(b.frame.carry(np.asarray(box, float)).ravel().tolist())
+
+
+def _joining(step: Step) -> Hashable:
+    return *step[1:], step.joint.op != "union" and step.node.looks
+
+
+def _unmatched(old: tuple[Step, ...], new: tuple[Step, ...]) -> Iterator[tuple[int, int]]:
+    """The places of steps that differ, in pairs; -1 where one has no counterpart."""
+
+    def same(a: Step, b: Step) -> bool:
+        return a is b or (a[1:] == b[1:] and (a.node is b.node or a.node.key == b.node.key))
+
+    start, end, most = 0, 0, min(len(old), len(new))
+    while start < most and same(old[start], new[start]):
+        start += 1
+    while start + end < most and same(old[-1 - end], new[-1 - end]):
+        end += 1
+    middles = old[start : len(old) - end], new[start : len(new) - end]
+    blocks = [("", 0, len(middles[0]), 0, len(middles[1]))]
+    if min(map(len, middles)) > 1:
+        first, second = ([(step.node.key, *step[1:]) for step in steps] for steps in middles)
+        blocks = [*SequenceMatcher(None, first, second, autojunk=False).get_opcodes()]
+    for tag, i, i_end, j, j_end in blocks:
+        if tag != "equal":
+            places = range(start + i, start + i_end), range(start + j, start + j_end)
+            yield from zip_longest(*places, fillvalue=-1)
+
+
+class Fingerprints:
+    """A hash of each region's plan. Where two are equal, so are the values and the looks."""
+
+    def __init__(self, table: Table, change: Change) -> None:
+        numbers: dict[Hashable, int] = {}
+        own, joints = [], []
+        for step in table.steps:
+            node = change.partial.get(id(step.node), step)[0]
+            own.append(numbers.setdefault(node.key, len(numbers)) if isinstance(node, Leaf) else 0)
+            joints.append(numbers.setdefault(_joining(step), len(numbers)))
+        self._own, self._joint = (_scrambled(np.array(n, np.uint64)) for n in (own, joints))
+        self._adds = table.op == UNION
+
+    def __call__(self, plan: Plan) -> Array:
+        found = gather(self._own, plan.node)
+        for folds in plan.folds():
+            first, counts = plan.first[folds], plan.count[folds]
+            children, starts = np.arange(first[0], first[-1] + counts[-1]), first - first[0]
+            joints, plain = gather(self._joint, plan.node[children]), self._adds[plan.node[first]]
+            joints[starts[plain]] = 0  # a first union blends with nothing
+            ranks = (children - np.repeat(first, counts)).astype(np.uint64)
+            terms = _scrambled(_scrambled(found[children] + ranks) + joints)
+            found[folds] = np.where(
+                plain & (counts == 1), found[first], np.add.reduceat(terms, starts)
+            )
+        return found[: len(plan)]
+
+
+def _scrambled(numbers: Array) -> Array:
+    numbers = (numbers + np.uint64(1)) * _MIX
+    return np.asarray((numbers ^ numbers >> np.uint64(31)) * _MIX)

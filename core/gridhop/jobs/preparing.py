@@ -1,0 +1,112 @@
+"""From a shape and its settings to what meshing is given: nodes, a lattice and a backend."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gridhop import backends
+from gridhop.errors import GridhopError
+from gridhop.field.memo import Entries, Memo
+from gridhop.field.nodes import Fold, Leaf, Node, bounding_box
+from gridhop.field.tighten import tighten
+from gridhop.jobs.settings import Settings
+from gridhop.mesh import Mesh, Stats
+from gridhop.meshing.backend import Backend
+from gridhop.meshing.bricks import MARCHING
+from gridhop.meshing.calls import Calls
+from gridhop.meshing.grid import Grid
+from gridhop.meshing.local import Kept
+from gridhop.meshing.piece import Piece
+from gridhop.meshing.pipeline import Model, Options
+from gridhop.shapes.shape import Shape, lower_root
+from gridhop.steps import Steps, quietly
+
+_SECONDS = 4e-9  # of NumPy, for each cell of the bounds' faces and each operation: very roughly
+_CROWD = 5  # leaves in a brick's plan, likewise
+
+
+@dataclass
+class History:
+    """What one mesh leaves for the next."""
+
+    lowered: Entries = field(default_factory=dict)
+    resolved: dict[Any, Any] = field(default_factory=dict)
+    calls: Calls = field(default_factory=lambda: Calls(remembers=True))
+    kept: Kept | None = None
+
+
+def lower(shape: Shape, history: History | None) -> Node | None:
+    if history is None:
+        return lower_root(shape)
+    memo = Memo(history.lowered)
+    root = lower_root(shape, memo)
+    history.lowered = memo.close()
+    return root
+
+
+def given_box(root: Node, settings: Settings) -> tuple[Node, Any]:
+    """The node to mesh, and the box that the settings or the shape itself state, if any."""
+    box = None if settings.bounds is None else np.array(settings.bounds)
+    if isinstance(root, Fold) and (window := root.window) is not None:
+        box = window if box is None else box
+        slack = 1e-6 * (window[1] - window[0])
+        if (box[0] >= window[0] - slack).all() and (box[1] <= window[1] + slack).all():
+            root = root.steps[0].node  # the lattice's own caps do the cutting, and do it exactly
+    return root, box
+
+
+def lay_out(root: Node | None, settings: Settings) -> Steps[tuple[Node | None, Grid | None]]:
+    """The node to mesh, and its lattice."""
+    if root is None:
+        return None, None
+    root, box = given_box(root, settings)
+    if box is not None:
+        longest = float((box[1] - box[0]).max())
+        return root, Grid(box, settings.cell_size or longest / settings.resolution)
+    box = yield from quietly(tighten(root, bounding_box(root)))
+    if (box[0] > box[1]).any() or (box[0] == box[1]).all():
+        return root, None
+    if endless := [axis for axis, side in zip("xyz", box.T, strict=True) if np.isinf(side).any()]:
+        raise GridhopError(
+            f"no end to the shape was found along {', '.join(endless)}; "
+            "give bounds, or intersect it with a finite shape"
+        )
+    return root, Grid.around(box, settings.resolution, settings.cell_size)
+
+
+def backend_for(
+    settings: Settings, interactive: bool, root: Node | None, grid: Grid | None
+) -> Backend:
+    seconds = 0.0
+    if settings.backend == "auto" and root and grid:
+        (x, y, z), node, crowd = grid.cells, root, 1
+        while not isinstance(node, Leaf):
+            node, crowd = node.steps[0].node, crowd * len(node.steps)
+        cost = min(len(node.traced[0].tape.instructions), 1000) * min(crowd, _CROWD) + MARCHING
+        seconds = (x * y + y * z + z * x) * cost * _SECONDS
+    return backends.choose(settings.backend, settings.device, interactive, seconds)
+
+
+def model_of(
+    root: Node,
+    grid: Grid,
+    settings: Settings,
+    backend: Backend,
+    interactive: bool,
+    history: History | None,
+    warnings: list[str],
+) -> Steps[Model]:
+    yield None
+    how = settings.style, settings.normals, settings.method, settings.interpolate
+    return Model(root, grid, Options(*how, backend, interactive), history and history.calls)
+
+
+def as_mesh(piece: Piece, model: Model, stats: Stats) -> Mesh:
+    looks = piece.colors, piece.normals
+    return Mesh(piece.vertices, piece.faces, *looks, stats, piece.materials, model.materials)
+
+
+def empty_mesh(settings: Settings, stats: Stats) -> Mesh:
+    sides = 4 if settings.style == "quads" else 3
+    return Mesh(np.empty((0, 3), np.float32), np.empty((0, sides), np.int32), stats=stats)

@@ -1,0 +1,112 @@
+"""The pieces of a mesh that a drag changes, on a lattice that holds still."""
+
+import numpy as np
+
+from gridhop import backends
+from gridhop.arrays import CORNERS, Array, gather
+from gridhop.errors import GridhopError
+from gridhop.field.nodes import NO_BOX, Box, Node, box_of, hull
+from gridhop.jobs.preparing import History, as_mesh, empty_mesh, given_box, lower, model_of
+from gridhop.jobs.settings import Settings
+from gridhop.mesh import Mesh, Stats
+from gridhop.meshing.grid import BRICK, MAX_RESOLUTION, Grid, bricks_of, pack, unpack
+from gridhop.meshing.local import changed_bricks
+from gridhop.meshing.pipeline import Model, mesh_some
+from gridhop.shapes.shape import Shape
+from gridhop.steps import Steps, within
+
+_ROOM = 2048  # cells by which automatic bounds extend on each side
+_ASIDE = 0.0937  # of a cell: a dual face's centre is often in a plane of the lattice
+
+
+class Region:
+    """`shape` is at rest, and `stats` are those of its mesh. No mesh is kept."""
+
+    def __init__(
+        self, settings: Settings, shape: Shape, stats: Stats, history: History | None = None
+    ) -> None:
+        assert stats.bounds is not None
+        self._settings, self._stats, self._history = settings, stats, history or History()
+        self._backend = backends.choose(settings.backend, settings.device, True)
+        self._rest = np.array(stats.bounds)
+        self._root, self._bounded = self._lower(shape)
+        self._model: Model | None = None
+        room = 0 if self._bounded else min(_ROOM, (MAX_RESOLUTION - max(stats.cells)) // 2)
+        self._box = self._rest + np.array([[-1], [1]]) * (room // 64 * 64 * stats.cell_size)
+        self._grids = {1: Grid(self._box, stats.cell_size)}
+
+    def prepare(self) -> Steps[None]:
+        """What the first `reach` would otherwise have to do."""
+        if self._root and not self._model:
+            self._model = yield from self._model_of(self._root)
+
+    def reach(self, shape: Shape) -> Steps[Array]:
+        """Go on to this shape. Gives the sorted bricks where it differs from the last."""
+        yield from self.prepare()
+        root, _ = self._lower(shape)
+        model = root and (yield from self._model_of(root))
+        changed, models = np.empty(0, np.int64), [m for m in (self._model, model) if m]
+        if models:
+            before = models[0].root if len(models) == 2 else None
+            limits = None if self._bounded else self._limits([m.root for m in models])
+            changed, _ = yield from changed_bricks(before, models[-1], limits)
+        self._root, self._model = root, model
+        return changed
+
+    def mesh(self, keys: Array, coarseness: int = 1) -> Steps[tuple[Mesh, Array]]:
+        """The shape's open piece in these bricks, and the brick of each face.
+
+        With cells that are 2, 4 or 8 times as large, it reaches up to one of them beyond.
+        """
+        yield from self.prepare()
+        if self._model is None or not len(keys):
+            return empty_mesh(self._settings, self._stats), keys[:0]
+        model, bricks = self._model, keys
+        if coarseness > 1:
+            if coarseness not in self._grids:
+                self._grids[coarseness] = Grid(self._box, self._stats.cell_size * coarseness)
+            model = model.on(self._grids[coarseness])
+            ends = unpack(keys)[:, :, None] + np.array([-1, BRICK + 1])
+            points = self._grids[1].positions(np.take_along_axis(ends, CORNERS[:, None], axis=2))
+            bricks = np.unique(bricks_of(pack(model.grid.cells_at(points.reshape(3, -1)))))
+        elif model.needs_neighbours:
+            bricks = model.grid.bricks_around(keys)
+        piece = (yield from within(0, 0.9, mesh_some(model, bricks))).piece
+        if piece is None:
+            return empty_mesh(self._settings, self._stats), keys[:0]
+        if coarseness > 1:
+            own = self.bricks_of(piece.vertices)
+            owners = gather(np.where(np.isin(own, keys), own, -1), piece.faces).max(axis=1)
+        elif model.needs_neighbours:
+            owners = self.bricks_of(
+                sum(gather(piece.vertices, piece.faces.T)) / piece.faces.shape[1]
+            )
+        else:
+            return as_mesh(piece, model, self._stats), bricks_of(piece.face_cells)
+        chosen = np.isin(owners, keys)
+        return as_mesh(piece.only(chosen), model, self._stats), owners[chosen]
+
+    def bricks_of(self, points: Array) -> Array:
+        """Of (n, 3) points. A face belongs to the brick of its corners' mean."""
+        grid = self._grids[1]
+        dual = self._settings.style != "triangles"
+        cells = (points.T - self._box[0][:, None]) / grid.cell + (1 + _ASIDE * dual)
+        return bricks_of(pack(np.clip(cells, 0, grid.last[:, None] - 1)))
+
+    def _lower(self, shape: Shape) -> tuple[Node | None, bool]:
+        """The node to mesh, and whether its bounds are given."""
+        root = lower(shape, self._history)
+        if root is None or self._settings.bounds:
+            return root and given_box(root, self._settings)[0], bool(self._settings.bounds)
+        return root, False
+
+    def _model_of(self, root: Node) -> Steps[Model]:
+        grid = self._grids[1]
+        return model_of(root, grid, self._settings, self._backend, True, self._history, [])
+
+    def _limits(self, roots: list[Node]) -> Box:
+        box = hull([box_of(root, 0.0) for root in roots])
+        low, high = np.reshape(box, (2, 3))
+        if box != NO_BOX and ((low < self._box[0]).any() or (high > self._box[1]).any()):
+            raise GridhopError("the shape has left the space in which a drag is followed")
+        return box

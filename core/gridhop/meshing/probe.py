@@ -1,0 +1,110 @@
+"""The field at points near the surface, evaluated by the plans that hopping left for their bricks.
+
+Points are (3, n). With each comes the key of its cell; it is quickest if those of a brick are
+together. A value is exact only as far from the surface as the search's `reach`.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from gridhop.arrays import CORNERS, Array, gather, gather_columns
+from gridhop.field.colors import Palette, color_palette, material_palette, mix, uniform
+from gridhop.field.evaluator import Evaluator
+from gridhop.field.field import FEW, Field, Work
+from gridhop.field.ops import HUGE
+from gridhop.field.plan import Plan
+from gridhop.meshing.backend import Backend
+from gridhop.meshing.grid import Grid, bricks_of, pack, unpack
+from gridhop.meshing.hop import Bricks
+from gridhop.steps import Steps
+
+
+class Probe:
+    """`materials` are the model's names. Gradients are differences over `step` cells."""
+
+    def __init__(
+        self,
+        field: Field,
+        grid: Grid,
+        bricks: Bricks,
+        backend: Backend,
+        materials: tuple[str, ...] = (),
+        step: float = 1 / 32,
+    ) -> None:
+        self.field, self.grid, self.bricks, self.backend = field, grid, bricks, backend
+        self.materials = materials
+        rounding = 64 * float(np.spacing(np.float32(grid.farthest)))
+        self._step = np.float32(min(max(grid.cell * step, rounding), grid.cell / 2))
+
+    def values(self, points: Array, cells: Array) -> Steps[Array]:
+        """(n,). A point may have left its cell's brick."""
+        regions = self._regions(cells)
+        if len(self.field.table.steps) <= FEW:
+            return self.field.sample_within(points, self.field.whole(1), None)
+        found, there = self._find(bricks_of(pack(self.grid.cells_at(points))))
+        return self.field.sample_within(points, self.bricks.plan, np.where(there, found, regions))
+
+    def gradients(self, points: Array, cells: Array) -> Steps[Array]:
+        """(4, n): the value and the gradient, which is zero beside where the field is undefined."""
+        stencil = (self._step * np.eye(3, 4, 1, np.float32))[:, None, :, None]
+
+        def differences(plan: Plan, batch: Array, evaluator: Evaluator) -> Array:
+            around = (batch + stencil).reshape(3, len(plan), 1, -1)
+            values = self.field.values(plan, list(around), evaluator).reshape(len(plan), 4, -1)
+            values = values.transpose(1, 0, 2).copy()
+            rises = values[1:] - values[0]
+            rises *= (abs(rises) < HUGE / 1e15).all(axis=0)
+            values[1:] = rises / ((batch + self._step) - batch)[:, :, 0]  # as they were rounded
+            return values
+
+        return self._map(differences, points, self._regions(cells), 4)
+
+    def colors(self, points: Array, cells: Array) -> Steps[Array]:
+        """(n, 3), linear."""
+        found = yield from self._mix(color_palette(self.field.table), points, cells)
+        return np.asarray(np.clip(found, 0, 1, out=found))
+
+    def weights(self, points: Array, cells: Array) -> Steps[Array]:
+        """(n, materials): the share of each, mixed as colours are."""
+        return self._mix(self._material_palette, points, cells)
+
+    @cached_property
+    def _material_palette(self) -> Palette:
+        return material_palette(self.field.table, self.materials)
+
+    def _mix(self, palette: Palette, points: Array, cells: Array) -> Steps[Array]:
+        regions, mixer = self._regions(cells), self.backend.fastest(mix)
+        plain, channels = uniform(palette, self.bricks.plan)
+        found, mixed = gather(channels, regions), np.flatnonzero(~gather(plain, regions))
+
+        def work(plan: Plan, batch: Array, evaluator: Evaluator) -> Array:
+            return mixer(self.field.table, palette, plan, list(batch), evaluator)
+
+        points, regions = gather_columns(points, mixed), gather(regions, mixed)
+        rows = yield from self._map(work, points, regions, channels.shape[1])
+        for column, row in zip(found.T, rows, strict=True):
+            column[mixed] = row
+        return found
+
+    def _map(self, work: Work, points: Array, regions: Array, outputs: int) -> Steps[Array]:
+        if len(self.field.table.steps) <= FEW:
+            return self.field.map(work, points, self.field.whole(1), None, outputs)
+        return self.field.map(work, points, self.bricks.plan, regions, outputs)
+
+    def _regions(self, cells: Array) -> Array:
+        bricks = bricks_of(cells)
+        starts = np.flatnonzero(np.diff(bricks, prepend=-1))
+        regions, there = self._find(gather(bricks, starts))
+        regions = np.repeat(regions, np.diff(starts, append=len(cells)))
+        if not there.all():  # on the rim of an open surface: in the high face of a brick before
+            rim = np.flatnonzero(gather(self.bricks.keys, regions) != bricks)
+            before = np.maximum(unpack(cells[rim])[:, :, None] - CORNERS[:, None], 0)
+            found, there = self._find(bricks_of(pack(before)))
+            regions[rim] = found[np.arange(len(rim)), there.argmax(axis=1)]
+        return regions
+
+    def _find(self, bricks: Array) -> tuple[Array, Array]:
+        keys = self.bricks.keys
+        found = np.minimum(np.searchsorted(keys, bricks), len(keys) - 1)
+        return found, gather(keys, found) == bricks

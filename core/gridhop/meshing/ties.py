@@ -1,0 +1,54 @@
+"""Decide samples that lie on the surface of some shape, to within rounding.
+
+Such a sample counts as outside, unless there is solid all around it: then it lies on a face that
+two solids share, which is no surface. Likewise one with no solid around it lies in a flush cut.
+"""
+
+import numpy as np
+
+from gridhop.arrays import CORNERS, Array
+from gridhop.field.evaluator import Evaluator
+from gridhop.field.field import Field
+from gridhop.field.plan import Plan
+from gridhop.meshing.grid import Grid
+from gridhop.steps import finish
+
+# (3, 8): into every octant, along no diagonal, so that no plane of a model holds them.
+_AROUND = (2 * CORNERS - 1) * np.array([[1.0], [0.83], [0.61]])
+_NEIGHBOURS = np.concatenate([np.eye(3), -np.eye(3)], axis=1)
+
+
+def find_ties(grid: Grid, values: Array) -> Array:
+    """Places in the flattened values."""
+    return np.flatnonzero(abs(values.ravel()) <= _rounding(grid))
+
+
+def break_ties(
+    field: Field, grid: Grid, points: Array, values: Array, plan: Plan | None = None
+) -> Array:
+    """New values for these ties, at (3, n) points. The plan has a region for each."""
+    step = min(max(grid.gap, 8 * _rounding(grid)), grid.cell / 32)
+    around = (points[:, :, None] + step * _AROUND[:, None]).astype(np.float32)
+    if plan is None:
+        beside = _sample(field, around)
+    else:
+        beside = field.values(plan, list(around[:, :, None]), Evaluator())[:, 0]
+    values = np.where((beside > 0).all(axis=1), abs(values), values)
+    if len(buried := np.flatnonzero((beside < 0).all(axis=1))):
+        # Its true depth is nearer to its neighbours' than to 0, which would leave a groove.
+        around = points[:, buried, None] + grid.cell * _NEIGHBOURS[:, None]
+        deepest = _sample(field, around.astype(np.float32)).min(axis=1)
+        deep = deepest < -8 * _rounding(grid)
+        values[buried[deep]] = deepest[deep]
+    return values
+
+
+def _rounding(grid: Grid) -> float:
+    return min(4 * float(np.spacing(np.float32(grid.farthest))), grid.cell / 256)
+
+
+def _sample(field: Field, points: Array) -> Array:
+    own = field.alone()
+    values = finish(own.sample(points.reshape(3, -1), coherent=True))
+    field.count(own.evaluations)
+    return values.reshape(points.shape[1:])
