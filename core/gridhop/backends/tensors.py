@@ -26,7 +26,7 @@ class TorchEvaluator(Evaluator):
         super().__init__()
         self.torch, self.device = torch, device
         self.batch = 2.0 if device.type == "cpu" else 32.0
-        self._pieces = 1  # of a batch; doubles when memory runs out
+        self._splits = 1  # of a batch; doubles when memory runs out
         self._functions: dict[Any, Callable[..., Tensor]] = {}
         self._checked: set[Tape] = set()
 
@@ -44,7 +44,7 @@ class TorchEvaluator(Evaluator):
         values = np.empty(shape, np.float32)
         done = 0
         while done < shape[-1]:
-            piece = slice(done, done + -(-shape[-1] // self._pieces))
+            piece = slice(done, done + -(-shape[-1] // self._splits))
             try:
                 part = [axis[..., piece] if axis.shape[-1] > 1 else axis for axis in points]
                 values[..., piece] = self._evaluate(schedule, part)
@@ -52,12 +52,12 @@ class TorchEvaluator(Evaluator):
             except RuntimeError as error:
                 if not _is_out_of_memory(error):
                     raise
-                if self._pieces >= shape[-1]:
+                if self._splits >= shape[-1]:
                     raise GridhopError(
                         f"device '{self.device}' has too little free memory for the smallest "
                         "batch; free some, or use the numpy backend"
                     ) from error
-                self._pieces *= 2
+                self._splits *= 2
         if self.device.type not in _TRUSTED:
             self._check(schedule, points, values)
         return values

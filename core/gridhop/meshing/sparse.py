@@ -95,7 +95,7 @@ def _bound(
         low, high = grid.positions(first), grid.positions(first + (size - 1))
         if len(field.table.steps) == 1:  # one long row is the quickest
             low, high, part = low.reshape(3, 1, -1), high.reshape(3, 1, -1), part[:1]
-        bounds, _ = field.prune(plan.take(regions[part]), low, high, 0.0, safety, evaluator)
+        bounds, _ = field.prune(plan.take(regions[part]), low, high, np.inf, safety, evaluator)
         return bounds.transpose(1, 0, 2).reshape(2, -1)
 
     parts = field.batches(gather(field.costs(plan), regions) * corners.shape[2])
