@@ -1,0 +1,221 @@
+"""After any edit, a remesher gives the mesh that `polygonize` gives, for a small part of the work."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import gridhop as gh
+from gridhop.jobs.region import Region
+from gridhop.jobs.settings import Settings
+from gridhop.steps import finish
+from solid import assert_solid
+
+pytestmark = pytest.mark.filterwarnings("ignore::gridhop.GridhopWarning")
+
+BOUNDS = [(-1, -1, -0.5), (1, 1, 0.5)]
+COLORS = [None, None, (1, 0, 0), (0, 1, 0), (0, 0, 1)]
+OPERATIONS = ["union"] * 8 + ["subtract"] * 4 + ["paint", "emboss", "engrave", "groove"]
+
+
+def pick(random, choices):
+    return choices[random.integers(len(choices))]
+
+
+def any_modifier(random):
+    choices = [
+        gh.mirror(blend=0.03),
+        gh.linear_array(2, (0.15, 0.1, 0)),
+        gh.noise(0.01, 0.15),
+        gh.offset(0.02),
+        gh.twist(120),
+        gh.elongate((0.1, 0, 0)),
+    ]
+    return pick(random, choices)
+
+
+def any_shape(random, spread=0.9, nested=False):
+    size = random.uniform(0.07, 0.2)
+    forms = [
+        gh.sphere(size),
+        gh.box(size * random.uniform(1, 2, 3)),
+        gh.cylinder(size, 2 * size),
+        gh.torus(size, size / 2),
+        gh.ellipsoid(size * random.uniform(0.7, 1.4, 3)),
+    ]
+    shape = pick(random, forms)
+    if not nested and random.random() < 0.2:
+        shape = gh.group([shape, *(any_shape(random, 0.15, True) for _ in range(3))])
+    rare = ["intersect"] * 2 * nested
+    return replace(
+        shape,
+        location=random.uniform(-spread, spread, 3) * (1, 1, 0.3),
+        rotation=random.uniform(0, 90, 3) * (random.random() < 0.6),
+        operation=pick(random, OPERATIONS + rare),
+        blend=pick(random, [0, 0, 0.02, 0.08]),
+        profile=pick(random, ["smooth", "smooth", "round", "chamfer"]),
+        color=pick(random, COLORS),
+        modifiers=[any_modifier(random)] if random.random() < 0.08 else [],
+    )
+
+
+def edited(random, group):
+    children, at = list(group.children), random.integers(len(group.children))
+    child = children[at]
+    match pick(random, ["move"] * 3 + "look join modify add remove mute reorder".split()):
+        case _ if child.kind == "group" and child.children and random.random() < 0.6:
+            children[at] = edited(random, child)
+        case "move":
+            children[at] = replace(child, location=child.location + random.normal(0, 0.08, 3))
+        case "look":
+            children[at] = replace(child, color=pick(random, COLORS), scaling=random.uniform(0.8, 1.2))
+        case "join":
+            joining = {"operation": pick(random, OPERATIONS), "blend": random.uniform(0, 0.1)}
+            children[at] = replace(child, **joining)
+        case "modify":
+            children[at] = replace(child, modifiers=[] if child.modifiers else [any_modifier(random)])
+        case "add":
+            children.insert(at, any_shape(random, 0.5))
+        case "remove":
+            del children[at]
+        case "mute":
+            children[at] = replace(child, muted=not child.muted)
+        case "reorder":
+            children.insert(random.integers(len(children)), children.pop(at))
+    return replace(group, children=children)
+
+
+def assert_equal(mesh, fresh):
+    np.testing.assert_array_equal(mesh.faces, fresh.faces)
+    np.testing.assert_allclose(mesh.vertices, fresh.vertices, rtol=0, atol=1e-5)
+    assert mesh.material_names == fresh.material_names
+    for name, slack in (("colors", 1e-4), ("normals", 2e-3), ("materials", 0)):
+        own, wanted = getattr(mesh, name), getattr(fresh, name)
+        assert (own is None) == (wanted is None)
+        if own is not None:
+            np.testing.assert_allclose(own, wanted, rtol=0, atol=slack)
+
+
+def check_edits(seed, style, backend, edits=8):
+    """The share of a fresh mesh's evaluations that each edit took."""
+    random = np.random.default_rng(seed)
+    first = gh.box((1.2, 1.2, 0.16), material="wood" * (seed % 3 == 2))
+    model = gh.group([first, *(any_shape(random) for _ in range(20))])
+    options = {"resolution": 88, "style": style, "normals": seed % 2 == 1, "backend": backend}
+    options["bounds"] = None if seed % 4 == 3 else BOUNDS
+    remesher, shares = gh.Remesher(**options), []
+    remesher.update(model)
+    for _ in range(edits):
+        model = edited(random, model)
+        mesh, fresh = remesher.update(model), gh.polygonize(model, **options)
+        assert_equal(mesh, fresh)
+        shares.append(mesh.stats.evaluations / fresh.stats.evaluations)
+    assert_solid(mesh)
+    return shares
+
+
+@pytest.mark.parametrize("style", ["triangles", "quads", "sharp"])
+def test_random_edits_of_random_models_give_the_fresh_mesh(style):
+    shares = [check_edits(seed, style, "numpy") for seed in range(4)]
+    assert np.median(shares) < 0.75  # or this would be testing whole meshes
+
+
+def test_they_do_on_numba_too():
+    pytest.importorskip("numba")
+    check_edits(10, "triangles", "numba")
+
+
+def crowd(count):
+    spots = np.indices((count, 4, 1)).reshape(3, -1).T
+    return gh.union(*(gh.sphere(0.55, location=spot) for spot in spots), blend=0.1)
+
+
+def nudged(model, index):
+    children = list(model.children)
+    children[index] = children[index].translate((0.02, 0.03, 0))
+    return replace(model, children=children)
+
+
+def test_an_edit_costs_the_same_in_a_model_ten_times_the_size():
+    costs = []
+    for model in (crowd(5), crowd(50)):
+        remesher = gh.Remesher(cell_size=0.08)
+        whole = remesher.update(model).stats.evaluations
+        costs.append(remesher.update(nudged(model, 9)).stats.evaluations)
+    assert costs[1] < 1.2 * costs[0] and costs[1] < whole / 20
+
+
+def test_a_shape_that_is_equal_but_built_anew_costs_nothing():
+    remesher = gh.Remesher(48)
+    first, second = remesher.update(crowd(3)), remesher.update(crowd(3))
+    assert_equal(second, first)
+    assert second.stats.evaluations == 0
+
+
+def test_a_cut_that_hid_one_shape_behind_another_is_noticed():
+    """Neither before nor after does the cutter itself shape the small ball's bricks."""
+    block, ball = gh.box((1.8, 1.8, 0.9)), gh.sphere(0.05)
+    remesher = gh.Remesher(200, bounds=BOUNDS)
+    assert assert_solid(remesher.update(block - gh.sphere(0.4) | ball)).components == 3
+    after = block - gh.sphere(0.4).translate((5, 0, 0)) | ball
+    assert assert_solid(remesher.update(after)).components == 1
+
+
+@pytest.mark.parametrize("style", ["triangles", "sharp"])
+def test_a_cutter_dragged_through_a_costly_shape_hardly_evaluates_it(style):
+    seen = []
+    ball = gh.from_function(lambda p: seen.append(len(p)) or np.linalg.norm(p, axis=1) - 0.45)
+    options = {"resolution": 160, "bounds": BOUNDS, "style": style}
+    remesher, costs = gh.Remesher(**options), []
+    for x in (0.0, 0.02, 0.0, 0.02):
+        seen.clear()
+        model = ball - gh.sphere(0.08).translate((x, 0, 0.45))
+        mesh = remesher.update(model)
+        costs.append(sum(seen))
+        assert mesh.stats.evaluations >= costs[-1]
+    assert costs[1] < costs[0] / 20 and costs[3] == 0
+    assert_equal(mesh, gh.polygonize(model, **options))
+
+
+def test_changing_a_mesh_or_dropping_a_job_leaves_the_remesher_sound():
+    model, settings = crowd(4), Settings(64)
+    remesher = gh.Remesher(64)
+    spoilt = remesher.update(model)
+    spoilt.vertices[:], spoilt.faces[:] = 0, 0
+    for steps in range(1, 8):
+        job = iter(remesher.job(nudged(model, 5 + steps % 2), settings))
+        for _ in zip(range(steps), job, strict=False):
+            pass
+    assert_equal(remesher.update(nudged(model, 9)), gh.polygonize(nudged(model, 9), 64))
+
+
+def test_a_model_may_empty_and_fill_again():
+    remesher = gh.Remesher(32, bounds=BOUNDS, min_part=0.05)
+    for model in (gh.sphere(0.3), gh.sphere(0.3).translate((9, 0, 0)), gh.group([]), gh.box(0.5)):
+        assert_equal(remesher.update(model), gh.polygonize(model, 32, bounds=BOUNDS, min_part=0.05))
+
+
+def test_bad_options_are_refused_at_once():
+    with pytest.raises(gh.GridhopError, match="did you mean 'sharp'"):
+        gh.Remesher(style="sharpp")
+
+
+@pytest.mark.parametrize("style", ["triangles", "quads", "sharp"])
+def test_a_regions_piece_and_the_rest_make_up_the_edited_mesh(style):
+    model = crowd(5)
+    rest = gh.polygonize(model, 96, style=style)
+    region = Region(Settings(96, style=style), model, rest.stats)
+    moved = replace(model, children=[*model.children, gh.sphere(0.4, location=(4.9, 1, 0))])
+    keys = finish(region.reach(moved))  # which has left the bounds
+    piece, owners = finish(region.mesh(keys))
+    assert np.isin(owners, keys).all()
+    stays = ~np.isin(region.bricks_of(rest.vertices[rest.faces].mean(axis=1)), keys)
+    assert stays.mean() > 0.8
+
+    low, high = np.array(rest.stats.bounds)
+    high[0] += 32 * rest.stats.cell_size
+    fresh = gh.polygonize(moved, bounds=[low, high], cell_size=rest.stats.cell_size, style=style)
+    assert stays.sum() + len(piece.faces) == len(fresh.faces)
+    coarse, _ = finish(region.mesh(keys, 2))
+    assert 0.2 < len(coarse.faces) / len(piece.faces) < 0.4
+    assert abs(moved(coarse.vertices)).max() < rest.stats.cell_size
