@@ -62,6 +62,7 @@ def models_in(file: Source, selection: Selection) -> list[Source]:
             scene.frame_set(frame)
             signals.check()
         sources += [_read(m, replace(base, frame=frame), selection) for m, base in bases.items()]
+    sources.sort(key=lambda source: source.model)  # so that each frame follows its like
     if bpy.app.autoexec_fail:
         note = "its Python drivers or scripts were not run; if you trust it, start Blender with -y"
         sources = [replace(source, warnings=(*source.warnings, note)) for source in sources]

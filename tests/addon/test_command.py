@@ -224,3 +224,19 @@ def test_a_scan_is_hollowed_through_blenders_importers(run, monkeypatch, ending)
     volume, centre = solid_in("out/scan.stl")
     assert code == 0 and volume == pytest.approx(BALL * (1 - 0.8**3), rel=0.03)
     assert centre == pytest.approx((0, 0, 2), abs=0.01)
+
+
+def test_a_frame_redoes_only_what_moved_and_equals_a_fresh_mesh(run):
+    from gridhop_addon.model.building import new_model
+
+    shape = gh.box() | gh.sphere(0.1, name="Knob").translate((0, 0, 0.45))
+    new_model(Scene(shape, Settings(resolution=96, bounds=[[-0.6] * 3, [0.6] * 3])))
+    for frame in (1, 2):
+        bpy.data.objects["Knob"].location.x = 0.05 * frame
+        bpy.data.objects["Knob"].keyframe_insert("location", frame=frame)
+    save_blend("a.blend")
+    _, (first, second) = run("mesh", "a.blend", "-o", "both/", "--frames", "1-2")
+    _, (alone,) = run("mesh", "a.blend", "-o", "alone/", "--frames", "2")
+    assert second["evaluations"] < alone["evaluations"] / 3
+    files = [Path(record["output"]).read_bytes() for record in (first, second, alone)]
+    assert files[0] != files[1] == files[2]

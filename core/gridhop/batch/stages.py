@@ -1,5 +1,6 @@
 """Takes a task through its stages: load, mesh, reduce, write. A failure stays in its task."""
 
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,12 +9,17 @@ from gridhop.batch import signals
 from gridhop.batch.hooks import Host
 from gridhop.batch.loading import altered, guesses_of, scene_of
 from gridhop.batch.outputs import make_folder
+from gridhop.batch.source import Source
 from gridhop.batch.task import Stage, Task, collecting
 from gridhop.errors import GridhopError
+from gridhop.files import Scene
 from gridhop.jobs.polygonize import MeshJob
+from gridhop.jobs.remesher import Remesher
 from gridhop.mesh import reduction_warnings
 
 Progress = Callable[[float], None]
+
+_frames = threading.local()  # here and not in a task, so that it serves a worker's tasks too
 
 
 def advance(task: Task, host: Host, until: Stage, progress: Progress | None = None) -> Task:
@@ -39,7 +45,7 @@ def _step(task: Task, host: Host, progress: Progress | None) -> None:
         scene = scene_of(task.source, task.options.overrides, host)
         task.scene, task.guesses = altered(scene, task.options), guesses_of(scene.shape)
     elif task.mesh is None:
-        meshing = MeshJob(task.scene.shape, task.scene.settings, interactive=False)
+        meshing = _job(task.source, task.scene)
         for done in meshing:
             if progress:
                 progress(done * (0.3 if task.options.target else 0.9))
@@ -57,3 +63,16 @@ def _step(task: Task, host: Host, progress: Progress | None) -> None:
         make_folder(task.output)
         host.write(task, task.scene, task.mesh, task.output)
         task.size, task.stats = (len(task.mesh.vertices), len(task.mesh.faces)), task.mesh.stats
+
+
+def _job(source: Source, scene: Scene) -> MeshJob:
+    """A frame of an animation redoes only what has changed since the one before."""
+    if source.frame is None:
+        forget_frames()
+        return MeshJob(scene.shape, scene.settings, interactive=False)
+    remesher: Remesher = vars(_frames).setdefault("remesher", Remesher())
+    return remesher.job(scene.shape, scene.settings, interactive=False)
+
+
+def forget_frames() -> None:
+    vars(_frames).clear()

@@ -12,6 +12,7 @@ from gridhop.batch import outputs
 from gridhop.batch.hooks import Host, Selection
 from gridhop.batch.inputs import Finder
 from gridhop.batch.runner import run_here, run_on
+from gridhop.batch.stages import forget_frames
 from gridhop.batch.task import Task
 from gridhop.cli import mesh_flags
 from gridhop.cli.console import Console, one_line
@@ -31,6 +32,7 @@ def run(words: list[str], host: Host, console: Console) -> int:
         )
 
     with ExitStack() as stack:
+        stack.callback(forget_frames)
         for task in _finished(tasks, given, host, console, stack, progress):
             counts[_status(task)] += 1
             _report(task, given, console)
