@@ -1,13 +1,17 @@
 """The searches of `gridhop.surfaces`, a point at a time, over the same tables."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.backends.compiled.jit import inline, kernel
+from gridhop.backends.compiled.jit import inline, kernel, twin_of
+from gridhop.shapes.measuring import Measure
+from gridhop.shapes.meshed import MeshDistance
 from gridhop.surfaces.crossings import LEAN, Columns
 from gridhop.surfaces.nearest import FAN, SLACK, Tree
 from gridhop.surfaces.solid import Searches
@@ -130,3 +134,9 @@ def _cross(
 
 
 SEARCHES = Searches(_squared, _count)
+
+
+@twin_of(Measure)
+@twin_of(MeshDistance)
+def _compiled(function: Measure | MeshDistance) -> Callable[[Array, Array, Array], Array]:
+    return partial(function, searches=SEARCHES)

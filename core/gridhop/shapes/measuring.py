@@ -1,0 +1,267 @@
+"""The true distance to any shape's surface: the distance to its own mesh, with its field's sign."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import ClassVar, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from gridhop import memory
+from gridhop.arrays import Array
+from gridhop.field.field import Field, sample_anywhere
+from gridhop.field.frame import EVERYWHERE, NOWHERE, Frame
+from gridhop.field.nodes import Fold, Leaf, Node, bounding_box
+from gridhop.field.tighten import tighten
+from gridhop.meshing.calls import Calls
+from gridhop.meshing.grid import BRICK, Grid, unpack
+from gridhop.meshing.local import Kept, remesh
+from gridhop.meshing.piece import Piece
+from gridhop.meshing.pipeline import Model, Options, mesh_all
+from gridhop.shapes.exactness import exact_sides
+from gridhop.steps import Steps, finish
+from gridhop.surfaces import nearest
+from gridhop.surfaces.solid import NUMPY, Searches
+from gridhop.surfaces.triangles import corners_of
+
+SLOPE = 1.25  # a distance, give or take `_PLAY`
+_PLAY = 0.12  # in cells: how far the field may overrule the mesh, at the surface itself
+_FADE = 0.5  # in cells: the distance at which it has no say left
+_SNAP = 16  # cells to which a lattice's box is rounded, so that few edits move it
+_PHASE = np.array([0.382, 0.414, 0.436])  # in cells: no face at a round number meets the lattice
+_LAYERS = 6  # of changes, after which they are merged
+_STRAY = 3  # cells beyond a redone brick within which triangles may have changed
+_ESTIMATE_CELLS = 160
+_TOO_STEEP = (
+    "a shape with a shell or an offset is steeper than its stated slope, so a small separate part "
+    "may be missing: raise lipschitz (for a network, slope)"
+)
+
+
+class Core:
+    """A lowered shape, in the space of the modifier that measures it. Compared by value."""
+
+    def __init__(self, node: Node) -> None:
+        self.node, self._key = node, _key(node)
+        self._hash = hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Core) and (other._hash, other._key) == (self._hash, self._key)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def box(self) -> Array:
+        return _box(self)
+
+
+def _key(node: Node) -> Hashable:
+    if isinstance(node, Leaf):
+        return node.body.recipe, node.body.numbers, node.frame.key
+    return tuple((_key(s.node), *s[1:]) for s in node.steps if s.joint.op != "paint")
+
+
+@lru_cache(maxsize=8)
+def _box(core: Core) -> Array:
+    return finish(tighten(core.node, bounding_box(core.node)))
+
+
+def lattice(box: Array, cell: float) -> Grid:
+    """Around a box. Its points depend on the cell alone."""
+    ends = (box / cell + [[-2], [2]] - _PHASE) / _SNAP
+    return Grid((np.array([np.floor(ends[0]), np.ceil(ends[1])]) * _SNAP + _PHASE) * cell, cell)
+
+
+class Layer(NamedTuple):
+    """All the triangles within reach of a box."""
+
+    box: Array
+    tree: nearest.Tree | None
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """A function of x, y and z arrays. Its size stops rising at `reach`, so an edit acts locally.
+
+    The newest layer that holds a point answers for it, and the last holds all.
+    """
+
+    cost: ClassVar[int] = 8000  # in array operations, roughly
+
+    core: Core
+    field: Field
+    grid: Grid
+    layers: tuple[Layer, ...]
+    reach: float
+    needed: float  # beyond this, only its sign is used
+    changes: tuple[tuple[object, Array], ...] = ()  # earlier measures' marks; a box of all since
+    doubts: tuple[str, ...] = ()
+
+    @cached_property
+    def mark(self) -> object:
+        return object()
+
+    def changed_since(self, old: object) -> Array | None:
+        if old is self:
+            return NOWHERE
+        mark = getattr(old, "mark", None)
+        return next((box for earlier, box in self.changes if earlier is mark), None)
+
+    def __call__(self, x: Array, y: Array, z: Array, searches: Searches = NUMPY) -> Array:
+        stacked = np.stack(np.broadcast_arrays(x, y, z))
+        points, cell = stacked.reshape(3, -1), self.grid.cell
+        gaps, values = self._gaps(searches, points), sample_anywhere(self.field, points.T)
+        # Close by, the field over its own slope is truer than the mesh, and keeps the old surface.
+        near = np.flatnonzero(gaps < _FADE * cell)
+        here = points[:, near]
+        step = max(cell / 16, 16 * self.grid.gap)
+        ahead = here + (step * np.eye(3, dtype=points.dtype))[:, :, None]
+        rises = sample_anywhere(self.field, np.concatenate(ahead, axis=1).T).reshape(3, -1)
+        rises = (rises.astype(float) - values[near]) / (ahead - here).sum(axis=1)
+        guess = abs(values[near]) / np.maximum(np.linalg.norm(rises, axis=0), 1e-30)
+        play = _PLAY * (cell - gaps[near] / _FADE)
+        gaps[near] = np.clip(guess, gaps[near] - play, gaps[near] + play).clip(1e-6 * cell)
+        return np.where(values < 0, -gaps, gaps).reshape(stacked.shape[1:])
+
+    def _gaps(self, searches: Searches, points: Array) -> Array:
+        box = self.grid.box.astype(points.dtype)[:, :, None]
+        beyond = np.maximum(box[0] - points, points - box[1]).max(axis=0)
+        gaps = np.maximum(beyond, min(self.reach, 1e18))
+        waiting = beyond < self.reach
+        for (low, high), tree in self.layers:
+            held = waiting & ((points >= low[:, None]) & (points <= high[:, None])).all(axis=0)
+            waiting &= ~held
+            if tree and held.any():
+                squares = searches.squared(tree, points.compress(held, axis=1), self.reach)
+                gaps[held] = np.sqrt(squares)
+        return np.asarray(gaps)
+
+
+class Measurer:
+    """Measures one shape after another, each time redoing only what lies near the change."""
+
+    def __init__(self, once: bool) -> None:
+        self.last: Measure | None = None
+        self._kept: Kept | None = None
+        self._once, self._calls = once, Calls(remembers=not once)
+
+    def measure(
+        self, core: Core, node: Node, grid: Grid, needed: float, options: Options
+    ) -> Steps[Measure]:
+        """`node` is the core's, with its own walls resolved. Distances count up to `needed`."""
+        node, last = _plain(node), self.last
+        # In the sharp style, so that a wall keeps its thickness around an edge.
+        how = Options("sharp", backend=options.backend, interactive=options.interactive)
+        model, kept, bricks = Model(node, grid, how, self._calls), None, None
+        if self._once:
+            outcome = yield from mesh_all(model)
+        else:
+            outcome, kept, bricks = yield from remesh(self._kept, model)
+        # Beyond what is needed, a value that rises a little further lets large boxes be hopped.
+        reach = needed + float((grid.box[1] - grid.box[0]).max()) / 24
+        changes: tuple[tuple[object, Array], ...] = ()
+        if last is None or bricks is None or last.needed != needed:
+            layers: tuple[Layer, ...] = ((yield from _layer(outcome.piece, EVERYWHERE, 0)),)
+        else:
+            layers, box = last.layers, NOWHERE
+            if len(bricks):
+                corners = unpack(bricks)
+                ends = np.column_stack([corners.min(axis=1), corners.max(axis=1) + BRICK])
+                box = _swollen(grid.positions(ends).T, _STRAY * grid.cell)
+                layers = yield from _relaid(
+                    layers, outcome.piece, _swollen(box, reach), reach, grid
+                )
+                box = _swollen(box, needed)
+            earlier = ((last.mark, NOWHERE), *last.changes[:_LAYERS])
+            changes = tuple((mark, _hull(since, box)) for mark, since in earlier)
+        doubts = (_TOO_STEEP,) if outcome.recovered or outcome.excess > 1 else ()
+        field = Field(node, bind=options.backend.bind if not options.backend.on_device else None)
+        # Both at once and last of all, as the steps may be dropped at any point.
+        self._kept = kept
+        self.last = Measure(core, field, grid, layers, reach, needed, changes, doubts)
+        return self.last
+
+
+def _plain(node: Node) -> Node:
+    """With no colours or materials: they would only slow its meshing."""
+    if not node.looks:
+        return node
+    if (plain := _plain_forms.get(node)) is None:
+        if isinstance(node, Leaf):
+            plain = Leaf(node.body, node.frame)
+            plain.textured, plain.looks = False, 0
+        else:
+            steps = (step for step in node.steps if step.joint.op != "paint")
+            plain = Fold(tuple(step._replace(node=_plain(step.node)) for step in steps))
+        _plain_forms[node] = plain
+    return plain
+
+
+_plain_forms: WeakKeyDictionary[Node, Node] = WeakKeyDictionary()
+
+
+def _relaid(
+    layers: tuple[Layer, ...], mesh: Piece | None, box: Array, reach: float, grid: Grid
+) -> Steps[tuple[Layer, ...]]:
+    *recent, base = layers
+    if len(recent) >= _LAYERS:
+        box = _hull(box, *(layer.box for layer in recent))
+    shown = [layer for layer in recent if (_hull(box, layer.box) != box).any()]
+    return ((yield from _layer(mesh, box, reach + 2 * _STRAY * grid.cell)), *shown, base)
+
+
+def _layer(mesh: Piece | None, box: Array, margin: float) -> Steps[Layer]:
+    """Of the triangles whose first corner is within the margin of the box."""
+    if mesh is None:
+        return Layer(box, None)
+    points, faces = np.ascontiguousarray(mesh.vertices.T), mesh.faces
+    if np.isfinite(box).all():
+        low, high = _swollen(box, margin).astype(np.float32)[:, :, None]
+        faces = faces.compress(
+            ((points >= low) & (points <= high)).all(axis=0)[faces[:, 0]], axis=0
+        )
+    if not len(faces):
+        return Layer(box, None)
+    size = len(faces) * nearest.BYTES_PER_TRIANGLE
+    memory.check(size, "measuring a shell or an offset", "lower the resolution")
+    return Layer(box, (yield from nearest.build(corners_of(points, faces.T))))
+
+
+def _swollen(box: Array, margin: float) -> Array:
+    return np.asarray(box + [[-margin], [margin]])
+
+
+def _hull(*boxes: Array) -> Array:
+    return np.array([np.min(boxes, axis=0)[0], np.max(boxes, axis=0)[1]])
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Stands for a measure where no lattice is known: it takes a cell that suits the shape."""
+
+    cost: ClassVar[int] = Measure.cost
+
+    core: Core
+
+    def __call__(self, x: Array, y: Array, z: Array) -> Array:
+        if measure := _estimate(self.core):
+            return measure(x, y, z)
+        points = np.stack(np.broadcast_arrays(x, y, z), axis=-1)
+        return sample_anywhere(self._field, points.reshape(-1, 3)).reshape(points.shape[:-1])
+
+    @cached_property
+    def _field(self) -> Field:
+        return Field(self.core.node)
+
+
+@lru_cache(maxsize=4)
+def _estimate(core: Core) -> Measure | None:
+    """None where the field is a distance after all, or the shape has no end to be meshed."""
+    longest = float((core.box[1] - core.box[0]).max())
+    if not 0 < longest < math.inf or all(exact_sides(core.node, Frame(), prepared=True)):
+        return None
+    grid = lattice(core.box, longest / _ESTIMATE_CELLS)
+    return finish(Measurer(once=True).measure(core, core.node, grid, math.inf, Options()))

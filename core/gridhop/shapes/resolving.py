@@ -1,0 +1,185 @@
+"""Make a lowered model ready for a lattice: prepare meshes and volumes, and measure walls."""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gridhop.arrays import CORNERS, Array
+from gridhop.errors import GridhopError
+from gridhop.field.frame import EVERYWHERE, Affine, Frame
+from gridhop.field.nodes import Fold, Leaf, Node
+from gridhop.meshing.grid import Grid
+from gridhop.meshing.pipeline import Options
+from gridhop.shapes.exactness import exact_sides
+from gridhop.shapes.measuring import Core, Measure, Measurer, lattice
+from gridhop.shapes.meshed import MeshBody
+from gridhop.shapes.volume import VolumeBody
+from gridhop.shapes.walls import Wall, painted, wall_of, with_children, with_walls
+from gridhop.steps import Steps, quietly
+
+_NEAR = 3  # cells from a surface within which values place it
+_FEWEST_CELLS = 32  # along a measured shape, however small it is
+_THINNEST = 3  # cells across its box, for a plate, as far as `_FINEST` allows
+_FINEST = 2  # times the lattice's own number of cells
+
+
+@dataclass
+class _Demand:
+    """What the copies of one wall's shape need of its measure, in its own space."""
+
+    cell: float = math.inf
+    depth: float = 0.0
+    boxes: list[Array] = field(default_factory=list)
+
+
+class _Kept:
+    def __init__(self, once: bool) -> None:
+        self.measurer = Measurer(once)
+        self.within: dict[Any, Any] | None = None if once else {}
+        self.doubts: list[str] = []
+
+
+def resolve(
+    root: Node, grid: Grid, kept: dict[Any, Any] | None, options: Options, warnings: list[str]
+) -> Steps[Node]:
+    """The model with nothing slow left to do. What holds no wall stays the same object.
+
+    `kept` carries work from one form of a model to the next, and never changes the result.
+    """
+    survey = _Survey(grid)
+    root = yield from quietly(survey.visit(root, 0.0))
+    warnings += [doubt for doubt in survey.doubts if doubt and doubt not in warnings]
+    once, kept = kept is None, {} if kept is None else kept
+    earlier: dict[Core, _Kept] = kept.get("walls", {})
+    # An edited shape takes over the work of one that is gone.
+    spare = (state for core, state in earlier.items() if core not in survey.demands)
+    states = {core: earlier.get(core) or next(spare, _Kept(once)) for core in survey.demands}
+    kept["walls"], measures = states, {}
+    for core, demand in survey.demands.items():
+        steps = _measure(core, demand, max(grid.cells), states[core], options, warnings)
+        measures[core] = yield from quietly(steps)
+    return with_walls(root, partial(_measured, measures=measures)) if measures else root
+
+
+class _Survey:
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.demands: dict[Core, _Demand] = {}
+        self.doubts: dict[str, None] = {}
+
+    def visit(self, node: Node, band: float) -> Steps[Node]:
+        """Within `band` of this node's surface, blends and offsets above it use its values."""
+        if (leaf := wall_of(node)) and isinstance(wall := leaf.body, Wall):
+            yield from self._prepare(wall.function.core.node)
+            if exact_sides(wall.function.core.node, Frame(), prepared=True)[wall.level > 0]:
+                return (yield from self.visit(wall.quick, band))
+            self._note(wall, leaf.frame, band)
+            return node
+        if isinstance(node, Leaf):
+            yield from self._prepare(node)
+            return node
+        band += _reach(node)
+        children = []
+        for step in node.steps:
+            plain = isinstance(step.node, Leaf) and not isinstance(step.node.body, _SLOW)
+            children.append(step.node if plain else (yield from self.visit(step.node, band)))
+        return with_children(node, children)
+
+    def _prepare(self, node: Node) -> Steps[None]:
+        if isinstance(node, Fold):
+            for step in node.steps:
+                yield from self._prepare(step.node)
+        elif isinstance(node.body, VolumeBody):
+            yield from node.body.function.prepare()
+        elif isinstance(node.body, MeshBody):
+            self.doubts[(yield from node.body.function.prepare()).doubt] = None
+
+    def _note(self, wall: Wall, frame: Frame, band: float) -> None:
+        demand = self.demands.setdefault(wall.function.core, _Demand())
+        demand.cell = min(demand.cell, self.grid.cell / _stretch(frame))
+        depth = abs(wall.level) + (band + _NEAR * self.grid.cell) / frame.factor
+        demand.depth = max(demand.depth, depth)
+        ends = np.isfinite(wall.function.core.box).all()
+        demand.boxes.append(EVERYWHERE if ends and frame.outer else _within(frame, self.grid.box))
+
+
+_SLOW = (Wall, MeshBody, VolumeBody)
+
+
+def _stretch(frame: Frame) -> float:
+    """The most that the frame's scales lengthen anything."""
+    affines = [step for step in (*frame.outer, frame.affine) if isinstance(step, Affine)]
+    return float(f"{math.prod(np.linalg.norm(affine.basis, 2) for affine in affines):.6g}")
+
+
+def _reach(node: Fold) -> float:
+    """How far from zero a child's value can be, and still move the fold's surface."""
+    blend = relief = shift = 0.0
+    for step in node.steps:
+        if step.joint.op == "displace":
+            shift += abs(step.size)
+        elif step.joint.op == "hollow" and isinstance(step.node, Leaf):
+            shift += abs(step.node.body.numbers[0]) * step.node.frame.factor
+        elif step.size > blend:
+            blend = step.size
+        if step.depth > relief:
+            relief = step.depth
+    return 2 * blend + relief + shift
+
+
+def _within(frame: Frame, box: Array) -> Array:
+    """A box of the frame that holds this box of the world."""
+    shares = np.array(list(itertools.product(np.linspace(0, 1, 5), repeat=3)))
+    points = box[0] + (shares if frame.outer else CORNERS.T) * (box[1] - box[0])
+    for step in (*frame.outer, frame.affine):
+        if isinstance(step, Affine):
+            points = (points - step.origin) @ step.inverse.T
+        else:
+            warp: Any = step
+            points = np.array([warp.warp(*point) for point in points.tolist()])
+    spare = np.ptp(points, axis=0) * (0.25 if frame.outer else 0)  # for what lies between them
+    return np.array([points.min(axis=0) - spare, points.max(axis=0) + spare])
+
+
+def _measure(
+    core: Core,
+    demand: _Demand,
+    resolution: int,
+    state: _Kept,
+    options: Options,
+    warnings: list[str],
+) -> Steps[Measure]:
+    # Sizes are rounded, so that they outlast most edits.
+    needed = 2 ** (math.ceil(4 * math.log2(demand.depth)) / 4)
+    low, high = np.min(demand.boxes, axis=0)[0] - needed, np.max(demand.boxes, axis=0)[1] + needed
+    box = np.array([np.maximum(core.box[0], low), np.minimum(core.box[1], high)])
+    if not (box[0] < box[1]).all():  # it is empty, or out of reach: any lattice will do
+        box = np.outer([0, demand.cell * _FEWEST_CELLS], np.ones(3)) + np.nan_to_num(low, neginf=0)
+    if not np.isfinite(sides := box[1] - box[0]).all():
+        raise GridhopError("a shell or an offset found no end to its shape; give that bounds")
+    cell = min(demand.cell, sides.max() / _FEWEST_CELLS, sides.min() / _THINNEST)
+    cell = max(cell, sides.max() / max(_FINEST * resolution, 2 * _FEWEST_CELLS))
+    grid = lattice(box, 2 ** (round(4 * math.log2(cell)) / 4))
+    last = state.measurer.last
+    same = last and (last.core, last.needed, last.grid.cell) == (core, needed, grid.cell)
+    if not (last and same and np.array_equal(last.grid.box, grid.box)):
+        doubts: list[str] = []
+        node = yield from resolve(core.node, grid, state.within, options, doubts)
+        last = yield from state.measurer.measure(core, node, grid, needed, options)
+        state.doubts = doubts
+    found = (*state.doubts, *last.doubts)
+    warnings += [doubt for doubt in found if doubt not in warnings]
+    return last
+
+
+def _measured(wall: Wall, leaf: Leaf, measures: dict[Core, Measure]) -> Node:
+    measure = measures[wall.function.core]
+    leaf = Leaf(Wall(measure, wall.level, wall.hollow), leaf.frame)
+    # The paint need only reach as far as the wall does, and then an edit of it stays local.
+    slope = wall.painter and wall.painter.slope
+    growth = math.inf if slope is None else slope * measure.needed * _stretch(leaf.frame)
+    return painted(leaf, wall.painter, math.inf if leaf.frame.outer else growth)

@@ -1,0 +1,156 @@
+"""Shell and offset, which are measured from a shape's surface.
+
+Where the shape's field is the true distance on the side that matters, they act on its value.
+Elsewhere they lower to a `Wall`: a leaf that stands for the distance to the shape's own mesh.
+"""
+
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from gridhop.arrays import Array
+from gridhop.field.frame import NOWHERE, Frame
+from gridhop.field.joints import Joint
+from gridhop.field.nodes import Fold, Leaf, Node, Step
+from gridhop.field.ops import Value, call, maximum
+from gridhop.shapes.declare import param, span
+from gridhop.shapes.drags import along, on_box
+from gridhop.shapes.exactness import exact_sides
+from gridhop.shapes.measuring import SLOPE, Core, Estimate, Measure
+from gridhop.shapes.shape import Lowering, Modifier, Primitive, constant
+
+_FAR = 1e12  # taken from a field, it puts every point inside
+
+
+class Shell(Modifier):
+    """Hollow the shape, keeping its outer surface."""
+
+    thickness: float = span(
+        "Thickness of the wall", default=0.05, drag=along("-y", start=on_box(0, 1, 0.5))
+    )
+
+    def lower(self, inner: Lowering, frame: Frame) -> Node | None:
+        return _lower(inner, frame, -self.thickness, hollow=True)
+
+
+class Offset(Modifier):
+    """Grow or shrink the shape. Growing rounds its edges."""
+
+    distance: float = param(
+        "length",
+        "How far the surface moves outward",
+        default=0.05,
+        drag=along("y", start=on_box(0, 1, -0.5)),
+    )
+
+    def lower(self, inner: Lowering, frame: Frame) -> Node | None:
+        return _lower(inner, frame, self.distance, hollow=False)
+
+
+class Wall(Primitive, abstract=True):
+    """Its function is an `Estimate` until `resolve` puts a `Measure` in its place."""
+
+    costly: ClassVar[bool] = True
+
+    function: Estimate | Measure = param("data", "The signed distance", convert=lambda f: f)
+    level: float = param("length", "The distance at which the new surface lies", default=0.0)
+    hollow: bool = param("flag", "Keep the old surface too", default=False)
+
+    @property
+    def trusted(self) -> bool:  # type: ignore[override]
+        # A trusted body is called from threads, which the user's own function may not bear.
+        return isinstance(self.function, Measure) and self.function.field.table.thread_safe
+
+    @property
+    def quick(self) -> Node:
+        """What it would be if the field were a distance. It is in the world's frame."""
+        node: Node = vars(self)["_quick"]
+        return node
+
+    @property
+    def painter(self) -> Node | None:
+        """The shape in the world's frame, if it has a colour or a material."""
+        node: Node | None = vars(self).get("_painter")
+        return node
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        signed = call(self.function, x, y, z)
+        return maximum(signed, self.level - signed) if self.hollow else signed - self.level
+
+    def slope(self) -> float:
+        return SLOPE
+
+    def exact_sides(self) -> tuple[bool, bool]:
+        return self.level < 0, self.hollow or self.level > 0
+
+    def extent(self, level: float) -> tuple[Array, float]:
+        box, growth = self.function.core.box, level + (0 if self.hollow else self.level)
+        box = box + np.outer([-1, 1], [min(growth, 0)] * 3)
+        return (NOWHERE, 0) if (box[0] > box[1]).any() else (box, max(growth, 0))
+
+    def changed_since(self, old: object) -> Array | None:
+        """A box that holds every change near enough to a surface to matter; None if unknown."""
+        if not isinstance(old, Wall) or (old.level, old.hollow) != (self.level, self.hollow):
+            return None
+        mine = self.function
+        return mine.changed_since(old.function) if isinstance(mine, Measure) else None
+
+
+def _lower(inner: Lowering, frame: Frame, level: float, hollow: bool) -> Node | None:
+    node = inner(frame)
+    if node is None or level == 0:
+        return node
+    joint, drop = ("hollow", 0.0) if hollow else ("displace", level * frame.factor)
+    change = Step(constant(level if hollow else -level, frame), Joint(joint), drop)
+    quick = Fold((Step(node), change))
+    if exact_sides(node, frame)[level > 0]:
+        return quick
+    own = Frame(memo=frame.memo)
+    if frame.outer or frame.affine.key != own.affine.key:
+        node = inner(own) or node
+    wall = Wall(Estimate(Core(node)), level, hollow)
+    painter = with_walls(quick.steps[0].node, _unmeasured) if node.looks else None
+    vars(wall).update(_quick=quick, _painter=painter)
+    return painted(Leaf(wall, frame), painter, math.inf)
+
+
+def painted(wall: Leaf, painter: Node | None, growth: float) -> Node:
+    """A shape gives a wall its colours and materials by painting it, grown by so much."""
+    if painter is None:
+        return wall
+    growth = min(growth, _FAR)
+    grown = Fold((Step(painter), Step(constant(-growth, Frame()), Joint("displace"), growth)))
+    return Fold((Step(wall), Step(grown, Joint("paint"))))
+
+
+def _unmeasured(wall: Wall, leaf: Leaf) -> Node:
+    return with_walls(wall.quick, _unmeasured)
+
+
+def wall_of(node: Node) -> Leaf | None:
+    """The leaf, if the node is what a shell or an offset lowered to."""
+    if isinstance(node, Fold) and len(node.steps) == 2:
+        (first, *_), (paint, *_) = node.steps
+        painter = isinstance(first, Leaf) and isinstance(first.body, Wall) and first.body.painter
+        if isinstance(paint, Fold) and paint.steps[0].node is painter:
+            node = first
+    return node if isinstance(node, Leaf) and isinstance(node.body, Wall) else None
+
+
+def with_walls(node: Node, replace: Callable[[Wall, Leaf], Node]) -> Node:
+    """Each wall replaced, along with its paint. What holds none stays the same object."""
+    if (leaf := wall_of(node)) and isinstance(leaf.body, Wall):
+        return replace(leaf.body, leaf)
+    if isinstance(node, Leaf):
+        return node
+    return with_children(node, [with_walls(step.node, replace) for step in node.steps])
+
+
+def with_children(node: Fold, children: list[Node]) -> Fold:
+    pairs = list(zip(node.steps, children, strict=True))
+    if all(step.node is child for step, child in pairs):
+        return node
+    steps = (step if step.node is child else step._replace(node=child) for step, child in pairs)
+    return Fold(tuple(steps), node.window)
