@@ -27,8 +27,6 @@ from gridhop.shapes.lattices import Struts as struts
 from gridhop.shapes.learned import fit
 from gridhop.shapes.meshed import from_mesh
 from gridhop.shapes.modifiers import Noise as noise
-from gridhop.shapes.modifiers import Offset as offset
-from gridhop.shapes.modifiers import Shell as shell
 from gridhop.shapes.primitives import Box as box
 from gridhop.shapes.primitives import Capsule as capsule
 from gridhop.shapes.primitives import Cone as cone
@@ -45,6 +43,8 @@ from gridhop.shapes.sampled import FromFunction as from_function
 from gridhop.shapes.shape import Group as group
 from gridhop.shapes.shape import Shape
 from gridhop.shapes.volume import from_volume
+from gridhop.shapes.walls import Offset as offset
+from gridhop.shapes.walls import Shell as shell
 from gridhop.shapes.warps import Bend as bend
 from gridhop.shapes.warps import Elongate as elongate
 from gridhop.shapes.warps import Taper as taper

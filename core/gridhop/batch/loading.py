@@ -16,9 +16,9 @@ from gridhop.files.volumes import is_volume
 from gridhop.neural import OVERRIDES
 from gridhop.shapes import Shape
 from gridhop.shapes.meshed import FromMesh
-from gridhop.shapes.modifiers import Offset, Shell
 from gridhop.shapes.sampled import Neural
 from gridhop.shapes.volume import FromVolume
+from gridhop.shapes.walls import Offset, Shell
 from gridhop.surfaces.data import MeshData
 
 
