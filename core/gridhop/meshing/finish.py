@@ -5,12 +5,16 @@ A result depends only on what lies within a few cells of it, so the surface may 
 
 import numpy as np
 
-from gridhop.arrays import gather
+from gridhop.arrays import Array, gather
 from gridhop.meshing import cases
 from gridhop.meshing.dual import dualize, link
+from gridhop.meshing.hermite import tangent_planes
+from gridhop.meshing.jumps import bisect
+from gridhop.meshing.materials import assign_materials
 from gridhop.meshing.normals import field_normals
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.probe import Probe
+from gridhop.meshing.projection import onto_surface
 from gridhop.meshing.sharp import sharpen
 from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, within
@@ -24,26 +28,34 @@ def needs_neighbours(style: str, normals: bool, materials: tuple[str, ...]) -> b
 def finish(
     surface: Surface, probe: Probe, style: str, colored: bool, normals: bool
 ) -> Steps[Piece]:
-    grid, backend, owners = probe.grid, probe.backend, surface.edges >> 2
+    surface, at_jumps = yield from bisect(probe, surface)
     if style == "triangles":
         face_cells = np.repeat(surface.cells, gather(cases.triangles().counts, surface.cases))
-        piece = Piece(surface.vertices, surface.rows, owners, face_cells)
+        piece = Piece(surface.vertices, surface.rows, surface.edges >> 2, face_cells)
     else:
-        dual = yield from within(
-            0, 0.2, dualize(surface, grid, backend.fastest(link), backend.threads)
-        )
-        whole = np.flatnonzero((dual.quads >= 0).all(axis=1))  # on an open rim, some lack a cell
-        cells = np.concatenate([keys for _, keys in dual.pieces])
-        piece = Piece(dual.centres, gather(dual.quads, whole), cells, gather(owners, whole))
-        if style == "sharp":
-            vertices, faces = yield from within(
-                0.2, 0.8, sharpen(probe, surface, dual, whole, cells)
-            )
-            piece = Piece(vertices, faces, cells, np.repeat(piece.face_cells, 2))
+        piece = yield from within(0, 0.8, _dual(surface, probe, style == "sharp", at_jumps))
     if colored:
         colors = yield from probe.colors(piece.vertices.T, piece.vertex_cells)
         piece = piece._replace(colors=colors)
+    if probe.materials:
+        piece = yield from assign_materials(probe, piece)
     if normals:
         found = yield from field_normals(probe, piece.vertices, piece.faces, piece.vertex_cells)
         piece = piece._replace(normals=found)
     return piece
+
+
+def _dual(surface: Surface, probe: Probe, sharp: bool, at_jumps: Array) -> Steps[Piece]:
+    backend = probe.backend
+    dualizing = dualize(surface, probe.grid, backend.fastest(link), backend.threads)
+    dual = yield from within(0, 0.2, dualizing)
+    a, b, c, d = dual.quads.T
+    whole = np.flatnonzero((a | b | c | d) >= 0)  # on an open rim, some lack a cell
+    cells = np.concatenate([keys for _, keys in dual.pieces])
+    owners = gather(surface.edges, whole) >> 2
+    if not sharp:
+        vertices = yield from within(0.2, 1, onto_surface(probe, dual.centres, cells))
+        return Piece(vertices, gather(dual.quads, whole), cells, owners)
+    planes = yield from within(0.2, 0.6, tangent_planes(probe, surface, at_jumps))
+    vertices, faces = yield from within(0.6, 1, sharpen(probe, planes, dual, whole, cells))
+    return Piece(vertices, faces, cells, np.repeat(owners, 2))

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhop.arrays import Array, gather_columns, spans
 from gridhop.meshing.probe import Probe
+from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, in_steps
 
 _CLOSE = 1 / 40  # of a cell: a crossing further from the surface is moved along its edge
@@ -19,11 +20,17 @@ class Planes(NamedTuple):
     steepness: Array  # of the field
 
 
-def tangent_planes(probe: Probe, crossings: Array, owners: Array) -> Steps[Planes]:
-    grid = probe.grid
-    pieces = spans(len(crossings), _PIECE)
-    points, threads = np.ascontiguousarray(crossings.T), probe.backend.threads
+def tangent_planes(probe: Probe, surface: Surface, at_jumps: Array) -> Steps[Planes]:
+    """The crossings `at_jumps` may be where the field jumps, and so has no tangent plane."""
+    grid, owners = probe.grid, surface.edges >> 2
+    pieces = spans(len(owners), _PIECE)
+    points, threads = np.ascontiguousarray(surface.vertices.T), probe.backend.threads
     found = yield from probe.gradients(points, owners)
+    if len(at_jumps):  # a difference across a jump is far steeper than one beside it
+        aside = points[:, at_jumps] + np.float32(grid.cell / 8) * np.sign(found[1:, at_jumps])
+        beside = yield from probe.gradients(aside, owners[at_jumps])
+        here, there = (abs(each[1:]).sum(axis=0) for each in (found[:, at_jumps], beside))
+        found[:, at_jumps[~(here < 2 * there)]] = 0
     off = yield from in_steps(lambda s: _is_off(found[:, s], grid.cell), pieces, threads)
     yield from _refine(probe, points, owners, found, np.flatnonzero(np.concatenate(off)))
 

@@ -10,10 +10,9 @@ from gridhop.meshing.backend import Backend
 from gridhop.meshing.contour import moves, triangulate
 from gridhop.meshing.dual import Dual, Loops
 from gridhop.meshing.grid import Grid
-from gridhop.meshing.hermite import Planes, tangent_planes
+from gridhop.meshing.hermite import Planes
 from gridhop.meshing.keytable import GOLDEN
 from gridhop.meshing.probe import Probe
-from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, in_steps, within
 
 _TRUST = 0.99  # of the move: cells that find one corner then still get different vertices
@@ -32,11 +31,10 @@ class _Strays(NamedTuple):
 
 
 def sharpen(
-    probe: Probe, surface: Surface, dual: Dual, whole: Array, cells: Array
+    probe: Probe, planes: Planes, dual: Dual, whole: Array, cells: Array
 ) -> Steps[tuple[Array, Array]]:
     """Vertices and triangles."""
     grid, backend = probe.grid, probe.backend
-    planes = yield from within(0, 0.5, tangent_planes(probe, surface.vertices, surface.edges >> 2))
     points = np.empty((3, len(dual.centres)), np.float32)
 
     def place(piece: tuple[Loops, Array]) -> _Strays:

@@ -1,0 +1,197 @@
+"""A material for each face, with borders that follow the seams between shapes and not the lattice.
+
+Triangles are split along a seam. Quads stay quads, and their vertices move onto it.
+"""
+
+import numpy as np
+
+from gridhop.arrays import Array, gather, spans
+from gridhop.meshing.piece import Piece
+from gridhop.meshing.probe import Probe
+from gridhop.steps import Steps
+
+_PIECE = 262_144
+_PARTS = 7  # into which each of two rounds cuts the way to a seam
+_SNAP = 0.04  # of a cell: a seam that is nearer to a vertex is taken to pass through it
+_FARTHEST = 0.85  # of the way to the middle of a quad, that a vertex may move
+
+
+def assign_materials(probe: Probe, piece: Piece) -> Steps[Piece]:
+    """Colours are carried along; normals must come afterwards."""
+    own = yield from _strongest(probe, piece.vertices, piece.vertex_cells)
+    mixed = yield from _mixed(own, piece.faces)
+    materials = gather(own, piece.faces[:, 0])
+    if not len(mixed):
+        return piece._replace(materials=materials)
+    # A vertex on a crease may go either way, so the faces around one are judged at their middles.
+    unsure = np.zeros(len(own), bool)
+    unsure[piece.faces[mixed]] = True
+    near = yield from _mixed(unsure, piece.faces, or_all=True)
+    if piece.faces.shape[1] == 4:
+        materials[near] = yield from _at_middles(probe, piece, near)
+        return (yield from _slide(probe, piece._replace(materials=materials), own, near))
+    piece, parents = yield from _split(probe, piece, own, mixed)
+    judged = np.zeros(len(materials), bool)
+    judged[near] = True
+    materials, near = gather(materials, parents), np.flatnonzero(gather(judged, parents))
+    materials[near] = yield from _at_middles(probe, piece, near)
+    return piece._replace(materials=materials)
+
+
+def _strongest(probe: Probe, points: Array, cells: Array) -> Steps[Array]:
+    """The material at each of (n, 3) points."""
+    found = np.empty(len(points), np.int32)
+    for span in spans(len(points), _PIECE):
+        found[span] = (yield from probe.weights(points[span].T, cells[span])).argmax(axis=1)
+    return found
+
+
+def _mixed(labels: Array, faces: Array, or_all: bool = False) -> Steps[Array]:
+    """The faces whose corners' labels differ; or, with `or_all`, that have any label set."""
+    found = [np.empty(0, np.intp)]
+    for span in spans(len(faces), _PIECE):
+        first, *others = gather(labels, faces[span].T)
+        differ = np.logical_or.reduce([other != first for other in others])
+        found.append(span.start + np.flatnonzero(differ | first if or_all else differ))
+        yield None
+    return np.concatenate(found)
+
+
+def _middles(piece: Piece, faces: Array) -> Array:
+    first, *others = gather(piece.vertices, gather(piece.faces, faces).T)
+    return np.asarray(first + sum(o - first for o in others) / np.float32(len(others) + 1))
+
+
+def _at_middles(probe: Probe, piece: Piece, faces: Array) -> Steps[Array]:
+    return _strongest(probe, _middles(piece, faces), gather(piece.face_cells, faces))
+
+
+def _seams(probe: Probe, starts: Array, ways: Array, own: Array, cells: Array) -> Steps[Array]:
+    """(n,): the share of each (n, 3) way, from its start, at which the material `own` ends."""
+    shares, width = np.zeros(len(starts), np.float32), np.float32(1)
+    for _ in range(2):
+        width /= np.float32(_PARTS)
+        tried = shares[:, None] + width * np.arange(1, _PARTS, dtype=np.float32)
+        points = (starts[:, None] + tried[:, :, None] * ways[:, None]).reshape(-1, 3)
+        found = yield from _strongest(probe, points, np.repeat(cells, _PARTS - 1))
+        same = np.logical_and.accumulate(found.reshape(tried.shape) == own[:, None], axis=1)
+        shares += width * same.sum(axis=1, dtype=np.float32)
+    return shares + width / np.float32(2)
+
+
+def _split(probe: Probe, piece: Piece, own: Array, mixed: Array) -> Steps[tuple[Piece, Array]]:
+    """With a vertex on each edge that a seam crosses; and for each face, the one it came from."""
+    corners, count = gather(piece.faces, mixed).astype(np.int64), len(own)
+    ahead = corners[:, [1, 2, 0]]
+    keys = np.minimum(corners, ahead) * count + np.maximum(corners, ahead)
+    crossed = own[corners] != own[ahead]
+    edges, numbers = np.unique(keys[crossed], return_inverse=True)
+    a, b = np.divmod(edges, count)
+    starts, ways = piece.vertices[a], piece.vertices[b] - piece.vertices[a]
+    shares = yield from _seams(probe, starts, ways, own[a], piece.vertex_cells[a])
+    points = starts + shares[:, None] * ways
+    room = np.linalg.norm(ways, axis=1) * np.minimum(shares, 1 - shares)
+    wanted = room > max(_SNAP * probe.grid.cell, probe.grid.gap)
+
+    table, on_edges = np.vstack([piece.vertices, points]), np.full(corners.shape, -1)
+    while True:  # the edge of a sliver stays whole, if rounding would leave a part with no area
+        on_edges[crossed] = np.where(wanted, count + np.arange(len(edges)), -1)[numbers]
+        parts, parents = _parts(corners, on_edges, table)
+        p, q, r = table[parts.T].astype(float)
+        flat = on_edges[parents[~np.cross(q - p, r - p).any(axis=1)]]
+        _, place, sharing = np.unique(
+            points[wanted], axis=0, return_inverse=True, return_counts=True
+        )
+        refused = np.append(
+            flat[flat >= 0] - count, np.flatnonzero(wanted)[sharing[place.ravel()] > 1]
+        )
+        if not len(refused):
+            break
+        wanted[refused] = False
+    yield None
+
+    # Each new vertex follows the first end of its edge, and each face's parts take its place.
+    new = np.flatnonzero(wanted)
+    rows = np.insert(np.arange(count), a[new] + 1, count + new)
+    names = np.empty(len(table), np.int32)
+    names[rows] = np.arange(len(rows), dtype=np.int32)
+    counts = np.ones(len(piece.faces), np.intp)
+    counts[mixed] = np.bincount(parents, minlength=len(mixed))
+    sources = np.repeat(np.arange(len(counts)), counts)
+    yield None
+    faces, was_mixed = gather(names, gather(piece.faces, sources)), np.zeros(len(counts), bool)
+    was_mixed[mixed] = True
+    faces[gather(was_mixed, sources)] = names[parts]
+    yield None
+    colors = piece.colors
+    if (
+        colors is not None
+    ):  # on the seam itself, the field's colour would be either side's by chance
+        colors = np.insert(colors, a[new] + 1, (colors[a[new]] + colors[b[new]]) / 2, axis=0)
+    cells = np.insert(piece.vertex_cells, a[new] + 1, piece.vertex_cells[a[new]])
+    return Piece(
+        gather(table, rows), faces, cells, gather(piece.face_cells, sources), colors
+    ), sources
+
+
+def _parts(corners: Array, on_edges: Array, vertices: Array) -> tuple[Array, Array]:
+    """Cut (n, 3) triangles at the vertices on their edges (-1 for none): the parts, and of which.
+
+    Edge i runs from corner i to the next.
+    """
+    cut = on_edges >= 0
+    cuts = cut.sum(axis=1)
+    turn = np.where(cuts == 2, cut.argmin(axis=1) + 1, cut.argmax(axis=1)) * (cuts % 3 > 0)
+    order = (turn[:, None] + np.arange(3)) % 3  # so that the cut edges come first
+    (a, b, c), (ab, bc, ca) = (np.take_along_axis(t, order, 1).T for t in (corners, on_edges))
+    across, other = (
+        np.square(vertices[p] - vertices[q]).sum(axis=1) for p, q in ((a, bc), (ab, c))
+    )
+    cuts[(cuts == 2) & (other < across)] = 4  # the shorter diagonal
+    unused = np.full(len(a), -1)
+    patterns = [
+        [(a, b, c)],
+        [(a, ab, c), (ab, b, c)],
+        [(ab, b, bc), (a, ab, bc), (a, bc, c)],
+        [(a, ab, ca), (ab, b, bc), (bc, c, ca), (ab, bc, ca)],
+        [(ab, b, bc), (a, ab, c), (ab, bc, c)],
+    ]
+    table = np.array([parts + [(unused,) * 3] * (4 - len(parts)) for parts in patterns])
+    parts = table[cuts, :, :, np.arange(len(a))]  # (n, 4, 3)
+    parents, which = np.nonzero(parts[:, :, 0] >= 0)
+    return parts[parents, which], parents
+
+
+def _slide(probe: Probe, piece: Piece, own: Array, near: Array) -> Steps[Piece]:
+    """Move each vertex between two materials to the seam, by the shortest of the ways across it.
+
+    Those lead to the middles of its quads whose material is not the vertex's own.
+    """
+    assert piece.materials is not None
+    quads, materials = gather(piece.faces, near), gather(piece.materials, near)
+    foreign, at_home = own[quads] != materials[:, None], np.zeros(len(own), bool)
+    at_home[quads[~foreign]] = True
+    which, corner = np.nonzero(foreign & at_home[quads])
+    numbers = quads[which, corner]
+    starts = piece.vertices[numbers]
+    ways = _middles(piece, near[which]) - starts
+    shares = yield from _seams(probe, starts, ways, own[numbers], piece.vertex_cells[numbers])
+    moves = np.minimum(shares, np.float32(_FARTHEST))[:, None] * ways
+    # A cap's vertex stays in its plane.
+    moves[probe.grid.cap_normals(starts.T).T != 0] = 0
+    order = np.lexsort((np.square(shares[:, None] * ways).sum(axis=1), numbers))
+    best = order[np.diff(numbers[order], prepend=-1) != 0]
+    vertices, faces, moved = piece.vertices.copy(), piece.faces.copy(), np.zeros(len(own), bool)
+    vertices[numbers[best]] += moves[best]
+    moved[numbers] = True
+
+    # A quad with three corners along the seam is cut into triangles from the middle one.
+    a, b, c, d = moved[quads].T
+    turned = near[a & c & (b != d)]
+    faces[turned] = np.roll(faces[turned], 1, axis=1)
+    colors = piece.colors
+    if colors is not None:  # as for triangles, the mean of the two sides
+        colors = colors.copy()
+        beyond = yield from probe.colors((starts + ways)[best].T, piece.vertex_cells[numbers[best]])
+        colors[numbers[best]] = (colors[numbers[best]] + beyond) / 2
+    return piece._replace(vertices=vertices, faces=faces, colors=colors)
