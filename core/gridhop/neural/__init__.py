@@ -9,17 +9,29 @@ fitting/      a mesh → a network
 
 from gridhop.neural.fitting.fit import FitError, FitJob
 from gridhop.neural.fitting.surface import read_mesh
-from gridhop.neural.loading import is_network, load_network, remember
+from gridhop.neural.loading import (
+    adjusted,
+    is_network,
+    load_network,
+    load_steps,
+    remember,
+    store_answers,
+)
 from gridhop.neural.network import Network
 from gridhop.neural.overrides import OVERRIDES
+from gridhop.neural.pictures import picture
 
 __all__ = [
     "OVERRIDES",
     "FitError",
     "FitJob",
     "Network",
+    "adjusted",
     "is_network",
     "load_network",
+    "load_steps",
+    "picture",
     "read_mesh",
     "remember",
+    "store_answers",
 ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from gridhop.neural.builder import Features
 from gridhop.neural.containers.contents import Array
+from gridhop.neural.probe import Domain
 
 Choice = Mapping[str, str]  # override name → value as text
 
@@ -18,6 +19,7 @@ class Question:
 
     costs: dict[str, float]
     read: frozenset[str] = frozenset()
+    hinted: frozenset[str] = frozenset()  # those that it suggests
 
     @staticmethod
     def stated(value: str) -> "Question":
@@ -39,3 +41,7 @@ class Body:
     trained: bool = True  # False if the weights cannot be told from random ones
     doubts: tuple[str, ...] = ()  # what had to be assumed, as sentences for the user
     emphasis: Array | None = None  # how strongly the first layer weighs each input
+    rejoining: int = 0  # how many features of the input a later layer takes again
+    sampled: Domain | None = None  # where the training points lay, if the file shows it
+    stated: bool = False  # the file holds the whole graph, so what it leaves unused is of no use
+    beside: frozenset[str] = frozenset()  # tensors of colour networks and the like

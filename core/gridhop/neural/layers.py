@@ -24,6 +24,7 @@ _ROLES = {
     "moving_mean": "mean",
     "running_var": "variance",
     "moving_variance": "variance",
+    "c": "bound",  # a Lipschitz layer's
     "gamma": "weight",
     "beta": "bias",
 }
@@ -138,6 +139,10 @@ def _weight(name: str, parts: dict[str, Array]) -> Array | None:
         axes = tuple(axis for axis, side in enumerate(sides) if side == 1)
         length = np.sqrt((direction**2).sum(axes, keepdims=True))
         return np.asarray(direction * gain.reshape(sides) / np.maximum(length, 1e-30))
+    if "bound" in parts and parts["bound"].size == 1 and parts.get("weight", np.zeros(0)).ndim == 2:
+        rows = np.abs(parts["weight"]).sum(1, keepdims=True, dtype=np.float64)
+        limit = np.logaddexp(0, parts["bound"].ravel()[0])
+        return np.asarray(parts["weight"] * np.minimum(limit / np.maximum(rows, 1e-30), 1))
     return parts.get("weight")
 
 

@@ -2,13 +2,16 @@
 
 import json
 import os
+import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gridhop.errors import GridhopError
+from gridhop.errors import GridhopError, GridhopWarning
 from gridhop.neural import overrides as settings
 from gridhop.neural.network import Fact, Network
+from gridhop.steps import Steps, finish
 
 if TYPE_CHECKING:  # the readers are imported on first use, to keep `import gridhop` quick
     from gridhop.neural.containers.contents import Contents
@@ -29,10 +32,21 @@ def load_network(path: PathLike, **overrides: Any) -> Network:
     """Open a checkpoint without running any code from it, guessing what it does not say.
 
     `OVERRIDES` lists the settings. They take precedence over answers stored by `remember`.
+    A guess that may be wrong comes with a `GridhopWarning`.
     """
+    network = finish(_opening(Path(path), _answers(Path(path), overrides)))
+    for doubt in network.warnings:
+        warnings.warn(f"{path}: {doubt}", GridhopWarning, stacklevel=2)
+    return network
+
+
+def load_steps(path: PathLike, recall: bool = True, **overrides: Any) -> Steps[Network]:
+    """`load_network` in short steps, measured and ready. Its `warnings` are the caller's to show."""
     file = Path(path)
-    given = settings.as_text(overrides)
-    return _load(file, _merged(_recall(file), given))
+    answers = _answers(file, overrides) if recall else settings.as_text(overrides)
+    network = yield from _opening(file, answers)
+    yield from network.measuring()
+    return network
 
 
 def remember(path: PathLike, **overrides: Any) -> Path:
@@ -44,11 +58,16 @@ def remember(path: PathLike, **overrides: Any) -> Path:
     given = settings.as_text(overrides)
     answers = _merged({k: v for k, v in _recall(file).items() if k not in overrides}, given)
     if given:
-        _load(file, answers)
-    target = _answers_file(file)
+        finish(_opening(file, answers))
+    return store_answers(file, answers)
+
+
+def store_answers(path: PathLike, answers: Mapping[str, str]) -> Path:
+    """Replace what is remembered about a model, with answers that are known to load."""
+    target = _answers_file(Path(path))
     draft = target.with_name(f".{target.name}.{os.getpid()}")
     try:
-        text = json.dumps({"version": _ANSWERS_VERSION, "overrides": answers}, indent=2)
+        text = json.dumps({"version": _ANSWERS_VERSION, "overrides": dict(answers)}, indent=2)
         draft.write_text(text + "\n", "utf-8")
         draft.replace(target)
     except OSError as error:
@@ -58,26 +77,41 @@ def remember(path: PathLike, **overrides: Any) -> Path:
     return target
 
 
-def _load(path: Path, given: dict[str, str]) -> Network:
+def _answers(path: Path, overrides: Mapping[str, Any]) -> dict[str, str]:
+    return _merged(_recall(path), settings.as_text(overrides))
+
+
+def _opening(path: Path, given: dict[str, str]) -> Steps[Network]:
     from gridhop.neural import containers
 
     try:
-        return from_contents(containers.read_file(path), given, path)
+        return (yield from _rebuilding((yield from containers.reading(path)), given, path))
     except GridhopError as error:
         raise GridhopError(f"{path}: {error}") from error
 
 
 def from_contents(contents: "Contents", given: dict[str, str], path: Path | None = None) -> Network:
+    return finish(_rebuilding(contents, given, path))
+
+
+def _rebuilding(contents: "Contents", given: dict[str, str], path: Path | None) -> Steps[Network]:
     from gridhop.neural import guessing, storage
     from gridhop.neural.containers.contents import damaged
 
     if storage.is_ours(contents):
-        return _adjusted(Network.from_contents(contents), given)
-    with damaged(contents.container):
-        return guessing.guess(contents, given, path)
+        return adjusted(Network.from_contents(contents), given)
+    steps = guessing.guess(contents, given, path)
+    while True:
+        with damaged(contents.container):  # for each step, since it sets NumPy's global state
+            try:
+                next(steps)
+            except StopIteration as end:
+                network: Network = end.value
+                return network
+        yield None
 
 
-def _adjusted(network: Network, given: dict[str, str]) -> Network:
+def adjusted(network: Network, given: Mapping[str, str]) -> Network:
     """A saved network with overrides. Its layers are settled, but not how it is read."""
     for name, text in given.items():
         facts = {**network.facts, name: Fact(text, "set")}
@@ -98,7 +132,9 @@ def _adjusted(network: Network, given: dict[str, str]) -> Network:
             raise GridhopError(
                 f"`{name}` is settled in a network that Gridhop saved; set it on the original file"
             )
-    return network
+    # Whoever sets every guess has looked at the shape.
+    confirmed = given and network.warnings and not network.guesses.keys() - {"latent"}
+    return replace(network, warnings=()) if confirmed else network
 
 
 def _merged(stored: dict[str, str], given: dict[str, str]) -> dict[str, str]:

@@ -13,7 +13,13 @@ from gridhop.neural.layers import Dense, Layer, Norm
 _MAX_LAYERS = 200
 _NARROW = 16  # an output this small is a head, not a hidden layer
 _WANTED = re.compile(r"sdf|dist|implicit|occ|geo|surf|shape|decoder", re.I)
-_UNWANTED = re.compile(r"colou?r|rgb|render|radiance|textur|nerf|view|normal(?!i)|discrim", re.I)
+# Parts of a model that are known to have no say in its shape.
+UNWANTED = re.compile(
+    r"colou?r|rgb|render|radiance|textur|nerf|view|normal(?!i)|discrim|albedo|specular|light"
+    r"|appearance|semantic|lbs|skinning|background|(?<![a-z])(bg|col|tex|dirs?)(?![a-z])",
+    re.I,
+)
+_FEATURES = re.compile(r"feat|bottleneck", re.I)
 _EARLY = re.compile(r"(?<![a-z])(in|input|first|stem)(?![a-z])", re.I)
 _LATE = re.compile(r"(?<![a-z])(out|output|last|final|head)(?![a-z])", re.I)
 
@@ -47,6 +53,7 @@ def find(layers: list[Layer]) -> list[Chain]:
             )
     walk = _Walk(dense)
     paths = [path for start in walk.entries for path in islice(walk.extend([start]), 24)]
+    paths += [path for path in _as_listed(layers) if path not in paths]
     paths = [path for path in paths if path[0].inputs >= 3 and len(path) >= min(len(dense), 2)]
     if not paths:
         pairs = [pair for pair in pairwise(dense) if not _follows(*pair, dense[0].inputs)]
@@ -58,10 +65,10 @@ def find(layers: list[Layer]) -> list[Chain]:
             f"and '{after.name}' takes {after.inputs}"
         )
     longest = max(map(len, paths))
-    ranked = sorted(paths, key=lambda path: _cost(path, longest))[:8]
+    ranked = sorted(((_cost(path, longest), path) for path in paths), key=lambda pair: pair[0])[:8]
     chains = [
-        Chain(variant, _cost(path, longest) - _cost(ranked[0], longest) + 0.02 * (rank + number))
-        for rank, path in enumerate(ranked)
+        Chain(variant, cost - ranked[0][0] + 0.02 * min(rank, 1) + 0.02 * number)
+        for rank, (cost, path) in enumerate(ranked)
         for number, variant in enumerate(_with_norms(path, layers))
     ]
     if not chains:
@@ -92,8 +99,10 @@ def _ordered(layers: list[Layer]) -> list[Layer]:
 
 
 def _follows(before: Dense, after: Dense, inputs: int) -> bool:
-    """The widths agree, perhaps once the input, the point or the latent code has rejoined."""
-    return before.outputs > 1 and after.inputs - before.outputs in (0, inputs, 3, inputs - 3)
+    """The widths agree, perhaps once the input or a part of it has rejoined."""
+    extra = after.inputs - before.outputs
+    encoded = 6 < extra < inputs and extra % 3 == 0 and family(before.name) == family(after.name)
+    return before.outputs > 1 and (encoded or extra in (0, inputs, 3, inputs - 3))
 
 
 def _linked(before: Dense, after: Dense) -> bool:
@@ -128,14 +137,26 @@ class _Walk:
                 yield from self.extend([*path, entry])
 
 
+def _as_listed(layers: list[Layer]) -> list[list[Dense]]:
+    """The file's own order, where names mislead: fc1, block1.fc1, block1.fc2, fc2."""
+    dense = [x for x in layers if isinstance(x, Dense) and not UNWANTED.search(x.name)]
+    fits = all(before.outputs == after.inputs > 1 for before, after in pairwise(dense))
+    return [dense] if dense and fits and dense[-1].outputs <= _NARROW else []
+
+
 def _cost(path: list[Dense], longest: int) -> float:
     names = [layer.name for layer in path]
     scopes = {family(name).rpartition(".")[0] for name in names}
+    # A layer of features beside the head fits before it too, and belongs to the colour.
+    lone = len(path) > 2 and family(names[-2]) != family(names[-3])
     return (
         0.3 * (1 - len(path) / longest)
         + 0.1 * (path[-1].outputs > 1)
+        + 0.5 * (path[-1].outputs == 3)
+        + 0.3 * bool(lone and _FEATURES.search(names[-2]))
         + 0.05 * len(scopes)
-        + 1.0 * any(map(_UNWANTED.search, names))
+        + 1.0 * any(map(UNWANTED.search, names))
+        + 0.5 * bool(UNWANTED.search(".".join(names[-1].split(".")[-2:])))
         - 0.2 * bool(_WANTED.search(names[-1]))
     )
 

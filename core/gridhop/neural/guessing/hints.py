@@ -1,9 +1,7 @@
 """What a checkpoint's settings, layer objects and side files say about its network."""
 
-import json
 import math
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +9,11 @@ from gridhop.errors import GridhopError
 from gridhop.neural import overrides
 from gridhop.neural.activations import Activation
 from gridhop.neural.containers.contents import Contents, Module
+from gridhop.neural.guessing import configs
 
-_CONFIGS = ("specs.json", "config.json", "args.json", "config.yaml", "hparams.yaml", "args.txt")
-_MAX_CONFIG_BYTES = 1 << 20
-_ASSIGNMENT = re.compile(r"^[ \t]*(\w+)[ \t]*[:=][ \t]*[\"']?([\w.+-]+)", re.M)
 _ACTIVATION_KEY = r"(hidden_)?(act|activation|nonlinearity|nl)(_?(fn|func|function|type|name))?"
 _OMEGA_KEY = r"((first|hidden)_)?(omega(_?0)?|w0|ww)(_(initial|first|hidden))?"
+_OTHER_SECTION = re.compile(r"(colou?r|rgb|rendering|radiance|texture)\w*\.", re.I)
 _PARAMETERS = {"leaky_relu": "negative_slope", "elu": "alpha", "softplus": "beta"}
 
 
@@ -25,18 +22,21 @@ class Hints:
 
     def __init__(self, contents: Contents, path: Path | None) -> None:
         self.contents = contents
-        self.settings = dict(contents.settings)
-        for side in _side_files(path) if path else ():
-            self.settings = _read_config(side) | self.settings
+        self.settings = (configs.settings_near(path) if path else {}) | contents.settings
         for name, tensor in contents.tensors.items():
-            if 0 < tensor.size <= 6:
+            if 0 < tensor.size <= 6 and tensor.dtype.kind != "c":
                 values = tensor.ravel().tolist()
-                self.settings |= dict(_flattened(values if tensor.ndim else values[0], name))
-        self._leaves = [(k.rpartition(".")[2].lower(), v) for k, v in self.settings.items()]
-
-    @property
-    def is_deepsdf(self) -> bool:
-        return "deep_sdf_decoder" in self.values("networkarch")
+                self.settings |= dict(configs.flattened(values if tensor.ndim else values[0], name))
+        # A colour network has settings of its own, and a list of one is as good as its item.
+        names = {
+            k: k.removesuffix(".0") if f"{k[:-1]}1" not in self.settings else k
+            for k in self.settings
+        }
+        self._leaves = [
+            (names[name].rpartition(".")[2].lower(), value)
+            for name, value in self.settings.items()
+            if not _OTHER_SECTION.search(name)
+        ]
 
     def values(self, pattern: str) -> list[Any]:
         key = re.compile(pattern)
@@ -47,14 +47,14 @@ class Hints:
 
     def activations(self) -> dict[str, bool]:
         """The activations mentioned anywhere, each with whether its parameter is known too."""
-        found = {"relu": True} if self.is_deepsdf else {}
+        found = {}
         for text in dict.fromkeys(map(str, self.values(_ACTIVATION_KEY))):
             name, _, number = text.removesuffix("()").rpartition("nn.")[2].partition(":")
             if Activation.known(name):
                 activation, certain = self._with_parameter(name, _number(number))
                 found[str(activation)] = certain
-        for module in self.contents.modules.values():
-            if described := self.activation_of(module):
+        for name, module in self.contents.modules.items():
+            if not _OTHER_SECTION.search(name) and (described := self.activation_of(module)):
                 found[str(described[0])] = described[1]
         found.pop("none", None)
         return found
@@ -92,12 +92,20 @@ class Hints:
         return (first[0], every[-1]) if first and min(first[0], every[-1]) > 0 else None
 
     def domain(self) -> str | None:
-        key = re.compile(r"(?:^|\.)(?:domain|bounds|aabb|bbox|bounding_box)(?:\.\d){1,2}$")
+        names = "domain|bounds|aabb|bbox|bounding_box|grid_boundary"
+        key = re.compile(rf"(?:^|\.)(?:{names})(?:\.\d){{1,2}}$")
         corners = [_number(value) for name, value in self.settings.items() if key.search(name)]
         try:
             return overrides.show_domain(overrides.parse_domain(",".join(map(str, corners))))
         except GridhopError:
             return None  # whatever these are, they are not a box
+
+    def setting(self, ending: str) -> float | None:
+        """The number whose dotted name ends so."""
+        found = (
+            _number(v) for name, v in self.settings.items() if f".{name}".endswith(f".{ending}")
+        )
+        return next((number for number in found if number is not None), None)
 
 
 def _number(value: Any) -> float | None:
@@ -106,36 +114,3 @@ def _number(value: Any) -> float | None:
     except (TypeError, ValueError, OverflowError):
         return None
     return number if math.isfinite(number) and abs(number) < 1e9 else None
-
-
-def _side_files(path: Path) -> list[Path]:
-    own = [f"{path.stem}{end}" for end in (".specs.json", ".json", ".yaml", ".yml", ".conf")]
-    found = [path.parent / name for name in (*own, *_CONFIGS)]
-    found.append(path.absolute().parent.parent / "specs.json")  # DeepSDF's experiment folder
-    return [side for side in found if side != path and _small_file(side)]
-
-
-def _small_file(path: Path) -> bool:
-    try:
-        return path.is_file() and path.stat().st_size <= _MAX_CONFIG_BYTES
-    except OSError:
-        return False  # a name that is too long, or a folder that we may not read
-
-
-def _read_config(path: Path) -> dict[str, Any]:
-    try:
-        text = path.read_text("utf-8", errors="replace")
-    except OSError as error:
-        raise GridhopError(f"'{path.name}' beside it cannot be read: {error.strerror}") from error
-    try:
-        return dict(_flattened(json.loads(text), ""))
-    except (ValueError, RecursionError):  # YAML, HOCON and argument lists all assign by the line
-        return dict(_ASSIGNMENT.findall(text))
-
-
-def _flattened(value: Any, name: str) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, dict | list):
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from _flattened(item, f"{name}.{key}")
-    else:
-        yield name, value

@@ -13,6 +13,8 @@ from gridhop.neural.containers.contents import Array
 from gridhop.neural.graph import Floats
 
 _CODES = re.compile(r"latent|(?<![a-z])(lat|codes?|embeddings?|z)(?![a-z])", re.I)
+_NO_CODES = re.compile(r"hash|grid|table|plane|appearance|camera|pose|time|freq|\d\.weight$", re.I)
+_MAX_CODES = 100_000  # more than any set of shapes, and fewer than a hash table's rows
 
 
 def find_codes(tensors: Mapping[str, Array], path: Path | None, inputs: int) -> Floats:
@@ -30,7 +32,11 @@ def find_codes(tensors: Mapping[str, Array], path: Path | None, inputs: int) -> 
 
 
 def _candidates(tensors: Mapping[str, Array], path: Path | None) -> Iterator[tuple[str, Array]]:
-    yield from ((name, t) for name, t in tensors.items() if _CODES.search(name) and t.ndim > 1)
+    for name, tensor in tensors.items():
+        listed = tensor.ndim > 1 and tensor.size == len(tensor) * tensor.shape[-1]
+        if listed and len(tensor) < _MAX_CODES and _CODES.search(name):
+            if not _NO_CODES.search(name):
+                yield name, tensor
     for side in _code_files(path) if path else ():
         try:
             stored = containers.read_file(side).tensors

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop.neural import probe
-from gridhop.neural.probe import Array, Domain, Field
+from gridhop.neural.probe import Array, Domain, Stepwise
+from gridhop.steps import Steps
 
 EVALUATIONS = 18  # for each surface sample, roughly
 _NO_SURFACE = 4.0
@@ -35,6 +36,16 @@ class Verdict(NamedTuple):
         return 0.6 < self.slope < 1.6 and self.unevenness < 0.3 and self.roughness < 0.4
 
     @property
+    def is_convincing(self) -> bool:
+        """So like a distance that wrong answers could hardly have made it."""
+        return self.is_distance and self.loss_if_closed < 0.4
+
+    @property
+    def is_surface(self) -> bool:
+        """Smooth enough to have been trained, whatever the field does further out."""
+        return self.has_surface and self.unevenness < 0.6 and self.roughness < 0.7
+
+    @property
     def is_shape(self) -> bool:
         """A distance may touch its box. Anything else must be closed, or it may be noise."""
         closed = self.openness < 0.02 and self.unevenness < 0.6 and self.roughness < 0.6
@@ -43,12 +54,12 @@ class Verdict(NamedTuple):
         )
 
 
-def judge(field: Field, domain: Domain, level: float | None, count: int) -> Verdict:
+def judge(field: Stepwise, domain: Domain, level: float | None, count: int) -> Steps[Verdict]:
     """From `count` surface samples. A `level` of None is guessed."""
     size = probe.extent(domain)
     points = probe.spread(5 * count, domain)
-    rim = _on_boundary(points[:count], domain)
-    values, rim_values = np.split(field(np.vstack([points, rim])), [len(points)])
+    rim = on_boundary(points[:count], domain)
+    values, rim_values = np.split((yield from field(np.vstack([points, rim]))), [len(points)])
     if not (np.isfinite(values).all() and np.isfinite(rim_values).all()):
         return Verdict(2 * _NO_SURFACE, level or 0.0, 1.0)
     if level is None:
@@ -56,23 +67,28 @@ def judge(field: Field, domain: Domain, level: float | None, count: int) -> Verd
     sign = 1.0 if (rim_values < level).mean() <= 0.5 else -1.0
     openness = float((sign * (rim_values - level) < 0).mean())
 
-    def signed(at: Array) -> Array:
-        return np.asarray(sign * (field(at.astype(np.float32, copy=False)) - level))
+    signed = signed_field(field, level, sign)
 
     far = points[: count // 2] * 0.9 + 0.1 * np.mean(domain, axis=0)
-    points, depths = _find_inside(signed, points, sign * (values - level), domain)
-    surface = probe.surface_points(signed, 0.0, points, depths, count // 2)
-    if not len(surface):
+    points, depths = yield from find_inside(signed, points, sign * (values - level), domain)
+    near = yield from _near_surface(signed, points, depths, 0.0, size, count // 2, level == 0.5)
+    far_slope, far_loss = yield from _far_from_surface(signed, far, size, near[0])
+    # A network that saw no inside, or an unsigned one, lies flat along its level: look just above.
+    above = far_slope * size / 128
+    flat = float((np.abs(values - level) < above / 8).mean()) > 0.02
+    if (flat or near[0] < far_slope / 2) and level != 0.5:
+        near = yield from _near_surface(signed, points, depths, above, size, count // 2, False)
+    slope, unevenness, roughness = near
+    if not slope:
         nearness = np.abs(depths).min() / (np.abs(depths).max() + 1e-30)
         return Verdict(_NO_SURFACE + float(nearness), level, sign)
-    slope, unevenness, roughness = _near_surface(signed, surface, size, level == 0.5)
-    far_slope, far_loss = _far_from_surface(signed, far, size, slope)
     # A blurred thin shape is flat at its surface, and a clamped distance is flat far from it.
     misscale = min(_misscale(slope), _misscale(far_slope) + 0.1 + 0.1 * (slope > 2))
     loss = 0.6 * unevenness + 0.3 * roughness + 0.7 * misscale + far_loss
     logits = min(slope, 2 * far_slope) > 2.5 or level == 0.5
     if logits:  # nothing trained them to be even, so a smoother one is hardly a likelier one
         loss = 0.6 + 0.25 * loss
+    loss *= 0.6 if flat else 1  # wrong answers would have shifted it off the level
     loss += _cost_of_opening(openness) + 0.1 * (logits == (sign > 0))
     if not math.isfinite(loss):
         return Verdict(2 * _NO_SURFACE, level, sign)
@@ -82,24 +98,45 @@ def judge(field: Field, domain: Domain, level: float | None, count: int) -> Verd
     return verdict
 
 
+def signed_field(field: Stepwise, level: float, sign: float) -> Stepwise:
+    """The field that is negative inside."""
+
+    def signed(at: Array) -> Steps[Array]:
+        return np.asarray(sign * ((yield from field(at.astype(np.float32, copy=False))) - level))
+
+    return signed
+
+
 def _cost_of_opening(openness: float) -> float:
     return min(4 * openness, 0.2) + openness
 
 
 def _near_surface(
-    signed: Field, surface: Array, size: float, saturates: bool
-) -> tuple[float, float, float]:
-    """The slope there, its unevenness, and the roughness."""
-    heights, gradient = probe.gradients(signed, surface, size / 1024)
+    signed: Stepwise,
+    points: Array,
+    depths: Array,
+    level: float,
+    size: float,
+    count: int,
+    saturates: bool,
+) -> Steps[tuple[float, float, float]]:
+    """The slope there, its unevenness, and the roughness. The slope is 0 if there is no surface."""
+    surface = yield from probe.surface_steps(signed, level, points, depths, count)
+    if not len(surface):
+        return 0.0, 1.0, 1.0
+    heights, gradient = yield from probe.gradient_steps(signed, surface, size / 1024)
     slopes = np.linalg.norm(gradient, axis=1) + 1e-12
     slope, reach = float(np.median(slopes)), size / 64
-    climbed = (signed(surface + gradient / slopes[:, None] * reach) - heights) / (reach * slopes)
+    higher = yield from signed(surface + gradient / slopes[:, None] * reach)
+    climbed = (higher - heights) / (reach * slopes)
     if saturates:  # a probability levels off at once; it need only stay outside
         climbed = np.where(climbed > 0, np.maximum(climbed, 0.7), 0.0)
     return slope, _scatter(slopes, slope), float(np.minimum(np.abs(climbed - 1), 1.0).mean())
 
 
-def _far_from_surface(signed: Field, far: Array, size: float, slope: float) -> tuple[float, float]:
+def _far_from_surface(
+    signed: Stepwise, far: Array, size: float, slope: float
+) -> Steps[tuple[float, float]]:
     """The usual slope there, and a loss.
 
     Differences are taken over long steps, or else any activation that rounds off a ReLU network's
@@ -107,13 +144,14 @@ def _far_from_surface(signed: Field, far: Array, size: float, slope: float) -> t
     """
     step = size / 20
     offsets = np.vstack([np.zeros(3), step * np.eye(3), -step * np.eye(3)])
-    values = signed((far + offsets[:, None]).reshape(-1, 3)).reshape(7, -1).astype(np.float64)
+    values = yield from signed((far + offsets[:, None]).reshape(-1, 3))
+    values = values.reshape(7, -1).astype(np.float64)
     gradient = (values[1:4] - values[4:]).T / (2 * step)
     slopes = np.linalg.norm(gradient, axis=1) + 1e-12
     usual = float(np.median(slopes))
     # From any point, a distance leads straight to the surface.
     travel = np.clip(values[0] / max(usual, slope / 4), -size, size)
-    landed = signed(far - gradient / slopes[:, None] * travel[:, None])
+    landed = yield from signed(far - gradient / slopes[:, None] * travel[:, None])
     missed = np.minimum(np.abs(landed) / (np.abs(values[0]) + usual * step + 1e-30), 1.0).mean()
     too_steep = np.log(np.maximum(slopes / max(slope, 1.0), 1.0)).mean()
     # Clamped distances and logits mean little out here, so beyond a point nothing counts.
@@ -130,7 +168,7 @@ def _misscale(slope: float) -> float:
     return min(abs(math.log(slope)), 0.5 if slope > 1 else 1.5)
 
 
-def _on_boundary(points: Array, domain: Domain) -> Array:
+def on_boundary(points: Array, domain: Domain) -> Array:
     rim, rows = points.copy(), np.arange(len(points))
     rim[rows, rows % 3] = np.array(domain)[rows // 3 % 2, rows % 3]
     return rim
@@ -143,9 +181,9 @@ def _is_probability(values: Array) -> bool:
     )
 
 
-def _find_inside(
-    signed: Field, points: Array, depths: Array, domain: Domain
-) -> tuple[Array, Array]:
+def find_inside(
+    signed: Stepwise, points: Array, depths: Array, domain: Domain
+) -> Steps[tuple[Array, Array]]:
     """More samples around the deepest ones, for a thin shape that the first few have missed."""
     count = len(points) // 5
     for reach in (8, 16, 32):
@@ -154,5 +192,6 @@ def _find_inside(
         deepest = points[np.argsort(depths, kind="stable")[: count // 4]]
         jitter = probe.spread(len(deepest) * 6, probe.UNIT_DOMAIN) * (probe.extent(domain) / reach)
         nearby = np.clip(np.repeat(deepest, 6, axis=0) + jitter, *np.array(domain))
-        points, depths = np.vstack([points, nearby]), np.concatenate([depths, signed(nearby)])
+        depths = np.concatenate([depths, (yield from signed(nearby))])
+        points = np.vstack([points, nearby])
     return points, depths

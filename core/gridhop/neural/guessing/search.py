@@ -8,16 +8,16 @@ file gives the same guess on a slow machine.
 import heapq
 import math
 from collections.abc import Callable, Mapping
-from functools import cached_property
-from itertools import product
 from typing import NamedTuple
 
 from gridhop.neural.body import Body, Choice, Question
 from gridhop.neural.guessing.likeness import EVALUATIONS, Verdict
+from gridhop.steps import Steps
 
-_COMMON = 0.026  # answers that cost more are tried only if they are cheap to try, or needed
+_COMMON = 0.041  # answers that cost more are tried only if they are cheap to try, or needed
 _RARE = 0.15  # and these only if nothing else makes a shape
 _QUICK, _CAREFUL = 48, 384  # surface samples
+_KEPT = 12
 _CONVINCING = 0.3
 _CALL = 8e7  # what one trial costs beside its products, in multiplications
 # Budgets, in multiplications: for a field that is a fine distance, any shape, or nothing so far.
@@ -32,13 +32,14 @@ class Result(NamedTuple):
     verdict: Verdict
     loss: float  # the verdict's, and the answers' costs
     plausible: bool
+    rarity: float  # the answers' costs
 
 
 class Search:
     def __init__(
         self,
         questions: Mapping[str, Question],
-        trial: Callable[[Choice, int], Verdict],
+        trial: Callable[[Choice, int], Steps[Verdict]],
         body: Body,
     ) -> None:
         self._names = list(questions)
@@ -49,26 +50,43 @@ class Search:
         self._price = _CALL + body.weights * _QUICK * EVALUATIONS
         self._tried: dict[Answers, Result] = {}
 
-    def best(self) -> Result:
-        self._descend(tuple(min(c, key=c.__getitem__) for c in self._costs), _COMMON, _FULL)
-        self._descend(self._leaders(1)[0], _RARE, _EASY)
+    def best(self) -> Steps[list[Result]]:
+        """The results worth a second look, the best first."""
+        likeliest = tuple(min(costs, key=costs.__getitem__) for costs in self._costs)
+        yield from self._try(likeliest)
+        yield from self._descend(likeliest, _COMMON, _FULL)
+        yield from self._descend(self._leaders(1)[0], _RARE, _EASY)
         for budget, rarest in ((_FAIR, _RARE), (_FULL, math.inf)):
-            for answers in self._likeliest if self._needed() >= budget else ():
+            for answers in (yield from self._likeliest()) if self._needed() >= budget else ():
                 if self._needed() < budget or self._spent(budget) or self._cost(answers) > rarest:
                     break
-                self._loss(answers)
+                yield from self._try(answers)
             for answers in self._leaders(2) if self._needed() >= budget else ():
-                self._descend(answers, rarest, budget * 1.4)
-        lowest = self._loss(self._leaders(1)[0])
-        close = [a for a in self._leaders(4) if self._loss(a) < lowest * 1.2 + 0.03]
+                yield from self._descend(answers, rarest, budget * 1.4)
+        leaders = self._leaders(_KEPT)
+        lowest = self._loss(leaders[0])
+        close = [a for a in leaders[:4] if self._loss(a) < lowest * 1.2 + 0.03]
         count = _CAREFUL if self._price < 1.5 * _CALL else _CAREFUL // 2
-        return min((self._result(answers, count) for answers in close), key=lambda r: r.loss)
+        careful = []
+        for answers in close:
+            careful.append((yield from self.result(answers, count)))
+        rest = [self._tried[answers] for answers in leaders[len(close) :]]
+        return sorted(careful, key=lambda result: result.loss) + rest
+
+    def result(self, answers: Answers, count: int) -> Steps[Result]:
+        choice = dict(zip(self._names, answers, strict=True))
+        verdict = yield from self._trial(choice, count)
+        # The less a field is like a distance, the less its score says, and the more custom does.
+        rarity = self._cost(answers)
+        cost = rarity * (0.2 + 10 * min(verdict.loss, 1.0))
+        loss = verdict.loss + cost + 0.15 * (not verdict.is_shape)
+        return Result(choice, verdict, loss, verdict.is_shape and loss < self._worst, rarity)
 
     def _needed(self) -> float:
         leader = self._tried[self._leaders(1)[0]]
         return _EASY if leader.loss < _CONVINCING else _FAIR if leader.plausible else _FULL
 
-    def _descend(self, answers: Answers, rarest: float, budget: float) -> None:
+    def _descend(self, answers: Answers, rarest: float, budget: float) -> Steps[None]:
         start = None
         while answers != start:
             start = answers
@@ -81,15 +99,23 @@ class Search:
                         break
                     if self._spent(budget):
                         return
+                    yield from self._try(changed)
                     answers = min(answers, changed, key=self._loss)
 
-    @cached_property
-    def _likeliest(self) -> list[Answers]:
-        combinations: list[Answers] = [()]
+    def _likeliest(self) -> Steps[list[Answers]]:
+        limit = int(_FULL / _CALL)
+        combinations: list[tuple[float, Answers]] = [(0.0, ())]
         for costs in self._costs:
-            longer = ((*head, option) for head, option in product(combinations, costs))
-            combinations = heapq.nsmallest(int(_FULL / _CALL), longer, key=self._cost)
-        return combinations
+            options = sorted(costs, key=costs.__getitem__)
+            # The nth cheapest option with the mth cheapest head has n·m cheaper pairs before it.
+            longer = (
+                (cost + costs[option], (*head, option))
+                for rank, option in enumerate(options, 1)
+                for cost, head in combinations[: limit // rank]
+            )
+            combinations = heapq.nsmallest(limit, longer, key=lambda pair: pair[0])
+            yield None
+        return [answers for _, answers in combinations]
 
     def _leaders(self, count: int) -> list[Answers]:
         return heapq.nsmallest(count, self._tried, key=self._loss)
@@ -100,17 +126,11 @@ class Search:
         return len(self._tried) * price > budget
 
     def _cost(self, answers: Answers) -> float:
-        return sum(costs[answer] for costs, answer in zip(self._costs, answers, strict=False))
+        return sum(costs[answer] for costs, answer in zip(self._costs, answers, strict=True))
 
     def _loss(self, answers: Answers) -> float:
-        if answers not in self._tried:
-            self._tried[answers] = self._result(answers, _QUICK)
         return self._tried[answers].loss
 
-    def _result(self, answers: Answers, count: int) -> Result:
-        choice = dict(zip(self._names, answers, strict=True))
-        verdict = self._trial(choice, count)
-        # The less a field is like a distance, the less its score says, and the more custom does.
-        cost = self._cost(answers) * (0.2 + 10 * min(verdict.loss, 1.0))
-        loss = verdict.loss + cost + 0.3 * (not verdict.is_shape)
-        return Result(choice, verdict, loss, verdict.is_shape and loss < self._worst)
+    def _try(self, answers: Answers) -> Steps[None]:
+        if answers not in self._tried:
+            self._tried[answers] = yield from self.result(answers, _QUICK)
