@@ -134,7 +134,8 @@ def seed(corpus):
 
 def first_guess(search):
     """The search only repeats one trial with other answers, and would take all the time."""
-    return search._result(tuple(min(costs, key=costs.get) for costs in search._costs), 8)
+    answers = tuple(min(costs, key=costs.get) for costs in search._costs)
+    return [(yield from search.result(answers, 8))]
 
 
 if __name__ == "__main__":

@@ -34,17 +34,18 @@ def load_network(path: PathLike, **overrides: Any) -> Network:
     `OVERRIDES` lists the settings. They take precedence over answers stored by `remember`.
     A guess that may be wrong comes with a `GridhopWarning`.
     """
-    network = finish(_opening(Path(path), _answers(Path(path), overrides)))
+    network = finish(_opening(Path(path), _answers(Path(path), settings.as_text(overrides))))
     for doubt in network.warnings:
         warnings.warn(f"{path}: {doubt}", GridhopWarning, stacklevel=2)
     return network
 
 
-def load_steps(path: PathLike, recall: bool = True, **overrides: Any) -> Steps[Network]:
-    """`load_network` in short steps, measured and ready. Its `warnings` are the caller's to show."""
-    file = Path(path)
-    answers = _answers(file, overrides) if recall else settings.as_text(overrides)
-    network = yield from _opening(file, answers)
+def load_steps(path: PathLike, **overrides: Any) -> Steps[Network]:
+    """`load_network` in short steps, with the network's `warnings` left for the caller to show.
+
+    As in `remember`, an override of None sets aside what is stored for it.
+    """
+    network = yield from _opening(Path(path), _answers(Path(path), overrides))
     yield from network.measuring()
     return network
 
@@ -54,20 +55,17 @@ def remember(path: PathLike, **overrides: Any) -> Path:
 
     They are added to those stored before; None forgets one. Answers that do not load are refused.
     """
-    file = Path(path)
-    given = settings.as_text(overrides)
-    answers = _merged({k: v for k, v in _recall(file).items() if k not in overrides}, given)
-    if given:
-        finish(_opening(file, answers))
-    return store_answers(file, answers)
+    if settings.as_text(overrides):
+        finish(_opening(Path(path), _answers(Path(path), overrides)))
+    return store_answers(path, **overrides)
 
 
-def store_answers(path: PathLike, answers: Mapping[str, str]) -> Path:
-    """Replace what is remembered about a model, with answers that are known to load."""
-    target = _answers_file(Path(path))
+def store_answers(path: PathLike, **overrides: Any) -> Path:
+    """`remember`, for answers that are known to load."""
+    answers, target = _answers(Path(path), overrides), _answers_file(Path(path))
     draft = target.with_name(f".{target.name}.{os.getpid()}")
     try:
-        text = json.dumps({"version": _ANSWERS_VERSION, "overrides": dict(answers)}, indent=2)
+        text = json.dumps({"version": _ANSWERS_VERSION, "overrides": answers}, indent=2)
         draft.write_text(text + "\n", "utf-8")
         draft.replace(target)
     except OSError as error:
@@ -78,7 +76,8 @@ def store_answers(path: PathLike, answers: Mapping[str, str]) -> Path:
 
 
 def _answers(path: Path, overrides: Mapping[str, Any]) -> dict[str, str]:
-    return _merged(_recall(path), settings.as_text(overrides))
+    kept = {name: text for name, text in _recall(path).items() if name not in overrides}
+    return _merged(kept, settings.as_text(overrides))
 
 
 def _opening(path: Path, given: dict[str, str]) -> Steps[Network]:

@@ -83,7 +83,9 @@ def test_the_architecture_is_found_from_the_weights_alone(saved, name):
     network = load_network(path)
     assert_matches(network, trained(name))
     assert network.sign == (-1 if name == "occupancy" else 1)
-    assert 1 <= network.domain[1][0] / RECIPES[name][1].get("reach", 1) < 2
+    reach = RECIPES[name][1].get("reach", 1)
+    assert 0.72 * reach < network.domain[1][2] < 2 * reach  # the snowman's head ends at 0.72
+    assert reach > 1 or network.domain == ((-1, -1, -1), (1, 1, 1))
     assert load_network(path, **network.guesses) == network
     assert_matches(Network.from_bytes(network.to_bytes()), trained(name))
 

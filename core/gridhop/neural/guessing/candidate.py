@@ -43,14 +43,12 @@ class Candidate:
         """The best answers first. Other domains are tried only if the first shows no solid."""
         domain = self.questions["domain"]
         first = min(domain.costs, key=domain.costs.__getitem__)
-        here = self.questions | {"domain": Question({first: 0.0})}
-        results = yield from Search(here, self._trial, self.body).best()
+        results = yield from self._search_in(first)
         result = results[0]
         if len(domain.costs) == 1 or (self.family.fills_box and result.verdict.has_surface):
             return results
         if result.verdict.is_surface and (grown := (yield from self._grown(result))):
-            box = {"domain": grown.choice["domain"]}
-            return [grown, *(r._replace(choice={**r.choice, **box}) for r in results[1:])]
+            return (yield from self._search_in(grown))
         backed = result.verdict.is_surface and self.family.answer("domain")
         if (result.plausible or backed) and not result.verdict.openness:
             return results
@@ -127,8 +125,12 @@ class Candidate:
             warnings=doubts,
         )
 
-    def _grown(self, result: Result) -> Steps[Result | None]:
-        """The result in a larger box, if the solid reaches this one's sides and ends soon beyond them."""
+    def _search_in(self, domain: str) -> Steps[list[Result]]:
+        questions = self.questions | {"domain": Question({domain: 0.0})}
+        return Search(questions, self._trial, self.body).best()
+
+    def _grown(self, result: Result) -> Steps[str | None]:
+        """A larger box, if the solid reaches this one's sides and ends soon beyond them."""
         if not (yield from self.cut(result)):
             return None
         boxes = domains.larger(result.choice["domain"])
@@ -137,8 +139,7 @@ class Candidate:
             if not (yield from self.cut(grown)):
                 there = yield from self._trial(grown.choice, 192)
                 alike = there.unevenness < result.verdict.unevenness * 1.3 + 0.03
-                same = alike and there.sign == result.verdict.sign
-                return grown._replace(verdict=there, plausible=there.is_shape) if same else None
+                return text if alike and there.sign == result.verdict.sign else None
         return None
 
     def _ask(self, hints: Hints) -> dict[str, Question]:
@@ -228,7 +229,11 @@ class Candidate:
         graph = yield from self._graph(choice)
         level = 0.5 if self._level is None and graph.steps[-1].op == "sigmoid" else self._level
         field = yield from self._field(graph)
-        return (yield from judge(field, overrides.parse_domain(choice["domain"]), level, count))
+        verdict = yield from judge(field, overrides.parse_domain(choice["domain"]), level, count)
+        # Blocks that nothing in the file suggests are believed only if they make a fine distance.
+        blocks = self.questions.get("residual")
+        unlikely = blocks and blocks.costs[choice["residual"]] >= _RULED_OUT
+        return verdict if verdict.is_convincing or not unlikely else Verdict(9, verdict.level, 1)
 
     def _facts(self, result: Result, unsure: bool) -> Iterator[tuple[str, Fact]]:
         def source(name: str, read: bool = False) -> Source:

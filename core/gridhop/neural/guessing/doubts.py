@@ -1,4 +1,4 @@
-"""How sure a guess is: its fit, its rivals, the tensors that it leaves, and the box that cuts it."""
+"""How sure a guess is: its fit, its rivals, the tensors that it leaves, the box that cuts it."""
 
 import re
 from os.path import commonprefix
@@ -58,8 +58,8 @@ def check_usable(best: Reading) -> None:
         cause += ", and its weights look untrained"
     coded = "encoding" in unknown and "latent" not in candidate.given
     raise GridhopError(
-        f"{cause}. Set {names}{', or `latent` if it takes a code' * coded}; and `level` or `domain` "
-        f"if the surface is not at 0 within -1 to 1. {WAY_IN}"
+        f"{cause}. Set {names}{', or `latent` if it takes a code' * coded}; and `level` or "
+        f"`domain` if the surface is not at 0 within -1 to 1. {WAY_IN}"
     )
 
 
@@ -107,10 +107,10 @@ def of(readings: list[Reading]) -> Steps[list[str]]:
             f"the network's field has no surface at level {verdict.level:g} in the domain "
             f"{result.choice['domain']}; check `level`, `domain` and the other settings"
         )
-    elif wiring and not sound:
+    elif not sound and (wiring or ("residual" in guessed and not verdict.is_surface)):
         doubts.append(
             "the field is little like a distance, so these guesses may be wrong: "
-            + _listed({name: guessed[name] for name in wiring})
+            + _listed({name: guessed[name] for name in wiring or guessed})
         )
     twins = {
         r.candidate for r in readings if r.result.plausible and _is_twin(r.candidate, candidate)
@@ -127,12 +127,12 @@ def of(readings: list[Reading]) -> Steps[list[str]]:
             break
     if "layers" not in candidate.given and (unused := _suspects(best, readings)):
         doubts.append(f"{_some(unused)} went unused, and may be part of the field")
-    if solid and "domain" in guessed and not (candidate.family.fills_box or verdict.is_convincing):
-        if (yield from candidate.cut(result)):
-            doubts.append(
-                f"the solid reaches the sides of the guessed domain {guessed['domain']}, so it "
-                "may be cut off, or hold stray parts from where the network was not trained"
-            )
+    trusted = candidate.family.fills_box or verdict.is_convincing or "domain" not in guessed
+    if solid and not trusted and (yield from candidate.cut(result)):
+        doubts.append(
+            f"the solid reaches the sides of the guessed domain {guessed['domain']}, so it may be "
+            "cut off, or hold stray parts from where the network was not trained"
+        )
     return doubts
 
 

@@ -119,10 +119,10 @@ def _options(
         sources = {}
         for name, tensor in tensors.items():
             usable = tensor.dtype.kind == "f" and ":" not in name and not name.isdecimal()
+            # A layer's biases can have the right size by chance.
+            usable &= _is_matrix(tensor) or not re.search("bias|weight", name)
             if usable and tensor.size * (2 / 3 if _is_matrix(tensor) else 2 * axes) == count:
-                # One number, or a layer's biases, can have the right size by chance.
-                if _is_matrix(tensor) or not re.search(r"bias|weight", name):
-                    sources[name] = 0.0
+                sources[name] = 0.0
         sources = dict(list(sources.items())[:3])
         octaves, rest = divmod(count, 2 * axes)
         if not rest and 0 < octaves <= _MAX_OCTAVES:

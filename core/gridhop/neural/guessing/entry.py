@@ -78,7 +78,7 @@ class Entry:
         return overrides.latent_code(text, size, self.codes)[0]
 
     def _hides_code(self) -> bool:
-        """Whether a later layer takes an encoded point again, but not all the first one's inputs."""
+        """Whether a later layer takes an encoded point again, but not the whole input."""
         again = self._body.rejoining
         return 3 < again < self._body.inputs - 3 and self._fits(again, 3)
 

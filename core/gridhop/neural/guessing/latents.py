@@ -34,9 +34,9 @@ def find_codes(tensors: Mapping[str, Array], path: Path | None, inputs: int) -> 
 def _candidates(tensors: Mapping[str, Array], path: Path | None) -> Iterator[tuple[str, Array]]:
     for name, tensor in tensors.items():
         listed = tensor.ndim > 1 and tensor.size == len(tensor) * tensor.shape[-1]
-        if listed and len(tensor) < _MAX_CODES and _CODES.search(name):
-            if not _NO_CODES.search(name):
-                yield name, tensor
+        named = _CODES.search(name) and not _NO_CODES.search(name)
+        if listed and named and len(tensor) < _MAX_CODES:
+            yield name, tensor
     for side in _code_files(path) if path else ():
         try:
             stored = containers.read_file(side).tensors

@@ -1,4 +1,4 @@
-"""Robot neural distance functions: a trunk on joint angles and a point, and a head for each link."""
+"""Robot neural distance functions: a trunk on joint angles and a point, and a head a link."""
 
 from gridhop.neural.activations import Activation
 from gridhop.neural.body import Body, Choice, Question
