@@ -32,10 +32,14 @@ from gridhop.neural import (
     OVERRIDES,
     FitJob,
     Network,
+    adjusted,
     is_network,
     load_network,
+    load_steps,
     loading,
+    picture,
     remember,
+    store_answers,
 )
 from gridhop.neural.containers import safetensors
 from gridhop.neural.fitting.surface import Surface
@@ -103,6 +107,10 @@ __all__ = [
     "loading",
     "remember",
     "safetensors",
+    "adjusted",
+    "load_steps",
+    "picture",
+    "store_answers",
     # Fitting
     "FitJob",
     "Surface",
