@@ -6,22 +6,24 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from bpy.types import Object
+from bpy.types import Object, ViewLayer
 
 from gridhop import Shape
-from gridhop.arrays import Array
-from gridhop.shapes import SHAPES
+from gridhop.host import SHAPES, Array
 
-from . import meshes, tree
+from . import declared, meshes, moments, tree, wires
 
 _MANY = 500  # shapes in a model, beyond which each gets a plain box
 _SAMPLES = 40  # across a section
-_BOXED = ("box", "formula", "neural")  # too plain, or too slow, for sections
+# Too plain, or too slow, for sections.
+_BOXED = ("box", "formula", "neural", "from_mesh", "from_volume")
 _STAND_IN = 0.5  # half the size of the cage of a shape that has no end
 _CORNERS = itertools.product((0, 1), repeat=3)
 _EDGE_ENDS = np.concatenate(
     [pair for pair in itertools.combinations(_CORNERS, 2) if np.not_equal(*pair).sum() == 1]
 )
+# Unseen, where wires are off. Apply Transform needs points to leave its trace in.
+_WITNESSES = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], np.float32) / 1000
 
 
 def style(obj: Object) -> None:
@@ -29,43 +31,45 @@ def style(obj: Object) -> None:
     obj.hide_render = obj.show_in_front = True
 
 
-def redraw(model: Object, shapes: list[tuple[Object, Shape]], layer: Any) -> None:
-    for obj, shape in shapes:
-        shown = tree.data(model).all_wires or obj.select_get(view_layer=layer)
-        if obj.show_in_front != shown and not obj.library:
-            obj.show_in_front = shown
-        fit(obj, shape if shown else None, boxed=len(shapes) > _MANY)
-
-
-def are_stale(model: Object, layer: Any) -> bool:
-    """Whether the wires that are drawn have fallen behind the selection."""
-    shapes = () if tree.data(model).all_wires else tree.members(model)
-    return any(obj.show_in_front != obj.select_get(view_layer=layer) for obj in shapes)
-
-
-def fit(obj: Any, shape: Shape | None, boxed: bool = False) -> None:
+def fit(obj: Any, shape: Shape, model: Object, layer: ViewLayer) -> None:
     """Redraw an object's cage if it does not show this shape. Curves and empties need none."""
-    if obj.type != "MESH" or obj.mode != "OBJECT" or obj.data.library:
+    if obj.library or obj.mode != "OBJECT":
         return
-    segments: Array = np.empty((0, 3), np.float32)
-    if shape is not None:
+    held = tree.data(model)
+    shown = held.all_wires or obj.select_get(view_layer=layer)
+    if obj.show_in_front != shown:
+        obj.show_in_front = shown
+    if obj.data is None or obj.data.library:
+        return
+    wires.conceal(obj)
+    if obj.type != "MESH" or obj.data.is_editmode:
+        return
+    points, edges = _WITNESSES, 0
+    if shown or obj.data.users > 1:
         own = tuple((p.name, getattr(shape, p.name)) for p in shape.own_params())
-        segments = _segments(shape.kind, shape.bounds, own, boxed)
-    # Compared by content, so that a cage also recovers from Apply Scale and from Edit mode.
-    if np.array_equal(meshes.positions(obj.data), segments):
-        return
-    if obj.data.users > 1:
-        obj.data = obj.data.copy()
+        draw = _segments if declared.data_param(shape) else _kept_segments  # data may be large
+        points = draw(shape.kind, shape.bounds, own, len(held.members) > _MANY)
+        edges = len(points) // 2
+    if matrix := tree.applied(obj):
+        points = (points @ np.array(matrix.to_3x3()).T + matrix.translation[:]).astype(np.float32)
     mesh = obj.data
+    drawn = len(mesh.edges) == edges and moments.kept(mesh) is not None
+    if not drawn or not np.array_equal(meshes.positions(mesh), points):
+        _draw(mesh, points, edges)
+
+
+def _draw(mesh: Any, points: Array, edges: int) -> None:
     mesh.clear_geometry()
-    mesh.vertices.add(len(segments))
-    mesh.edges.add(len(segments) // 2)
-    mesh.vertices.foreach_set("co", segments.ravel())
-    mesh.edges.foreach_set("vertices", np.arange(len(segments), dtype=np.int32))
+    mesh.vertices.add(len(points))
+    mesh.edges.add(edges)
+    mesh.vertices.foreach_set("co", points.ravel())
+    mesh.edges.foreach_set("vertices", np.arange(2 * edges, dtype=np.int32))
+    marks = mesh.attributes.new(wires.MARK, "BOOLEAN", "POINT")
+    marks.data.foreach_set("value", np.ones(len(points), bool))
     mesh.update()
+    moments.keep(mesh, points)
 
 
-@lru_cache(maxsize=4096)
 def _segments(kind: str, bounds: Any, own: tuple[tuple[str, Any], ...], boxed: bool) -> Array:
     """(2n, 3): the two ends of each wire."""
     form = SHAPES[kind](**dict(own))
@@ -78,29 +82,45 @@ def _segments(kind: str, bounds: Any, own: tuple[tuple[str, Any], ...], boxed: b
     if boxed or endless or bounds or form.kind in _BOXED:
         return _box_edges(box)
     middle, inset = box.mean(axis=0), 0.002 * (box[1, 2] - box[0, 2])
-    wires = [_section(form, box, axis, place) for axis, place in enumerate(middle)]
+    planes = [*enumerate(middle), (2, box[0, 2] + inset), (2, box[1, 2] - inset)]
+    points = np.stack([_plane(box, axis, place) for axis, place in planes])
+    values = form(points.reshape(-1, 3)).reshape(*points.shape[:-1], 1)
+    *sections, bottom, top = map(_section, np.concatenate([points, values], axis=-1))
     # A flat end is outlined too. On a round one, a section this near the tip is a speck.
-    for end, inward in ((box[0, 2], inset), (box[1, 2], -inset)):
-        cap = _section(form, box, 2, end + inward)
-        if len(cap) and np.ptp(cap[:, 0]) > 0.2 * (box[1, 0] - box[0, 0]):
-            wires.append(cap)
-    return np.concatenate(wires).astype(np.float32)
+    wide = 0.2 * (box[1, 0] - box[0, 0])
+    caps = [cap for cap in (bottom, top) if len(cap) and np.ptp(cap[:, 0]) > wide]
+    found = np.concatenate(sections + caps).astype(np.float32)
+    return found if len(found) else _box_edges(box)
+
+
+_kept_segments = lru_cache(maxsize=4096)(_segments)
 
 
 def _box_edges(box: Array) -> Array:
     return np.asarray(box[_EDGE_ENDS, np.arange(3)], np.float32)
 
 
-def _section(form: Shape, box: Array, axis: int, place: float) -> Array:
-    """Marching squares in the plane where that axis has that value."""
+def _plane(box: Array, axis: int, place: float) -> Array:
+    """(n, n, 3): points across the box, where that axis has that value."""
     margin = 0.02 * (box[1] - box[0])
     lines = list(np.linspace(box[0] - margin, box[1] + margin, _SAMPLES).T)
     lines[axis] = np.array([place])
-    points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 3)
-    grid = np.column_stack([points, form(points)]).reshape(_SAMPLES, _SAMPLES, 4)
+    return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(_SAMPLES, _SAMPLES, 3)
+
+
+def _section(grid: Array) -> Array:
+    """Marching squares over (n, n, 4): points and their values."""
     # (cells, corners in a ring, xyz and value). A ring crosses the surface an even number of times.
     ring = np.stack([grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]], axis=2)
     ahead = np.roll(ring, -1, axis=2)
     crossing = (ring[..., 3] < 0) != (ahead[..., 3] < 0)
     a, b = ring[crossing], ahead[crossing]
     return np.asarray(a + (b - a) * a[:, 3:] / (a[:, 3:] - b[:, 3:]))[:, :3]
+
+
+def redraw(*_: Any) -> None:
+    pass
+
+
+def are_stale(*_: Any) -> bool:
+    return False

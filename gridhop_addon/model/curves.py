@@ -6,28 +6,40 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Depsgraph, Object
+from mathutils import Matrix
 
 from gridhop import GridhopError, Shape
-from gridhop.arrays import Array
+from gridhop.host import Array, Modifier
 
+from . import wires
 from .declared import decimal
 
 LINES = ("paths", "outlines")  # the parameters that a curve holds
 TYPES = ("CURVE", "FONT")
 
 
-def line_param(kind: type[Shape]) -> str | None:
+def line_param(kind: type[Shape] | type[Modifier]) -> str | None:
     return next((p.name for p in kind.own_params() if p.name in LINES), None)
 
 
-def read(obj: Any, depsgraph: Any, param: str) -> list[list[list[float]]]:
+def is_deformed(obj: Object) -> bool:
+    """Whether a curve's lines are more than its own points."""
+    return bool(wires.foreign_modifiers(obj) or getattr(obj.original.data, "shape_keys", None))
+
+
+def read(
+    obj: Object, depsgraph: Depsgraph, param: str, matrix: Matrix | None = None
+) -> list[list[list[float]]]:
     """Points (x, y, z, radius) for paths, or (x, y) for outlines, which always count as closed."""
     if obj.type not in TYPES:
-        raise GridhopError("this kind of shape must be a curve or text object")
+        raise GridhopError("it must be a curve or a text; if it was converted, undo that")
     lines = []
     with _splines(obj, depsgraph) as splines:
         for spline in splines:
             points = _sample(spline)
+            if matrix:
+                points[:, :3] = points[:, :3] @ np.array(matrix.to_3x3()).T + matrix.translation[:]
             if param == "outlines":
                 points = points[:, :2]
             elif spline.use_cyclic_u:
@@ -43,7 +55,7 @@ def read(obj: Any, depsgraph: Any, param: str) -> list[list[list[float]]]:
 def _splines(obj: Any, depsgraph: Any) -> Iterator[Any]:
     if obj.type == "CURVE" and obj.original.mode == "EDIT":
         yield obj.original.data.splines
-    elif obj.type == "CURVE" and not (obj.modifiers or obj.original.data.shape_keys):
+    elif obj.type == "CURVE" and not is_deformed(obj):
         yield obj.original.data.splines if depsgraph is None else _animated(obj, depsgraph)
     else:
         try:
@@ -134,7 +146,14 @@ _STARTERS: dict[str, list[tuple[float, ...]]] = {
 }  # fmt: skip
 
 
-def starter(kind: str, param: str) -> Any:
+def flatten(curve: Any) -> None:
+    """Leave it only its lines: some exporters would write the faces of a fill or a bevel."""
+    curve.bevel_depth = curve.extrude = 0
+    if curve.dimensions == "2D":
+        curve.fill_mode = "NONE"
+
+
+def starter(kind: str, param: str, size: float) -> Any:
     """A Bézier curve for a new shape."""
     rows = _STARTERS.get(kind) or _STARTERS["tube" if param == "paths" else "extrude"]
     curve = _new_curve(kind.title(), param)
@@ -143,7 +162,7 @@ def starter(kind: str, param: str) -> Any:
     spline.resolution_u = 8
     spline.bezier_points.add(len(rows) - 1)
     for point, (*place, radius, _) in zip(spline.bezier_points, rows, strict=True):
-        point.co, point.radius = place, radius
+        point.co, point.radius = [size * value for value in place], radius
     for point, (*_, corner) in zip(spline.bezier_points, rows, strict=True):
         point.handle_left_type = point.handle_right_type = "VECTOR" if corner else "AUTO"
     return curve

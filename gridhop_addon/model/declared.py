@@ -10,18 +10,20 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from bpy import props
+from bpy.types import ID, PropertyGroup
 
 from gridhop import GridhopError
-from gridhop.shapes import Param
+from gridhop.host import Param
 
 Update = Callable[[Any, Any], None]
 
 _SUGGESTED = {"color": (0.8, 0.25, 0.1), "length": 0.02}  # until an optional value is given
 _SOFT_COUNT = 64
+_COMPUTED = ("rna_type", "active_member")
 
 
 def title(name: str) -> str:
-    return name.replace("_", " ").title()
+    return name.replace("_", " ").title().removeprefix("From ")
 
 
 def enum_items(entries: Iterable[tuple[str, str]]) -> list[Any]:
@@ -38,6 +40,11 @@ def enum_items(entries: Iterable[tuple[str, str]]) -> list[Any]:
 def plain(params: Iterable[Param]) -> list[Param]:
     """Those that a property can hold."""
     return [p for p in params if p.unit != "data"]
+
+
+def data_param(kind: Any) -> str | None:
+    """The parameter of a kind of shape or modifier that no property can hold."""
+    return next((p.name for p in kind.own_params() if p.unit == "data"), None)
 
 
 def properties(params: Iterable[Param], update: Update) -> dict[str, Any]:
@@ -146,3 +153,22 @@ def _to_blender(p: Param, value: Any) -> Any:
     if p.unit == "angle":
         return math.radians(value) if p.size == 1 else tuple(map(math.radians, value))
     return value.upper() if p.unit == "choice" else value
+
+
+def copy(source: Any, target: Any, names: Iterable[str] | None = None) -> None:
+    """These properties, or all. Equal ones are not set, so that update callbacks come to rest."""
+    for name in source.bl_rna.properties.keys() if names is None else names:
+        if name in _COMPUTED or not (source.is_property_set(name) or target.is_property_set(name)):
+            continue
+        value, theirs = getattr(source, name), getattr(target, name)
+        if isinstance(value, PropertyGroup):
+            copy(value, theirs)
+        elif source.bl_rna.properties[name].type == "COLLECTION":
+            for item in value:
+                copy(item, theirs.add())
+        elif _comparable(value) != _comparable(theirs):
+            setattr(target, name, value)
+
+
+def _comparable(value: Any) -> Any:
+    return value if isinstance(value, str | ID) or not hasattr(value, "__len__") else value[:]

@@ -12,21 +12,19 @@ from bpy.props import (
     CollectionProperty,
     EnumProperty,
     FloatProperty,
+    FloatVectorProperty,
     IntProperty,
     PointerProperty,
     StringProperty,
 )
 
-from gridhop.jobs.settings import Settings
-from gridhop.neural import OVERRIDES
-from gridhop.shapes import MODIFIERS, SHAPES, Modifier, Shape
+from gridhop import Shape
+from gridhop.host import MODIFIERS, OVERRIDES, SHAPES, VOLUME_OVERRIDES, Modifier, Settings
 
-from . import declared, networks, tree
+from . import changes, copies, declared, networks, sources, stamp, tree, volumes
 
-FORMAT = 1  # raise it when an older release would misread a model
-
-_ON_THE_OBJECT = ("name", "location", "rotation", "scaling")
-SHAPE_PARAMS = [p for p in declared.plain(Shape.params()) if p.name not in _ON_THE_OBJECT]
+_HELD_OTHERWISE = ("name", "location", "rotation", "scaling", "material")
+SHAPE_PARAMS = [p for p in declared.plain(Shape.params()) if p.name not in _HELD_OTHERWISE]
 MODEL_PARAMS = [p for p in SHAPE_PARAMS if p.name in ("color", "bounds")]
 
 
@@ -39,10 +37,59 @@ SHAPE_ITEMS = declared.enum_items((name, summary(kind)) for name, kind in SHAPES
 MODIFIER_ITEMS = declared.enum_items((name, summary(kind)) for name, kind in MODIFIERS.items())
 
 _registered: list[Any] = []
+_lines_hidden: set[int] = set()  # the views whose relationship lines we switched off
 
 
 def _changed(self: Any, _: Any) -> None:
+    changes.mark(self.id_data)
     self.id_data.update_tag(refresh={"OBJECT"})
+
+
+def _form_changed(self: Any, context: Any) -> None:
+    _changed(self, context)
+    if tree.is_shape(self.id_data):
+        copies.share_form(self.id_data)
+
+
+def _wires_switched(self: Any, context: Any) -> None:
+    """Blender's lines from each object to its parent can only be switched off for a whole view."""
+    changes.stale.update(shape.session_uid for shape in tree.members(self.id_data))
+    _changed(self, context)
+    if not self.all_wires or all(tree.data(m).all_wires for m in tree.models(context.scene)):
+        for space in (s for screen in bpy.data.screens for a in screen.areas for s in a.spaces):
+            if space.type == "VIEW_3D":
+                overlay, key = space.overlay, space.as_pointer()  # type: ignore[attr-defined]
+                if not self.all_wires and overlay.show_relationship_lines:
+                    overlay.show_relationship_lines = False
+                    _lines_hidden.add(key)
+                elif self.all_wires and key in _lines_hidden:
+                    overlay.show_relationship_lines = True
+                    _lines_hidden.remove(key)
+
+
+def _source_chosen(self: Any, context: Any) -> None:
+    """The shape hangs from its source, which so gives it its place."""
+    obj = self.id_data
+    if self.source and self.source != obj.parent and obj not in tree.lineage(self.source):
+        self.home, obj.parent = tree.owner_of(obj), self.source
+        obj.matrix_basis = obj.matrix_parent_inverse = tree.IDENTITY
+    _changed(self, context)
+
+
+def _is_source(self: Any, obj: Any) -> bool:
+    return bool(obj.type in sources.TYPES and not obj.name.startswith(".") and obj != self.id_data)
+
+
+def _is_mesh_source(self: Any, obj: Any) -> bool:
+    return _is_source(self, obj) and not tree.is_shape(obj) and obj != tree.model_of(self.id_data)
+
+
+def _is_guide(self: Any, obj: Any) -> bool:
+    return _is_source(self, obj) and (self.kind == "SCATTER" or obj.type in ("CURVE", "FONT"))
+
+
+def _volume_overridden(self: Any, _: Any) -> None:
+    volumes.reload(self.id_data)
 
 
 def _overridden(self: Any, _: Any) -> None:
@@ -75,14 +122,15 @@ def _pointer(name: str, annotations: dict[str, Any]) -> Any:
 
 
 def _of_kinds(kinds: dict[str, Any], noun: str) -> dict[str, Any]:
-    extras = {"formula": _formula, "neural": _neural}
+    extras = {"formula": _formula, "neural": _neural, "from_volume": _volume}
+    update = _form_changed if kinds is SHAPES else _changed
     return {
         name: _pointer(
             kind.__name__ + noun,
-            declared.properties(kind.own_params(), _changed) | extras.get(name, dict)(),
+            declared.properties(kind.own_params(), update) | extras.get(name, dict)(),
         )
         for name, kind in kinds.items()
-        if declared.plain(kind.own_params())
+        if declared.plain(kind.own_params()) or name in extras
     }
 
 
@@ -135,11 +183,43 @@ def _neural() -> dict[str, Any]:
     }
 
 
+def _volume() -> dict[str, Any]:
+    overrides = {
+        name: StringProperty(
+            name=declared.title(name), description=text, update=_volume_overridden, options=set()
+        )
+        for name, text in VOLUME_OVERRIDES.items()
+    }
+    return {
+        "samples": PointerProperty(type=bpy.types.Text),
+        "filepath": StringProperty(
+            name="File",
+            description="Its samples are in the .blend: it is read again only for a new setting",
+            subtype="FILE_PATH",
+            update=_volume_overridden,
+        ),
+        "overrides": _pointer("VolumeOverrides", overrides),
+        "problem": StringProperty(),
+    }
+
+
+def _matrix() -> Any:
+    return FloatVectorProperty(size=(4, 4), subtype="MATRIX", options=set())
+
+
 def _modifier() -> dict[str, Any]:
     return {
         "kind": EnumProperty(name="Kind", items=MODIFIER_ITEMS, update=_changed, options=set()),
         **declared.properties(Modifier.params(), _changed),
         **_of_kinds(MODIFIERS, "Modifier"),
+        "object": PointerProperty(
+            type=bpy.types.Object,
+            name="Object",
+            description="The curve to follow, or what has the points or instances to go to",
+            poll=_is_guide,
+            update=_changed,
+        ),
+        "helper": PointerProperty(type=bpy.types.Object),  # see `sources`
     }
 
 
@@ -159,6 +239,14 @@ def _settings() -> dict[str, Any]:
 
 def _object() -> dict[str, Any]:
     member = {"object": PointerProperty(type=bpy.types.Object), "depth": IntProperty()}
+    row = _group("Member", member)
+    seen = {
+        **{name: _matrix() for name in ("world", "basis", "inverse")},
+        "channels": FloatVectorProperty(size=9, options=set()),
+        "material": StringProperty(),
+        "data": StringProperty(),
+        "parent": StringProperty(),
+    }
     return {
         "role": EnumProperty(
             items=declared.enum_items((role, "") for role in ("none", "model", "shape")),
@@ -166,12 +254,40 @@ def _object() -> dict[str, Any]:
             options=set(),
         ),
         "version": IntProperty(options=set()),
-        **declared.properties(SHAPE_PARAMS, _changed),
+        **declared.properties(SHAPE_PARAMS, _form_changed),
         "modifiers": CollectionProperty(type=_group("Modifier", _modifier())),
         # Blender renames objects to keep names apart. Until the user does, the file's name holds.
         "given_name": StringProperty(),
         "first_name": StringProperty(),
+        # See `applied`.
+        "applied": _matrix(),
+        "drawn": _matrix(),  # from a shape's own space to that of its curve's points
+        "seen": _pointer("Seen", seen),
+        # By which `copies`, `commands` and `upkeep` tell what Blender has done.
+        "token": StringProperty(),
+        "selected": BoolProperty(options=set()),
+        "converting": BoolProperty(options=set()),
+        "collections": StringProperty(),
         # Of a shape:
+        "material": PointerProperty(
+            type=bpy.types.Material,
+            name="Material",
+            description="Of the faces that this makes; without one, that of its group or model",
+            update=_changed,
+        ),
+        "home": PointerProperty(type=bpy.types.Object),  # see `tree`
+        "source": PointerProperty(
+            type=bpy.types.Object,
+            name="Object",
+            description="The object whose mesh this shape follows",
+            poll=_is_mesh_source,
+            update=_source_chosen,
+        ),
+        "helper": PointerProperty(type=bpy.types.Object),  # see `sources`
+        "hid_source": BoolProperty(options=set()),
+        "folded": BoolProperty(
+            name="Fold", description="Hide its shapes in the list", options=set()
+        ),
         "kind": EnumProperty(name="Kind", items=SHAPE_ITEMS, update=_changed, options=set()),
         "order": IntProperty(description="Place among its siblings", update=_changed),
         **_of_kinds(SHAPES, "Shape"),
@@ -188,35 +304,24 @@ def _object() -> dict[str, Any]:
             name="All Wires",
             description="Draw the wires of every shape, not only of those that are selected",
             default=True,
-            update=_changed,
+            update=_wires_switched,
             options=set(),
         ),
         "is_wrapper": BoolProperty(description="The scene that it came from was a single shape"),
         "dependencies": FloatProperty(name="Gridhop Shapes"),  # see `motion`
         # Besides feeding the list, these links make Blender append the shapes with their model.
-        "members": CollectionProperty(type=_group("Member", member)),
+        "members": CollectionProperty(type=row),
+        "sources": CollectionProperty(type=row),  # the other objects that its shapes read
         "active_member": IntProperty(
             name="Shape", get=_active_row, set=_activate_row, options=set()
         ),
     }
 
 
-def _stamp() -> dict[str, Any]:
-    """On the mesh, not the object, so that undo cannot part a mesh from its record."""
-    return {
-        "shape": StringProperty(description="Digest of the shape that this was made from"),
-        "settings": StringProperty(description="Digest of the settings that it was made with"),
-        "checksum": StringProperty(description="Of the mesh as it was made, to notice hand edits"),
-        "report": StringProperty(description="How it was made, for the status line"),
-        "doubts": StringProperty(description="Warnings, one on each line"),
-        "flat": BoolProperty(description="Its shading, for while it has no faces"),
-    }
-
-
 def register() -> None:
     types: Any = bpy.types
     types.Object.gridhop = _pointer("Object", _object())
-    types.Mesh.gridhop = _pointer("Stamp", _stamp())
+    types.Mesh.gridhop = _pointer("Stamp", stamp.properties())
 
 
 def unregister() -> None:

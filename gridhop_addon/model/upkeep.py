@@ -1,35 +1,69 @@
-"""Keeps models whole after Blender's own delete, duplicate, parent and append."""
+"""Keeps each model's list of shapes true after Blender's own delete, parent, move and append."""
 
-from itertools import chain, takewhile
-from typing import Any
+import json
+from collections.abc import Container
 
 import bpy
 from bpy.types import Object
 
-from . import cages, tree
+from . import applied, cages, changes, copies, sources, tree
+from .copies import link_beside as link_beside
 
-# By session_uid. A listed shape that is in no collection was deleted if it has been seen in one;
-# if not, a script has just loaded its model from another file.
-_seen: set[int] = set()
-_deleted: set[int] = set()
+_deleted: set[int] = set()  # by session_uid
 
 
 def reset() -> None:
     """A file has been opened."""
     _deleted.clear()
-    _seen.clear()
-    _seen.update(obj.session_uid for obj in bpy.data.objects if tree.is_shape(obj))
+    changes.forget()
+    for obj in bpy.data.objects:
+        if tree.role(obj) != "NONE" and not obj.library:
+            copies.claim(obj)
 
 
 def tidy(models: list[Object]) -> list[Object]:
     """Bring these models' lists of shapes up to date, and return those whose list changed."""
+    models = [m for m in models if tree.is_tended(m) and not copies.is_for_converting(m, models)]
     if not models:
         return []
     forest = tree.Forest()
-    repaired = [_adopt(model, forest) | _separate(model) for model in models]
-    if any(repaired):
+    if any([_adopt(model, forest) | copies.separate(model) for model in models]):  # noqa: C419
+        forest = tree.Forest()
+    if any([_house(model, forest) | _follow(model, forest) for model in models]):  # noqa: C419
         forest = tree.Forest()
     return [model for model in models if _relist(model, forest)]
+
+
+def provide(model: Object) -> bool:
+    """Keep up with the other objects that a model reads. True if a helper has come or gone."""
+    held, objects = tree.data(model), (model, *tree.members(model))
+    readers = [obj for obj in objects if tree.sources(obj)]
+    wanted = [source for obj in readers for source in tree.sources(obj, helpers=False)]
+    if wanted != [row.object for row in held.sources]:
+        held.sources.clear()
+        for source in wanted:
+            held.sources.add().object = source
+    return any([sources.provide_helpers(obj) for obj in readers])  # noqa: C419
+
+
+def discard(obj: Object) -> None:
+    """Delete an object, in a way that is safe within a handler."""
+    for collection in obj.users_collection:
+        collection.objects.unlink(obj)
+    obj.parent = None
+    tree.data(obj).members.clear()
+    tree.data(obj).property_unset("home")
+    _deleted.add(obj.session_uid)
+
+
+def release(shape: Object, doomed: Container[Object]) -> None:
+    """Before a shape is deleted: show again the mesh that was hidden for its sake."""
+    source = tree.mesh_source(shape)
+    if source and tree.data(shape).hid_source:
+        placed = (o for o in source.children if o not in doomed and o.users_collection)
+        if not any(tree.mesh_source(other) == source for other in placed):
+            source.hide_render = False
+            copies.set_hidden(source, False)
 
 
 def purge() -> None:
@@ -40,80 +74,77 @@ def purge() -> None:
         bpy.data.batch_remove(gone)
 
 
-def link_beside(obj: Object, model: Object) -> None:
-    for collection in model.users_collection:
-        collection.objects.link(obj)
-
-
 def _adopt(model: Object, forest: tree.Forest) -> bool:
+    """Shapes that a script has loaded with their model are in no collection yet."""
     unplaced = [shape for shape in tree.members(model) if shape not in forest.placed]
-    loaded = [shape for shape in unplaced if shape.session_uid not in _seen]
+    loaded = [shape for shape in unplaced if copies.is_new(shape)]
     for shape in loaded:
         link_beside(shape, model)
     return bool(loaded)
 
 
-def _separate(model: Any) -> bool:
-    """Give a duplicated model its own copy of whatever it still shares with the original."""
-    if model.data.users > 1 and any(
-        other != model and other.data == model.data and tree.is_model(other)
-        for other in bpy.data.objects
-    ):
-        model.data = model.data.copy()
-    listed = tree.members(model)
-    owners = {shape: tree.model_of(shape) for shape in listed}
-    others = {owner for owner in owners.values() if owner and owner != model}
-    theirs = {other: set(tree.members(other)) for other in others}
-    shared = [shape for shape, owner in owners.items() if owner and shape in theirs.get(owner, ())]
-    if not shared:
-        return False
-    # With the empties and armatures that carry them.
-    above = (takewhile(lambda obj: not tree.is_model(obj), tree.lineage(s)) for s in shared)
-    originals = list(dict.fromkeys(chain.from_iterable(above)))
-    copies = copy_objects(originals, model, dict.fromkeys(others, model))
-    for obj in {*listed} - {*shared}:  # those that were duplicated along with the model
-        _retarget(obj, copies)
-    return True
+def _house(model: Object, forest: tree.Forest) -> bool:
+    """A shape that is parented to something outside any model stays in its own, as a guest."""
+    above, changed = [model], False
+    for row in tree.data(model).members:
+        shape = row.object
+        if shape is None or row.depth >= len(above):
+            continue
+        above[row.depth + 1 :] = [shape]
+        parent, before = shape.parent, tree.home(shape)
+        if parent == above[row.depth] and not before:
+            continue
+        wanted = None
+        if parent and (parent == tree.mesh_source(shape) or not tree.container_of(parent)):
+            candidates = (before, *above[row.depth :: -1])
+            wanted = next((c for c in candidates if c in forest.placed), None)
+        if wanted != before and shape in forest.placed:
+            tree.data(shape).home, changed = wanted, True
+            changes.mark(shape)
+    return changed
 
 
-def copy_objects(
-    originals: list[Any], beside: Object, standing_in: dict[Object, Object]
-) -> dict[Object, Object]:
-    """Independent copies, by their originals, which refer to one another as the originals do."""
-    copies = dict(standing_in)
-    for original in originals:
-        copies[original] = copy = original.copy()
-        if copy.data:
-            copy.data = copy.data.copy()
-        if copy.animation_data and copy.animation_data.action:
-            copy.animation_data.action = copy.animation_data.action.copy()
-        link_beside(copy, beside)
-    for original in originals:
-        _retarget(copies[original], copies)
-    return copies
-
-
-def _retarget(obj: Any, copies: dict[Object, Object]) -> None:
-    """Make its parent, constraints and drivers the copies, as Blender's own duplicate does."""
-    if obj.parent in copies:
-        kept = obj.parent_type, obj.parent_bone, obj.matrix_parent_inverse.copy()
-        obj.parent = copies[obj.parent]
-        obj.parent_type, obj.parent_bone, obj.matrix_parent_inverse = kept
-    for constraint in obj.constraints:
-        if getattr(constraint, "target", None) in copies:
-            constraint.target = copies[constraint.target]
-    for curve in obj.animation_data.drivers if obj.animation_data else ():
-        for target in (t for variable in curve.driver.variables for t in variable.targets):
-            if target.id in copies:
-                target.id = copies[target.id]
+def _follow(model: Object, forest: tree.Forest) -> bool:
+    """Shapes leave a collection with their model or group."""
+    changed = False
+    for container in (model, *filter(tree.is_group, tree.members(model))):
+        held, now = tree.data(container), forest.collections.get(container, [])
+        names = [collection.name for collection in now]
+        before = json.loads(held.collections or "[]")
+        if not now or names == before:
+            continue
+        held.collections = json.dumps(names)
+        scenes = set(container.users_scene)
+        for obj in copies.with_carriers(tree.members(container), container):
+            places = forest.collections.get(obj, [])
+            left = [c for c in places if c.name in before and c.name not in names]
+            if left and scenes & set(obj.users_scene):
+                for collection in (c for c in now if c not in places):
+                    collection.objects.link(obj)
+                for collection in left:
+                    collection.objects.unlink(obj)
+                forest.collections[obj] = list(obj.users_collection)
+                changed = True
+    return changed
 
 
 def _relist(model: Object, forest: tree.Forest) -> bool:
-    rows, listed = forest.rows(model), tree.data(model).members
-    _seen.update(shape.session_uid for shape, _ in rows)
-    if rows == [(row.object, row.depth) for row in listed]:
-        return False
+    rows, held = forest.rows(model), tree.data(model)
     before = tree.members(model)
+    for obj in (model, *(shape for shape, _ in rows)):
+        if copies.is_new(obj):
+            copies.claim(obj)
+            applied.record(obj)
+    if held.version != tree.FORMAT:
+        held.version = tree.FORMAT
+    changed = _list(model, rows)
+    for index, (shape, depth) in enumerate(rows):
+        if tree.is_group(shape):
+            end = next((i for i in range(index + 1, len(rows)) if rows[i][1] <= depth), None)
+            _list(shape, [(inner, d - depth - 1) for inner, d in rows[index + 1 : end]])
+    provide(model)
+    if not changed:
+        return False
     deleted = [shape for shape in before if shape not in forest.placed]
     for shape in deleted:
         heir = next((o for o in tree.lineage(shape) if o in forest.placed), None)
@@ -121,16 +152,28 @@ def _relist(model: Object, forest: tree.Forest) -> bool:
             if child in forest.placed:
                 tree.reparent(child, heir)
     for shape in deleted:
-        shape.parent = None
-        _deleted.add(shape.session_uid)
-    if deleted:
-        for order, (shape, _) in enumerate(rows):
-            tree.data(shape).order = order
+        release(shape, deleted)
+        discard(shape)
     known = set(before)
-    listed.clear()
-    for shape, depth in rows:
-        row = listed.add()
-        row.object, row.depth = shape, depth
+    for order, (shape, _) in enumerate(rows):
+        if deleted:
+            tree.data(shape).order = order
         if shape not in known:
             cages.style(shape)
+            changes.mark(shape)
+    changes.relisted(model)
+    return True
+
+
+def _list(container: Object, rows: list[tuple[Object, int]]) -> bool:
+    listed = tree.data(container).members
+    if rows == [(row.object, row.depth) for row in listed]:
+        return False
+    # Rows that stay are left alone: Blender rebuilds its graph for each link that is set.
+    while len(listed) > len(rows):
+        listed.remove(len(listed) - 1)
+    for index, (shape, depth) in enumerate(rows):
+        row = listed[index] if index < len(listed) else listed.add()
+        if (row.object, row.depth) != (shape, depth):
+            row.object, row.depth = shape, depth
     return True

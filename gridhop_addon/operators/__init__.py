@@ -4,7 +4,17 @@ from typing import Any
 
 import bpy
 
-from . import adding, arranging, exporting, fitting, importing, meshing, modifiers, picking
+from . import (
+    adding,
+    arranging,
+    exporting,
+    fitting,
+    importing,
+    meshing,
+    modifiers,
+    picking,
+    restoring,
+)
 from .base import Stepped
 
 _MODULES: tuple[Any, ...] = (
@@ -16,6 +26,7 @@ _MODULES: tuple[Any, ...] = (
     meshing,
     modifiers,
     picking,
+    restoring,
 )
 _CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
 

@@ -2,23 +2,26 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import bpy
 import numpy as np
-from bpy.props import EnumProperty, FloatProperty, StringProperty
-from bpy.types import Context, Object
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
+from bpy.types import Context, Event, Object
+from mathutils import Matrix
 
 from gridhop import GridhopError, Shape
-from gridhop.files import Scene
-from gridhop.shapes import SHAPES, Group
+from gridhop.host import SHAPES, Group, Modifier, Scene
 
 from ..live import scheduler
-from ..model import building, cages, curves, declared, properties, tree, upkeep
+from ..model import building, curves, declared, meshes, properties, sources, tree, units, upkeep
 from .base import Operator, current_model
 
-# A neural shape comes from a file or a fit.
-KINDS = [item for item in properties.SHAPE_ITEMS if item[0] != "NEURAL"]
+Sized = TypeVar("Sized", Shape, Modifier)
+
+# These come from a file, a fit or another object.
+_IMPORTED = ("NEURAL", "FROM_MESH", "FROM_VOLUME")
+KINDS = [item for item in properties.SHAPE_ITEMS if item[0] not in _IMPORTED]
 CURVE_KINDS = [item for item in KINDS if curves.line_param(SHAPES[item[0].lower()])]
 
 _OPERATIONS = declared.enum_items(
@@ -28,8 +31,12 @@ _OPERATIONS = declared.enum_items(
         ("subtract", "Cut it out of the shapes before it"),
         ("intersect", "Keep only what is also within it"),
         ("paint", "Only colour what is within it"),
+        ("emboss", "Raise the surface that is within it"),
+        ("engrave", "Sink the surface that is within it"),
+        ("groove", "Cut a channel where it meets the surface"),
     ]
 )
+_BLEND = 0.1  # of a new shape's size
 _STAND_IN_LINES = {"paths": [[0, 0, 0, 1]], "outlines": [[0, 0], [1, 0], [0, 1]]}
 _UPRIGHT = (math.pi / 2, 0, 0)
 _UNIT_BOX = ((-0.5, -0.5, -0.5), (0.5, 0.5, 0.5))
@@ -43,20 +50,61 @@ def start_model(context: Context, scene: Scene | None = None, name: str = "Model
     return model
 
 
-def container_for_new(context: Context) -> Object:
-    """The active group, the active shape's group, the model, or else a new model."""
+def _chosen_container(context: Context) -> Object | None:
     model = current_model(context)
     if model is None or not tree.is_editable(model):
-        return start_model(context)
+        return None
     return tree.container_of(tree.active(context)) or model
+
+
+def container_for_new(context: Context) -> Object:
+    """The active group, the active shape's group, the model, or else a new model."""
+    return _chosen_container(context) or start_model(context)
 
 
 def add_at_cursor(context: Context, shape: Shape, container: Object, source: Any = None) -> Object:
     obj = building.add_shape(shape, container, source)
-    cursor = tree.matrix_within(container, None).inverted_safe() @ context.scene.cursor.location
-    obj.location += cursor
+    cursor = tree.frame_within(container, None).inverted_safe() @ context.scene.cursor.location
+    (tree.mesh_source(obj) or obj).location += cursor
     tree.select(context, obj)
     return obj
+
+
+def place(context: Context, shape: Shape, container: Object, world: Matrix) -> Object:
+    """Add a shape with this location and rotation in the world, and select it."""
+    obj = building.add_shape(shape, container)
+    location, turn, _ = (tree.frame_within(container, None).inverted_safe() @ world).decompose()
+    obj.location, obj.rotation_euler = location, turn.to_euler()
+    tree.select(context, obj)
+    return obj
+
+
+def sized(item: Sized, factor: float) -> Sized:
+    """With all its lengths multiplied."""
+    if factor == 1:
+        return item
+    values = ((p, getattr(item, p.name)) for p in item.params() if p.unit in ("length", "box"))
+    scaled = {p.name: np.multiply(value, factor).tolist() for p, value in values if value}
+    return replace(item, **scaled)
+
+
+def suitable_size(context: Context, container: Object | None) -> float:
+    """A round number near half of the model's size, in the container's space."""
+    model = tree.model_of(container)
+    if model is None or container is None or not model.data.vertices or not tree.members(model):
+        return units.first_size(context.scene)
+    within = tree.frame_within(container, None).inverted_safe() @ tree.matrix_within(model, None)
+    sides = np.ptp(meshes.positions(model.data), axis=0)
+    return round_size(float(max(sides * [within.col[i].length for i in range(3)])) / 2)
+
+
+def round_size(length: float) -> float:
+    """The nearest of 1, 2 or 5 times a power of ten."""
+    if not 0 < length < math.inf:
+        return 1.0
+    power = math.floor(math.log10(length))
+    sizes = (float(f"{digit}e{power}") for digit in (1, 2, 5, 10))
+    return min(sizes, key=lambda size: abs(math.log(size / length)))
 
 
 def _default(kind: type[Shape]) -> Shape:
@@ -86,10 +134,19 @@ class GRIDHOP_OT_add_shape(Operator):
     blend: FloatProperty(
         name="Blend",
         description="Size of the blend with the shapes before it",
-        default=0.1,
+        default=_BLEND,
         min=0,
         step=1,
         subtype="DISTANCE",
+    )
+    size: FloatProperty(
+        name="Size",
+        description="About how large it is. From a menu, this suits the model",
+        default=1.0,
+        min=1e-9,
+        step=1,
+        subtype="DISTANCE",
+        options={"SKIP_SAVE"},
     )
     text: StringProperty(
         name="Text",
@@ -105,37 +162,61 @@ class GRIDHOP_OT_add_shape(Operator):
 
     def draw(self, context: Context) -> None:
         self.layout.use_property_split = True
-        for name in ("kind", "operation", "blend", *["text"] * (self.kind == "EXTRUDE")):
+        for name in ("kind", "operation", "size", "blend", *["text"] * (self.kind == "EXTRUDE")):
             self.layout.prop(self, name)
 
+    def invoke(self, context: Context, event: Event) -> set[Any]:
+        if not self.properties.is_property_set("size"):
+            self.size = suitable_size(context, _chosen_container(context))
+        if not self.properties.is_property_set("blend"):
+            self.blend = self._usual_blend()
+        return self.execute(context)
+
     def run(self, context: Context) -> None:
-        container = container_for_new(context)
+        container, size = container_for_new(context), declared.decimal(self.size)
         shape = self._joined(_default(SHAPES[self.kind.lower()]), container)
-        obj = add_at_cursor(context, shape, container, self._source(shape))
+        # A formula's lengths are in its text.
+        shape = shape.scale(size) if self.kind == "FORMULA" else sized(shape, size)
+        blend = self.blend if self.properties.is_property_set("blend") else self._usual_blend()
+        shape = replace(shape, blend=blend)
+        obj = add_at_cursor(context, shape, container, self._source(shape, size))
         if self.kind == "REVOLVE":  # its axis is y
             obj.rotation_euler = _UPRIGHT
-        cages.fit(obj, shape)
         scheduler.touch(filter(None, [tree.model_of(obj)]))
 
-    def _joined(self, shape: Shape, container: Object) -> Shape:
-        operation, blend = self.operation.lower(), self.blend
-        endless = self.kind != "GROUP" and not np.isfinite(shape.bounding_box()).all()
-        if operation == "auto":
-            first = not tree.Forest().shapes_in(container)
-            operation = "intersect" if endless and not first else "union"
-        if (endless or self.text) and not self.properties.is_property_set("blend"):
-            blend = 0.0  # a blend would eat thin walls and strokes
-        bounds = _UNIT_BOX if endless and operation == "union" else None
-        return replace(shape, operation=operation, blend=blend, bounds=bounds)
+    def _is_endless(self) -> bool:
+        shape = _default(SHAPES[self.kind.lower()])
+        return self.kind != "GROUP" and not np.isfinite(shape.bounding_box()).all()
 
-    def _source(self, shape: Shape) -> Any:
+    def _usual_blend(self) -> float:
+        """None where it would eat thin walls, strokes or reliefs."""
+        thin = self._is_endless() or self.text or self.operation in ("EMBOSS", "ENGRAVE", "GROOVE")
+        return 0.0 if thin else float(_BLEND * self.size)
+
+    def _joined(self, shape: Shape, container: Object) -> Shape:
+        operation, endless = self.operation.lower(), self._is_endless()
+        if operation == "auto":
+            operation = "intersect" if endless and tree.members(container) else "union"
+        bounds = _UNIT_BOX if endless and operation == "union" else None
+        return replace(shape, operation=operation, bounds=bounds)
+
+    def _source(self, shape: Shape, size: float) -> Any:
         if self.text and self.kind == "EXTRUDE":
             letters: Any = bpy.data.curves.new("Text", "FONT")
             letters.body, letters.fill_mode, letters.resolution_u = self.text, "NONE", 5
             letters.align_x = letters.align_y = "CENTER"
+            letters.size = size
             return letters
         param = curves.line_param(type(shape))
-        return curves.starter(shape.kind, param) if param else None
+        return curves.starter(shape.kind, param, size) if param else None
+
+
+def _container_among_selected(context: Context, obj: Object) -> Object | None:
+    """That of another selected object, or else the one that this object hangs from."""
+    others = [other for other in context.selected_objects if other != obj]
+    found = (tree.container_of(other) for other in (*others, obj.parent))
+    usable = (c for c in found if c and tree.is_tended(tree.model_of(c)))
+    return next((c for c in usable if tree.model_of(c) != obj), None)
 
 
 class GRIDHOP_OT_use_curve(Operator):
@@ -156,14 +237,71 @@ class GRIDHOP_OT_use_curve(Operator):
         obj = tree.active(context)
         if obj is None:
             raise GridhopError("select a curve or a text")
-        chosen = (tree.container_of(other) for other in (obj, *context.selected_objects))
-        container = next(filter(None, chosen), None) or start_model(context)
-        last = len(tree.Forest().shapes_in(container))
-        building.make_shape(obj, _default(SHAPES[self.kind.lower()]))
+        container = _container_among_selected(context, obj) or start_model(context)
+        shape, last = _default(SHAPES[self.kind.lower()]), building.next_order(container)
+        building.make_shape(obj, shape)
+        curves.flatten(obj.data)
         tree.data(obj).given_name, tree.data(obj).order = obj.name, last
         tree.reparent(obj, container)
         upkeep.tidy(tree.models(context.scene))
         tree.select(context, obj)
 
 
-CLASSES = (GRIDHOP_OT_new_model, GRIDHOP_OT_add_shape, GRIDHOP_OT_use_curve)
+class GRIDHOP_OT_use_mesh(Operator):
+    """Use the active mesh, unchanged, as a shape: of the selected model, or else of a new one"""
+
+    bl_idname = "gridhop.use_mesh"
+    bl_label = "Use as Shape"
+
+    operation: EnumProperty(name="Operation", items=_OPERATIONS[1:], options={"SKIP_SAVE"})
+    blend: FloatProperty(
+        name="Blend",
+        description="Size of the blend with the shapes before it",
+        min=0,
+        step=1,
+        subtype="DISTANCE",
+        options={"SKIP_SAVE"},
+    )
+    hide_source: BoolProperty(
+        name="Hide Source",
+        description="Hide the object, which is in the same place as the shape",
+        default=True,
+    )
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        obj = tree.active(context)
+        usable = obj and obj.type in sources.TYPES and not tree.is_shape(obj)
+        return super().poll(context) and cls.require(usable, "Select a mesh")
+
+    def run(self, context: Context) -> None:
+        source: Any = tree.active(context)
+        container = _container_among_selected(context, source)
+        obj = use_as_shape(context, source, container, self.hide_source)
+        tree.data(obj).operation, tree.data(obj).blend = self.operation, self.blend
+        scheduler.touch(filter(None, [tree.model_of(obj)]))
+
+
+def use_as_shape(context: Context, source: Object, container: Object | None, hide: bool) -> Object:
+    """In a new model if there is no container."""
+    model = tree.model_of(container)
+    if model and tree.is_model(source) and model in tree.models_used_by(source):
+        raise GridhopError(
+            f"'{source.name}' already uses '{model.name}' as a shape, so this would be a cycle"
+        )
+    if container is None:
+        container = start_model(context, name=f"{source.name} model")
+        container.location = source.matrix_world.translation
+    # So that it moves with the model. Its channels stay as they are.
+    free = not (source.parent or source.library or source.constraints or tree.is_model(source))
+    if free and source not in tree.lineage(container):
+        tree.reparent(source, container)
+    obj = building.add_source(source, container)
+    if hide and not source.library:
+        tree.data(obj).hid_source = not source.hide_render
+        building.hide(source)
+    tree.select(context, obj)
+    return obj
+
+
+CLASSES = (GRIDHOP_OT_new_model, GRIDHOP_OT_add_shape, GRIDHOP_OT_use_curve, GRIDHOP_OT_use_mesh)

@@ -1,49 +1,61 @@
-"""The buttons beside the list: reorder, group, duplicate and delete."""
+"""The buttons beside the list: select, reorder, group, duplicate and delete."""
 
 from typing import Any
 
 import bpy
-from bpy.props import EnumProperty
-from bpy.types import Context, Object
+from bpy.props import EnumProperty, IntProperty
+from bpy.types import Context, Event, Object
 from mathutils import Vector
 
 from gridhop import GridhopError
-from gridhop.shapes import Group
+from gridhop.host import Group
 
 from ..live import scheduler
-from ..model import building, declared, tree, upkeep
-from .base import Operator
+from ..model import building, copies, declared, tree, upkeep
+from .base import Operator, current_model
 
+_JOINING = ("operation", "blend", "profile", "depth", "width")
 _DIRECTIONS = declared.enum_items(
     [
-        ("up", "Move the shape up. Each shape acts on those above it"),
-        ("down", "Move the shape down. Each shape acts on those above it"),
-        ("in", "Move the shape into the nearest group beside it"),
-        ("out", "Move the shape out of its group"),
+        ("up", "Move the selected shapes up. Each shape acts on those above it"),
+        ("down", "Move the selected shapes down. Each shape acts on those above it"),
+        ("in", "Move the selected shapes into the nearest group beside them"),
+        ("out", "Move the selected shapes out of their group"),
     ]
 )
 
 
-class _OnShape(Operator):
+class _OnShapes(Operator):
     @classmethod
     def poll(cls, context: Any) -> bool:
         obj = tree.active(context)
-        model = tree.model_of(obj)
-        usable = tree.is_shape(obj) and model and tree.is_editable(model)
+        usable = tree.is_shape(obj) and tree.is_tended(tree.model_of(obj))
         return super().poll(context) and cls.require(usable, "Select a shape of a model")
 
-    def arrange(self, context: Context, obj: Object, container: Object) -> Object:
-        """Returns the object to leave selected."""
+    def arrange(self, chosen: list[Object], container: Object) -> list[Object]:
+        """For the selected shapes of one container, in order. Returns what to leave selected."""
         raise NotImplementedError
 
+    def batches(self, selected: list[Object]) -> dict[Object, list[Object]]:
+        found: dict[Object, list[Object]] = {}
+        for shape in selected:
+            found.setdefault(tree.owner_of(shape) or shape, []).append(shape)
+        return found
+
     def run(self, context: Context) -> None:
-        obj: Any = tree.active(context)
-        container: Any = tree.container_of(obj.parent)
-        model: Any = tree.model_of(obj)
-        chosen = self.arrange(context, obj, container)
+        active: Any = tree.active(context)
+        model: Any = tree.model_of(active)
+        upkeep.tidy([model])
+        picked = {active, *context.selected_objects}
+        shapes = [shape for shape in tree.members(model) if shape in picked]
+        # What is in a selected group goes with it.
+        inner = {s for group in filter(tree.is_group, shapes) for s in tree.members(group)}
+        uid, left = active.session_uid, []
+        for container, chosen in self.batches([s for s in shapes if s not in inner]).items():
+            left += self.arrange(chosen, container)
         upkeep.tidy([model])
         upkeep.purge()
-        tree.select(context, chosen)
+        tree.select(context, *sorted(left, key=lambda obj: obj.session_uid != uid))
         scheduler.touch([model])
 
 
@@ -54,17 +66,23 @@ def _siblings(container: Object) -> list[Object]:
 def _lay_out(shapes: list[Object], container: Object) -> None:
     """Put these shapes in the container, in this order."""
     for order, obj in enumerate(shapes):
-        if tree.container_of(obj.parent) != container:
-            tree.reparent(obj, container)
-        tree.data(obj).order = order
+        if tree.owner_of(obj) != container:
+            _move_into(obj, container)
+        if tree.data(obj).order != order:
+            tree.data(obj).order = order
 
 
-def _with_selected(context: Context, obj: Object, container: Object) -> list[Object]:
-    return [o for o in _siblings(container) if o == obj or o in context.selected_objects]
+def _move_into(obj: Object, container: Object) -> None:
+    if not tree.home(obj):
+        tree.reparent(obj, container)
+        return
+    if obj.parent == tree.mesh_source(obj) and obj.parent.parent == tree.home(obj):
+        tree.reparent(obj.parent, container)
+    tree.data(obj).home = container
 
 
-class GRIDHOP_OT_move_shape(_OnShape):
-    """Move the active shape within the list"""
+class GRIDHOP_OT_move_shape(_OnShapes):
+    """Move the selected shapes within the list"""
 
     bl_idname = "gridhop.move_shape"
     bl_label = "Move Shape"
@@ -75,41 +93,51 @@ class GRIDHOP_OT_move_shape(_OnShape):
     def description(cls, context: Any, given: Any) -> str:
         return str(next(item[2] for item in _DIRECTIONS if item[0] == given.direction))
 
-    def arrange(self, context: Context, obj: Object, container: Object) -> Object:
-        # A shape that another carries is listed right after it, so the two move as one.
+    def arrange(self, chosen: list[Object], container: Object) -> list[Object]:
         shapes = _siblings(container)
-        peers = [o for o in shapes if o.parent == obj.parent]
         if self.direction in ("UP", "DOWN"):
-            at = peers.index(obj)
-            peers.insert(max(at - 1, 0) if self.direction == "UP" else at + 1, peers.pop(at))
-            _lay_out(peers, container)
+            # A shape that another carries is listed right after it, so the two move as one.
+            for carrier in {tree.home(obj) or obj.parent for obj in chosen}:
+                peers = [o for o in shapes if (tree.home(o) or o.parent) == carrier]
+                step = 1 if self.direction == "UP" else -1
+                _lay_out(_raised(peers[::step], chosen)[::step], container)
         elif self.direction == "IN":
-            at = peers.index(obj)
-            group = next(filter(tree.is_group, (*peers[:at][::-1], *peers[at + 1 :])), None)
+            at = shapes.index(chosen[0])
+            near = (o for o in (*shapes[:at][::-1], *shapes[at:]) if o not in chosen)
+            free = (o for o in near if not any(c in tree.lineage(o) for c in chosen))
+            group = next(filter(tree.is_group, free), None)
             if group is None:
-                raise GridhopError(f"there is no group beside {obj.name} to move it into")
-            _lay_out([*_siblings(group), obj], group)
-        elif tree.is_group(container) and (outer := tree.container_of(container.parent)):
+                raise GridhopError(f"there is no group beside {chosen[0].name} to move it into")
+            _lay_out([*_siblings(group), *chosen], group)
+        elif tree.is_group(container) and (outer := tree.owner_of(container)):
             shapes = _siblings(outer)
-            shapes.insert(shapes.index(container) + 1, obj)
-            _lay_out(shapes, outer)
-        return obj
+            at = shapes.index(container) + 1
+            _lay_out([*shapes[:at], *chosen, *shapes[at:]], outer)
+        return chosen
 
 
-class GRIDHOP_OT_group_shapes(_OnShape):
+def _raised(shapes: list[Object], chosen: list[Object]) -> list[Object]:
+    for at in range(1, len(shapes)):
+        if shapes[at] in chosen and shapes[at - 1] not in chosen:
+            shapes[at - 1], shapes[at] = shapes[at], shapes[at - 1]
+    return shapes
+
+
+class GRIDHOP_OT_group_shapes(_OnShapes):
     """Put the selected shapes in a group, which keeps their cuts to itself and moves as one"""
 
     bl_idname = "gridhop.group_shapes"
     bl_label = "Group"
 
-    def arrange(self, context: Context, obj: Object, container: Object) -> Object:
-        shapes, chosen = _siblings(container), _with_selected(context, obj, container)
+    def batches(self, selected: list[Object]) -> dict[Object, list[Object]]:
+        return {tree.owner_of(selected[0]) or selected[0]: selected}
+
+    def arrange(self, chosen: list[Object], container: Object) -> list[Object]:
+        shapes, first = _siblings(container), tree.data(chosen[0])
         # The group takes over the first shape's way of joining, so that a lone cut still cuts.
-        first = tree.data(chosen[0])
-        operation, profile = first.operation, first.profile
-        joined = Group(operation=operation.lower(), blend=first.blend, profile=profile.lower())
-        group = building.add_shape(joined, container)
-        places = [tree.matrix_within(o, container).translation for o in chosen]
+        group, operation = building.add_shape(Group(), container), first.operation
+        declared.copy(first, tree.data(group), _JOINING)
+        places = [tree.frame_within(o, container).translation for o in chosen]
         # A mirror or an array in the parent's space must keep its centre.
         if not any(m.space == "PARENT" for o in chosen for m in tree.data(o).modifiers):
             group.location = sum(places, Vector()) / len(places)
@@ -119,11 +147,11 @@ class GRIDHOP_OT_group_shapes(_OnShape):
         shapes.insert(shapes.index(chosen[0]), group)
         _lay_out([o for o in shapes if o not in chosen], container)
         _lay_out(chosen, group)
-        return group
+        return [group]
 
 
-class GRIDHOP_OT_ungroup(_OnShape):
-    """Remove the active group, and leave its shapes in its place"""
+class GRIDHOP_OT_ungroup(_OnShapes):
+    """Remove the selected groups, and leave their shapes in their place"""
 
     bl_idname = "gridhop.ungroup"
     bl_label = "Ungroup"
@@ -133,46 +161,99 @@ class GRIDHOP_OT_ungroup(_OnShape):
         group = tree.is_group(tree.active(context))
         return super().poll(context) and cls.require(group, "Select a group")
 
-    def arrange(self, context: Context, obj: Object, container: Object) -> Object:
-        inner, shapes, held = _siblings(obj), _siblings(container), tree.data(obj)
-        for shape in map(tree.data, inner):
-            if shape.operation == "UNION":
-                shape.operation = held.operation
-            if held.use_color and not shape.use_color:
-                shape.color = held.color
-        at = shapes.index(obj)
-        for child in obj.children:
-            tree.reparent(child, obj.parent)
-        _lay_out([*shapes[:at], *inner, *shapes[at + 1 :]], container)
-        bpy.data.objects.remove(obj)
-        return inner[0] if inner else container
+    def arrange(self, chosen: list[Object], container: Object) -> list[Object]:
+        left = [obj for obj in chosen if not tree.is_group(obj)]
+        for group in [obj for obj in chosen if tree.is_group(obj)]:
+            inner, shapes, held = _siblings(group), _siblings(container), tree.data(group)
+            for shape in map(tree.data, inner):
+                if shape.operation == "UNION":
+                    declared.copy(held, shape, ("operation", "depth", "width"))
+                if held.use_color and not shape.use_color:
+                    shape.color = held.color
+                shape.material = shape.material or held.material
+            at = shapes.index(group)
+            for child in group.children:
+                tree.reparent(child, group.parent)
+            _lay_out([*shapes[:at], *inner, *shapes[at + 1 :]], container)
+            bpy.data.objects.remove(group)
+            left += inner
+        return left or [container]
 
 
-class GRIDHOP_OT_duplicate_shape(_OnShape):
-    """Copy the active shape, or the active group with all that is in it"""
+class GRIDHOP_OT_duplicate_shape(_OnShapes):
+    """Copy the selected shapes, and groups with all that is in them"""
 
     bl_idname = "gridhop.duplicate_shape"
     bl_label = "Duplicate"
 
-    def arrange(self, context: Context, obj: Object, container: Object) -> Object:
+    def arrange(self, chosen: list[Object], container: Object) -> list[Object]:
         shapes = _siblings(container)
-        copy = upkeep.copy_objects([obj, *obj.children_recursive], container, {})[obj]
-        shapes.insert(shapes.index(obj) + 1, copy)
-        _lay_out(shapes, container)
-        return copy
+        taken = (o for obj in chosen for o in (obj, *obj.children_recursive, *tree.members(obj)))
+        made = copies.copy_objects(list(dict.fromkeys(taken)), container, {})
+        at = shapes.index(chosen[-1]) + 1
+        _lay_out([*shapes[:at], *(made[obj] for obj in chosen), *shapes[at:]], container)
+        return [made[obj] for obj in chosen]
 
 
-class GRIDHOP_OT_delete_shape(_OnShape):
-    """Delete the active shape, or the active group with all that is in it"""
+class GRIDHOP_OT_delete_shape(_OnShapes):
+    """Delete the selected shapes, and groups with all that is in them"""
 
     bl_idname = "gridhop.delete_shape"
     bl_label = "Delete"
 
-    def arrange(self, context: Context, obj: Object, container: Object) -> Object:
-        shapes = _siblings(container)
-        at = shapes.index(obj)
-        _remove(obj)
-        return shapes[at - 1] if at else next(iter(_siblings(container)), container)
+    def batches(self, selected: list[Object]) -> dict[Object, list[Object]]:
+        return {tree.owner_of(selected[0]) or selected[0]: selected}
+
+    def arrange(self, chosen: list[Object], container: Object) -> list[Object]:
+        at = _siblings(container).index(chosen[0])
+        for obj in chosen:
+            _remove(obj)
+        return _siblings(container)[max(at - 1, 0) :][:1] or [container]
+
+
+class GRIDHOP_OT_select_shape(Operator):
+    """Select this shape. Ctrl adds it to the selection, and Shift all from the active one"""
+
+    bl_idname = "gridhop.select_shape"
+    bl_label = "Select Shape"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    index: IntProperty(name="Row", min=0)
+    mode: EnumProperty(items=declared.enum_items((m, "") for m in ("only", "toggle", "range")))
+
+    def invoke(self, context: Context, event: Event) -> set[Any]:
+        self.mode = "RANGE" if event.shift else "TOGGLE" if event.ctrl or event.oskey else "ONLY"
+        return self.execute(context)
+
+    def run(self, context: Context) -> None:
+        model = current_model(context)
+        shapes = tree.members(model) if model else []
+        if self.index >= len(shapes):
+            raise GridhopError(f"the list has {len(shapes)} shapes, so none has index {self.index}")
+        shape, active = shapes[self.index], tree.active(context)
+        chosen = [o for o in context.selected_objects if o in shapes and self.mode != "ONLY"]
+        if self.mode == "RANGE" and active in shapes:
+            low, high = sorted((self.index, shapes.index(active)))
+            chosen += shapes[low:high] + [shapes[high]]
+        if self.mode == "TOGGLE" and shape in chosen and len(chosen) > 1:
+            tree.select(context, *(obj for obj in chosen if obj != shape))
+        else:
+            tree.select(context, shape, *chosen)
+
+
+class GRIDHOP_OT_fold_groups(Operator):
+    """Fold all groups in the list, or unfold them if they are all folded"""
+
+    bl_idname = "gridhop.fold_groups"
+    bl_label = "Fold or Unfold All"
+    bl_options = {"INTERNAL"}
+
+    def run(self, context: Context) -> None:
+        model = current_model(context)
+        groups = [tree.data(o) for o in (tree.members(model) if model else ()) if tree.is_group(o)]
+        fold = not all(group.folded for group in groups)
+        for group in groups:
+            group.folded = fold
 
 
 class GRIDHOP_OT_delete_model(Operator):
@@ -196,6 +277,8 @@ def _remove(obj: Object) -> None:
     forest = tree.Forest()
     holds = tree.is_group(obj) or tree.is_model(obj)
     doomed = {obj, *(shape for shape, _ in (forest.rows(obj) if holds else ()))}
+    for shape in doomed:
+        upkeep.release(shape, doomed)
     for child in (c for parent in doomed for c in forest.children(parent) if c not in doomed):
         tree.reparent(child, obj.parent)
     bpy.data.batch_remove(list(doomed))
@@ -208,4 +291,6 @@ CLASSES = (
     GRIDHOP_OT_duplicate_shape,
     GRIDHOP_OT_delete_shape,
     GRIDHOP_OT_delete_model,
+    GRIDHOP_OT_select_shape,
+    GRIDHOP_OT_fold_groups,
 )

@@ -10,8 +10,7 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, St
 from bpy.types import Context, Event, Object
 
 from gridhop import GridhopError, Mesh
-from gridhop.files import save_scene
-from gridhop.jobs.polygonize import MeshJob
+from gridhop.host import MeshJob, save_scene
 
 from ..model import colors, meshes, reading, reduction, tree
 from .base import Operator, Stepped, Steps, model_to_use

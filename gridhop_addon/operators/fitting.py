@@ -8,10 +8,7 @@ from bpy.types import Context, Event
 from mathutils import Matrix
 
 from gridhop import GridhopError
-from gridhop.arrays import Array
-from gridhop.files import Scene
-from gridhop.neural import FitJob
-from gridhop.shapes.sampled import Neural
+from gridhop.host import Array, FitJob, Neural, Scene
 
 from ..model import meshes, tree
 from .adding import start_model

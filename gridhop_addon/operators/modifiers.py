@@ -2,13 +2,15 @@
 
 from typing import Any
 
-from bpy.props import EnumProperty, IntProperty
-from bpy.types import Context
+import numpy as np
+from bpy.props import EnumProperty, FloatProperty, IntProperty
+from bpy.types import Context, Event
 
 from gridhop import GridhopError
-from gridhop.shapes import MODIFIERS
+from gridhop.host import MODIFIERS
 
-from ..model import building, declared, properties, tree
+from ..model import building, changes, declared, meshes, properties, tree
+from .adding import round_size, sized
 from .base import Operator
 
 # An arm is mirrored across the body, not across itself.
@@ -28,6 +30,7 @@ class _OnStack(Operator):
     def run(self, context: Context) -> None:
         obj: Any = tree.active(context)
         self.edit(obj)
+        changes.mark(obj)
         obj.update_tag()
 
 
@@ -45,11 +48,28 @@ class GRIDHOP_OT_add_modifier(_OnStack):
     bl_label = "Add Modifier"
 
     kind: EnumProperty(name="Kind", items=properties.MODIFIER_ITEMS)
+    size: FloatProperty(
+        name="Size",
+        description="Multiplies its lengths. From the menu, this suits the shape",
+        default=1.0,
+        min=1e-9,
+        options={"SKIP_SAVE"},
+    )
+
+    def invoke(self, context: Context, event: Event) -> set[Any]:
+        obj: Any = tree.active(context)
+        measured = obj if obj.type == "MESH" else tree.model_of(obj)
+        if measured and measured.data.edges and not self.properties.is_property_set("size"):
+            own = tree.frame_within(obj, None).inverted_safe() @ tree.matrix_within(measured, None)
+            sides = np.ptp(meshes.positions(measured.data), axis=0) * own.to_scale()[:]
+            self.size = round_size(float(abs(sides).max()))
+        return self.execute(context)
 
     def edit(self, obj: Any) -> None:
         kind = self.kind.lower()
         outer = kind in _IN_PARENT_SPACE and tree.is_shape(obj)
-        building.add_modifier(obj, MODIFIERS[kind](space="parent" if outer else "local"))
+        modifier = MODIFIERS[kind](space="parent" if outer else "local")
+        building.add_modifier(obj, sized(modifier, declared.decimal(self.size)))
 
 
 class GRIDHOP_OT_remove_modifier(_OnStack):

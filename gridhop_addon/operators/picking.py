@@ -6,6 +6,7 @@ from typing import Any
 import bpy
 from bpy.types import Depsgraph, Event, Object
 from bpy_extras import view3d_utils
+from mathutils import Vector
 
 from gridhop import GridhopError, Shape
 
@@ -19,16 +20,17 @@ class _OneShape(reading.Reader):
     only: Object
 
     def shapes_in(self, container: Object) -> list[Object]:
-        within = (o for o in tree.lineage(self.only) if o == self.only or tree.is_group(o))
-        return [o for o in within if tree.container_of(o.parent) == container]
+        within = (o for o in tree.holders(self.only) if o == self.only or tree.is_group(o))
+        return [o for o in within if tree.owner_of(o) == container]
 
     def shape(self, obj: Object, container: Object, depth: int) -> Shape:
         return replace(super().shape(obj, container, depth), operation="union")
 
 
 def shape_at(model: Object, point: Any, depsgraph: Depsgraph) -> Object | None:
-    """The shape whose own surface is nearest to a point in the model's space."""
+    """The shape whose own surface is nearest to a point in the space of the model's mesh."""
     reader, gaps = _OneShape(depsgraph), {}
+    point = (tree.applied(model) or tree.IDENTITY).inverted_safe() @ Vector(point)
     for reader.only in tree.members(model):
         if not tree.is_group(reader.only):
             gaps[reader.only] = abs(float(reader.scene(model).shape([point[:]])[0]))

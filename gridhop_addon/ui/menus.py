@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from gridhop import examples
+from gridhop.host import examples
 
 from ..model import curves, declared, properties, tree
 from ..operators import adding

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridhop.shapes import MODIFIERS, SHAPES
+from gridhop.host import MODIFIERS, SHAPES
 
 from ..model import curves, declared, properties, tree
 from .widgets import Panel, error_of, fields, icon, paragraph

@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 
-from gridhop.shapes import Param
+from gridhop.host import Param
 
 from ..live import remeshing
 from ..model import declared, tree

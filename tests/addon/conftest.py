@@ -1,6 +1,7 @@
 import os
 import shutil
 import subprocess
+import sys
 
 import pytest
 
@@ -16,10 +17,15 @@ def addon():
 
 
 @pytest.fixture
-def empty_file(addon):
+def empty_file(addon, monkeypatch):
     import bpy
 
+    # Blender only prints an exception in a handler or an update callback.
+    printed, hook = [], sys.excepthook
+    monkeypatch.setattr(sys, "excepthook", lambda *error: (printed.append(error[1]), hook(*error)))
     bpy.ops.wm.read_homefile(use_empty=True)
+    yield
+    assert not printed
 
 
 @pytest.fixture(scope="session")

@@ -97,3 +97,16 @@ def reopen(path):
     bpy.ops.wm.save_as_mainfile(filepath=str(path))
     bpy.ops.wm.read_homefile(use_empty=True)
     bpy.ops.wm.open_mainfile(filepath=str(path))
+
+
+def seen(obj):
+    """Its vertices in the world."""
+    bpy.context.view_layer.update()
+    matrix = np.array(obj.matrix_world)
+    return vertices(obj) @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def notice(model):
+    from gridhop_addon.model.notices import latest
+
+    return latest.get(model.session_uid, "")

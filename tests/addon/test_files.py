@@ -191,6 +191,6 @@ def test_a_model_from_a_newer_release_is_left_alone_with_a_message():
     ball = add()
     model = ball.parent
     settle()
-    model.gridhop.version, ball.location.x = 2, 3
+    model.gridhop.version, ball.location.x = 3, 3
     settle()
     assert "newer Gridhop" in status(model).error and box_of(model)[1, 0] < 1

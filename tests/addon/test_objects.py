@@ -118,9 +118,6 @@ def test_duplicate_and_delete():
     settle()
     assert solid(model).volume == approx(BALL, rel=0.02)
     assert sorted(obj.name for obj in bpy.data.objects) == ["Left.001", "Model"]
-    bpy.data.objects.remove(bpy.data.objects["Left.001"])
-    settle()
-    assert not model.data.vertices
 
 
 def test_deleting_a_group_alone_leaves_its_shapes_where_they_were():

@@ -10,7 +10,9 @@ from gridhop.shapes import MODIFIERS, SHAPES
 pytestmark = pytest.mark.usefixtures("empty_file")
 
 
-@pytest.mark.parametrize("kind", sorted(SHAPES.keys() - {"group", "neural"}))
+@pytest.mark.parametrize(
+    "kind", sorted(SHAPES.keys() - {"group", "neural", "from_mesh", "from_volume"})
+)
 def test_each_kind_gives_a_solid_within_its_wires(kind):
     shape = add(kind.upper())
     ops.remesh()
