@@ -1,0 +1,204 @@
+"""Follows a run of edits on the lattice of the mesh at rest."""
+
+import math
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhop import memory
+from gridhop.arrays import Array, spans
+from gridhop.jobs.drag.band import banded
+from gridhop.jobs.drag.pace import Pace
+from gridhop.jobs.drag.pieces import Piece, Setting, fitted, hole, merged, tiled
+from gridhop.jobs.drag.surgery import among, centroids, selected
+from gridhop.jobs.polygonize import MeshJob
+from gridhop.jobs.region import Region
+from gridhop.jobs.settings import Settings
+from gridhop.mesh import Mesh
+from gridhop.shapes.shape import Shape
+from gridhop.steps import Steps, quietly
+
+_TILE, _MOST_TILES = 40, 200  # cells across one; each costs a host something, and so does its size
+_SCRAP, _MOST_SCRAPS = 1500, 6  # faces in a piece that is worth merging, and how many may gather
+_CHUNK = 50_000  # faces in a step
+_BYTES = 160  # for each face of the mesh at rest
+_OVERGROWN = 8  # times its bricks, at which the model has outgrown the lattice
+_PATIENCE = 6  # budgets, after which a patch is begun again, coarser
+_NONE = np.empty(0, np.int64)
+
+
+class _Rough(NamedTuple):
+    """The bricks that have no fine faces yet, and their coarse ones."""
+
+    bricks: Array
+    piece: Piece | None = None
+    coarseness: int = 1
+
+
+class Drag:
+    """`pieces` is the surface to show. Until `rest_on` has run, it is one coarse mesh of the whole.
+
+    `refine` may be dropped half way. After dropping any other steps, drop the drag.
+    """
+
+    def __init__(self, settings: Settings, pace: Pace) -> None:
+        self.settings, self.pace = settings, pace
+        self.pieces: list[Piece] = []
+        self.has_moved = False
+        self._region: Region | None = None
+        self._fine: list[Piece] = []
+        self._rough = _Rough(_NONE)
+        self._most_bricks = 0
+
+    @property
+    def is_local(self) -> bool:
+        return self._region is not None
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether `refine` has work to do."""
+        return self.is_local and bool(len(self._rough.bricks))
+
+    @property
+    def seconds_to_refine(self) -> float:
+        return len(self._rough.bricks) * self.pace.brick
+
+    def rest_on(self, shape: Shape, mesh: Mesh) -> Steps[None]:
+        """Start from this shape's finished mesh, on the lattice that its stats give."""
+        count, stats = len(mesh.faces), mesh.stats
+        if not count or stats.bounds is None or count * _BYTES > memory.budget() / 2:
+            return
+        region = Region(self.settings, shape, stats)
+        origin, sharp = np.array(stats.bounds[0]), self.settings.style == "sharp"
+        self._setting = Setting(origin, stats.cell_size, sharp)
+        side = max(_TILE, math.sqrt(count / _MOST_TILES / 2), max(stats.cells) / 31)
+        size = 8 * math.ceil(side / 8) * stats.cell_size
+        keys, tiles = np.empty(count, np.int64), np.empty(count, np.int16)
+        for chunk in spans(count, _CHUNK):
+            yield None
+            middles = centroids(mesh.vertices, mesh.faces[chunk])
+            keys[chunk] = region.bricks_of(middles)
+            x, y, z = ((middles[:, a] - low) / size for a, low in enumerate(origin.tolist()))
+            tiles[chunk] = x.astype(np.int16) + 32 * y.astype(np.int16) + 1024 * z.astype(np.int16)
+        fine = yield from tiled(mesh, keys, tiles, self._setting)
+        yield from _made_ready(fine)
+        yield from quietly(region.prepare())
+        self._region, self._fine, self.pieces = region, fine, fine
+        self._most_bricks = _OVERGROWN * sum(len(piece.bricks) for piece in fine)
+
+    def follow(self, shape: Shape) -> Steps[None]:
+        """Show this shape, in about the pace's budget."""
+        self.has_moved = True
+        if self._region is None:
+            yield from self._remake(shape)
+            return
+        reached = yield from quietly(self._region.reach(shape))
+        if not len(reached):
+            return
+        fine = _without(self._fine, reached)
+        stale = np.union1d(reached, self._rough.bricks)
+        if self.pace.coarseness(len(stale)) > 1:
+            # What the edit has left behind gets its detail back first.
+            trail = stale[~among(stale, reached)][: self.pace.bricks(0.5)]
+            if len(trail) and (piece := (yield from self._mesh(trail, 1))):
+                fine, stale = _with(fine, piece), stale[~among(stale, trail)]
+        coarseness = self.pace.coarseness(len(stale))
+        while (piece := (yield from self._mesh(stale, coarseness))) is None:
+            coarseness = max(2 * coarseness, self.pace.coarseness(len(stale)))
+        if coarseness == 1:
+            self._show(_with(fine, piece), _Rough(_NONE))
+        else:
+            self._show(fine, _Rough(stale, self._coarse(piece.mesh, stale), coarseness))
+        # With no detail left to keep, or a lattice far too fine, remaking the whole is quicker.
+        if coarseness > 2 and (not fine or len(stale) > self._most_bricks):
+            self._region, self._fine = None, []
+        yield from _made_ready(self.pieces)
+
+    def refine(self) -> Steps[None]:
+        """Bring some of the coarse bricks to full resolution."""
+        bricks, coarse, coarseness = self._rough
+        count = max(self.pace.bricks(4), 8, len(bricks) // 8)
+        piece = yield from self._mesh(bricks[:count], 1, patient=True)
+        assert piece
+        coarse = coarse and coarse.without(bricks[:count])
+        if coarse:  # whose rim is about to move, and so keeps no normals
+            coarse = replace(coarse, mesh=replace(coarse.mesh, normals=None))
+        self._show(_with(self._fine, piece), _Rough(bricks[count:], coarse, coarseness))
+
+    def _mesh(self, bricks: Array, coarseness: int, patient: bool = False) -> Steps[Piece | None]:
+        """None if it proves far slower than the pace foretold, and could be coarser."""
+        assert self._region
+        steps, seconds = self._region.mesh(bricks, coarseness), 0.0
+        while True:
+            start = time.perf_counter()
+            try:
+                done = next(steps) or 0.0
+            except StopIteration as end:
+                self.pace.learn(len(bricks), coarseness, seconds + time.perf_counter() - start)
+                mesh, keys = end.value
+                return Piece(mesh, keys, self._setting)
+            seconds += time.perf_counter() - start
+            if seconds > _PATIENCE * self.pace.budget and done < 0.5 and coarseness < 8:
+                self.pace.gave_up(len(bricks), coarseness, seconds / max(done, 0.2))
+                if not patient:
+                    return None
+            yield None
+
+    def _coarse(self, mesh: Mesh, bricks: Array) -> Piece | None:
+        """As triangles, and without those that stick out of the bricks."""
+        assert self._region
+        each = mesh.faces.shape[1] - 2
+        materials = None if mesh.materials is None else np.repeat(mesh.materials, each)
+        mesh = replace(mesh, faces=mesh.triangles(), materials=materials, normals=None)
+        keys = self._region.bricks_of(centroids(mesh.vertices, mesh.faces))
+        rows = np.flatnonzero(among(keys, bricks))
+        return Piece(selected(mesh, rows)[0], keys[rows], self._setting) if len(rows) else None
+
+    def _show(self, fine: list[Piece], rough: _Rough) -> None:
+        self._fine, self._rough, self.pieces = fine, rough, fine
+        if not len(rough.bricks):
+            return
+        nothing = Mesh(np.empty((0, 3), np.float32), np.empty((0, 3), np.int32))
+        coarse = rough.piece or Piece(nothing, _NONE, self._setting)
+        cell = rough.coarseness * self._setting.cell
+        mesh = banded(coarse, hole(fine), cell) if fine else coarse.mesh
+        if len(mesh.faces):
+            self.pieces = [*fine, Piece(mesh, _NONE, self._setting)]
+
+    def _remake(self, shape: Shape) -> Steps[None]:
+        job = MeshJob(shape, coarse_settings(self.settings, self.pace))
+        yield from job
+        mesh = job.mesh
+        self.pace.learn_whole(mesh.stats.seconds)
+        setting = Setting(np.zeros(3), mesh.stats.cell_size, self.settings.style == "sharp")
+        self.pieces = [Piece(mesh, _NONE, setting)] if len(mesh.faces) else []
+
+
+def coarse_settings(settings: Settings, pace: Pace) -> Settings:
+    """For a mesh of the whole model that comes in time."""
+    if not settings.cell_size and settings.resolution <= pace.resolution:
+        return settings
+    return replace(
+        settings, resolution=pace.resolution, cell_size=None, normals=False, method="gridhop"
+    )
+
+
+def _without(pieces: list[Piece], bricks: Array) -> list[Piece]:
+    return [rest for piece in pieces if (rest := piece.without(bricks))]
+
+
+def _with(pieces: list[Piece], new: Piece) -> list[Piece]:
+    scraps = [piece for piece in pieces if len(piece.keys) < _SCRAP]
+    if len(scraps) > _MOST_SCRAPS:
+        pieces = [piece for piece in pieces if len(piece.keys) >= _SCRAP] + [merged(scraps)]
+    return [*pieces, fitted(new, pieces)] if len(new.keys) else pieces
+
+
+def _made_ready(pieces: list[Piece]) -> Steps[None]:
+    """Fill their caches here, where it can be done in steps."""
+    for piece in pieces:
+        if "shown" not in vars(piece):
+            _ = piece.shown, piece.bricks, piece.rim_places
+            yield None

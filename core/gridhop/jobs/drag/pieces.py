@@ -1,0 +1,144 @@
+"""Open pieces of a surface, which meet at their rims without sharing vertices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridhop.arrays import Array, groups
+from gridhop.jobs.drag.shading import normal_sums, shaded
+from gridhop.jobs.drag.surgery import among, joined, selected
+from gridhop.mesh import Mesh
+from gridhop.meshing.edges import Edges, following, number_edges
+from gridhop.steps import Steps
+
+_GRAIN = 512  # to a cell: vertices nearer than this are at one place
+_MIX = np.array([0x1F123BB5159A55E5, 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D], np.int64)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the pieces of one model have in common."""
+
+    origin: Array  # a lattice point
+    cell: float
+    sharp: bool
+
+    def places(self, points: Array) -> Array:
+        """A number for each point, which is the same for those that coincide."""
+        grains = np.rint((points - self.origin) * (_GRAIN / self.cell)).astype(np.int64)
+        return np.asarray(grains @ _MIX)
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """It never changes, so a host can tell by identity which pieces it has already."""
+
+    mesh: Mesh  # its normals are zero wherever its own faces give the right ones
+    keys: Array  # the brick of each face
+    setting: Setting
+
+    @cached_property
+    def shown(self) -> tuple[Mesh, Edges]:
+        """What to draw, smooth shaded."""
+        return shaded(self.mesh, self.edges, self.setting.sharp, self.setting.cell)
+
+    @cached_property
+    def edges(self) -> Edges:
+        return number_edges(self.mesh.faces, len(self.mesh.vertices))
+
+    @cached_property
+    def bricks(self) -> Array:
+        changes = np.flatnonzero(self.keys[1:] != self.keys[:-1])
+        return np.unique(np.append(self.keys[changes], self.keys[-1:]))
+
+    @cached_property
+    def open_corners(self) -> Array:
+        """Those from which an edge with one face leaves."""
+        numbers = self.edges.of_corners.ravel()
+        return np.flatnonzero((np.bincount(numbers) == 1)[numbers])
+
+    @cached_property
+    def rim(self) -> Mesh:
+        """Its open edges, as faces of two corners that run as its own faces do."""
+        mesh, corners = self.mesh, self.open_corners
+        sides = np.column_stack([mesh.faces.ravel()[corners], following(mesh.faces)[corners]])
+        faces = corners // mesh.faces.shape[1]
+        materials = None if mesh.materials is None else mesh.materials[faces]
+        return selected(replace(mesh, faces=sides, materials=materials), np.arange(len(sides)))[0]
+
+    @cached_property
+    def rim_places(self) -> Array:
+        return self.setting.places(self.rim.vertices)
+
+    def rim_vertices(self) -> Array:
+        return np.unique(self.mesh.faces.ravel()[self.open_corners])
+
+    def pinned(self, normals: Array) -> "Piece":
+        piece = replace(self, mesh=replace(self.mesh, normals=normals))
+        vars(piece).update(edges=self.edges, open_corners=self.open_corners)
+        return piece
+
+    def without(self, bricks: Array) -> "Piece | None":
+        """What is left of it outside these sorted bricks, shaded as before."""
+        lost = among(self.bricks, bricks)
+        if lost.all() or not lost.any():
+            return None if lost.all() else self
+        mesh, gone = self.mesh, among(self.keys, self.bricks[lost])
+        normals = np.zeros_like(mesh.vertices) if mesh.normals is None else mesh.normals.copy()
+        kept, used = selected(mesh, np.flatnonzero(~gone))
+        touched = np.zeros(len(normals), bool)
+        touched[mesh.faces[gone]] = True
+        cut = used[touched[used]]
+        cut = cut[~normals[cut].any(axis=1)]
+        normals[cut] = normal_sums(mesh, cut)
+        return Piece(replace(kept, normals=normals[used]), self.keys[~gone], self.setting)
+
+
+def tiled(mesh: Mesh, keys: Array, tiles: Array, setting: Setting) -> Steps[list[Piece]]:
+    """A closed mesh in pieces: one for the faces of each tile."""
+    found, normals = [], np.zeros_like(mesh.vertices)
+    for _, rows in groups(tiles):
+        part, used = selected(mesh, rows)
+        piece = Piece(part, keys[rows], setting)
+        rim = piece.rim_vertices()
+        normals[used[rim]] += normal_sums(part, rim)
+        found.append((piece, used))
+        yield None
+    normals = normals if mesh.normals is None else mesh.normals
+    return [piece.pinned(normals[used]) for piece, used in found]
+
+
+def fitted(piece: Piece, others: Sequence[Piece]) -> Piece:
+    """A new piece, whose rim takes the normals that its neighbours have there."""
+    if piece.mesh.normals is not None:
+        return piece
+    rim, normals = piece.rim_vertices(), np.zeros_like(piece.mesh.vertices)
+    normals[rim] = normal_sums(piece.mesh, rim)
+    if len(rim) and others:
+        own = piece.setting.places(piece.mesh.vertices[rim])
+        order = np.argsort(own)
+        theirs = np.concatenate([other.rim_places for other in others])
+        pins = np.concatenate([other.rim.normals for other in others])  # type: ignore[arg-type]
+        nearest = order.take(np.searchsorted(own[order], theirs), mode="clip")
+        met = own[nearest] == theirs
+        normals[rim[nearest[met]]] = pins[met]
+    return piece.pinned(normals)
+
+
+def merged(pieces: Sequence[Piece]) -> Piece:
+    keys = np.concatenate([piece.keys for piece in pieces])
+    return Piece(joined([piece.mesh for piece in pieces]), keys, pieces[0].setting)
+
+
+def hole(pieces: Sequence[Piece]) -> Mesh:
+    """The parts of their rims that no other of them meets, welded."""
+    rims = joined([piece.rim for piece in pieces])
+    places = np.concatenate([piece.rim_places for piece in pieces])
+    start, end = places[rims.faces.T]
+    rows = np.flatnonzero(~among(start * _MIX[0] + end, np.sort(end * _MIX[0] + start)))
+    rims, used = selected(rims, rows)
+    _, first, welded = np.unique(places[used], return_index=True, return_inverse=True)
+    faces = first[welded][rims.faces].astype(np.int32)
+    return selected(replace(rims, faces=faces), np.flatnonzero(faces[:, 0] != faces[:, 1]))[0]

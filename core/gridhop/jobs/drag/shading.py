@@ -1,0 +1,119 @@
+"""Makes a piece of a mesh shade as it did in the whole, with no custom normals.
+
+A host finds a vertex's normal as the sum of its faces' normals, weighted by their angles there. At
+a cut, some of those faces are missing, and a seam would show. So each such vertex gets a *speck*:
+a face too small to see, tilted so that the sum points the right way again. Before version 4.5,
+Blender takes thirty times as long to set custom normals as this does.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gridhop.arrays import Array, gather
+from gridhop.jobs.drag.surgery import components, selected, totals, with_faces, with_vertices
+from gridhop.mesh import Mesh
+from gridhop.meshing.edges import CREASE, Edges, number_edges
+
+_SPECK = 1 / 32  # of a cell, across
+_WEIGHT = math.pi / 2  # a speck's angle at its vertex
+_MOST_TILT = 1.4  # how much of that can go sideways
+_UNSEEN = 0.002  # radians
+
+
+def normal_sums(mesh: Mesh, wanted: Array) -> Array:
+    """(n, 3): the host's sum, at these distinct vertices."""
+    sides, places = mesh.faces.shape[1], np.full(len(mesh.vertices), -1, np.int32)
+    places[wanted] = np.arange(len(wanted), dtype=np.int32)
+    labels = gather(places, mesh.faces.ravel())
+    corners = np.flatnonzero(labels >= 0)
+    first, turn = corners - corners % sides, corners % sides
+    flat = mesh.faces.ravel()
+    ring = [gather(mesh.vertices, flat[first + (turn + i) % sides]) for i in range(sides)]
+    ahead, behind = unit(ring[1] - ring[0]), unit(ring[-1] - ring[0])
+    angles = np.arccos(_dot(ahead, behind).clip(-1, 1))
+    return totals(labels[corners], _facing(ring) * angles[:, None], len(wanted))
+
+
+def shaded(mesh: Mesh, edges: Edges, sharp: bool, cell: float) -> tuple[Mesh, Edges]:
+    """Ready to be shaded smooth. Where the mesh's normals are not zero, they are the ones to get."""
+    if sharp and (split := _split_creases(mesh, edges)) is not mesh:
+        mesh, edges = split, number_edges(split.faces, len(split.vertices))
+    if mesh.normals is None:
+        return mesh, edges
+    pinned = np.flatnonzero(_dot(mesh.normals, mesh.normals))
+    sums, normals = normal_sums(mesh, pinned), unit(mesh.normals[pinned])
+    along = _dot(sums, normals)
+    astray = sums - along[:, None] * normals
+    sizes = np.sqrt(_dot(astray, astray))
+    counts = np.ceil(sizes / _MOST_TILT).astype(np.intp) * (sizes > _UNSEEN * along)
+    if sharp:  # so far astray, there is a crease just beyond the cut
+        counts *= sizes < math.tan(0.4 * CREASE) * along
+    each = np.repeat(np.arange(len(pinned)), counts)
+    tilt = astray[each] / (-_WEIGHT * counts[each, None])
+    facing = tilt + normals[each] * np.sqrt(1 - _dot(tilt, tilt))[:, None]
+    return _with_specks(replace(mesh, normals=None), edges, pinned[each], facing, _SPECK * cell)
+
+
+def _with_specks(
+    mesh: Mesh, edges: Edges, at: Array, facing: Array, size: float
+) -> tuple[Mesh, Edges]:
+    u = size * unit(_cross(facing, np.eye(3)[abs(facing).argmin(axis=1)]))
+    v = _cross(facing, u)
+    arms = np.stack([u, v] if mesh.faces.shape[1] == 3 else [u, u + v, v], axis=1)
+    points = (mesh.vertices[at, None] + arms).reshape(-1, 3)
+    tips = len(mesh.vertices) + np.arange(len(points)).reshape(arms.shape[:2])
+    faces = np.column_stack([at, tips]).astype(np.int32)
+    ends = np.stack([faces, np.roll(faces, -1, axis=1)], axis=-1).reshape(-1, 2)
+    numbers = len(edges.ends) + np.arange(faces.size, dtype=np.int32).reshape(faces.shape)
+    mesh = with_faces(with_vertices(mesh, np.repeat(at, arms.shape[1]), points), faces)
+    return mesh, Edges(np.concatenate([edges.ends, ends]), np.vstack([edges.of_corners, numbers]))
+
+
+def _split_creases(mesh: Mesh, edges: Edges) -> Mesh:
+    """A vertex on a crease becomes one for each side."""
+    sides, flat = mesh.faces.shape[1], mesh.faces.ravel()
+    corners, of_corners = np.arange(len(flat)), edges.of_corners.ravel()
+    one, other = np.empty((2, len(edges.ends)), np.intp)
+    one[of_corners], other[of_corners[::-1]] = corners, corners[::-1]
+    facing = _facing([gather(mesh.vertices, corner) for corner in mesh.faces.T])
+    smooth = _dot(gather(facing, one // sides), gather(facing, other // sides)) >= math.cos(CREASE)
+    if smooth.all():
+        return mesh
+    creased = np.zeros(len(mesh.vertices), bool)
+    creased[edges.ends[~smooth]] = True
+    moving = np.flatnonzero(gather(creased, flat))
+    # A corner stays with the one across the edge that leaves it, if that edge is smooth.
+    edge = of_corners[moving]
+    twin = one[edge] + other[edge] - moving
+    linked = np.flatnonzero(smooth[edge] & (twin != moving))
+    across = twin[linked] - twin[linked] % sides + (twin[linked] + 1) % sides
+    places = np.searchsorted(moving, across).clip(0, len(moving) - 1)
+    faces, sources = flat.copy(), flat[moving]
+    faces[moving] = len(mesh.vertices) + components(linked, places, len(moving))
+    mesh = with_vertices(mesh, sources, mesh.vertices[sources])
+    return selected(replace(mesh, faces=faces.reshape(-1, sides)), np.arange(len(mesh.faces)))[0]
+
+
+def unit(vectors: Array) -> Array:
+    """Zero stays zero."""
+    lengths = np.sqrt(_dot(vectors, vectors))
+    lengths[lengths == 0] = 1
+    return np.asarray(vectors / lengths[:, None])
+
+
+def _facing(ring: list[Array]) -> Array:
+    """Unit normals of triangles or quads, from each of their corners' positions in turn."""
+    return unit(_cross(ring[2] - ring[0], ring[-1] - ring[1]))
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.asarray(a[:, 0] * b[:, 0] + a[:, 1] * b[:, 1] + a[:, 2] * b[:, 2])
+
+
+def _cross(a: Array, b: Array) -> Array:
+    found = np.empty_like(a)
+    for axis, (i, j) in enumerate(((1, 2), (2, 0), (0, 1))):
+        found[:, axis] = a[:, i] * b[:, j] - a[:, j] * b[:, i]
+    return found

@@ -1,0 +1,144 @@
+"""The pieces that stand in for a mesh while its model is being edited."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import gridhop as gh
+from gridhop.host import Settings, steps
+from gridhop.jobs.drag.drag import Drag
+from gridhop.jobs.drag.pace import Pace
+from gridhop.jobs.drag.shading import normal_sums, unit
+from gridhop.jobs.drag.surgery import joined
+
+STYLES = ["triangles", "quads", "sharp"]
+
+
+class Fixed(Pace):
+    """The same on any machine."""
+
+    def __init__(self, coarseness):
+        super().__init__(budget=1e6)
+        self.chosen = coarseness
+
+    def coarseness(self, bricks):
+        return self.chosen
+
+    def bricks(self, budgets):
+        return 30
+
+
+def model(x, z=0.3):
+    bar = gh.capsule(radius=0.25, length=3, rotation=(0, 90, 0), color=(0, 1, 0))
+    block = gh.box(size=0.5, location=(-1.3, 0, 0.3), rotation=(10, 20, 30), material="Steel")
+    ball = gh.sphere(radius=0.3, location=(x, 0.02, z), blend=0.1, color=(1, 0, 0))
+    return gh.group([bar, block, ball])
+
+
+def dragged(style, coarseness, *places):
+    drag, rest = Drag(Settings(96, style=style), Fixed(coarseness)), model(0.5)
+    mesh = gh.polygonize(rest, 96, style=style)
+    steps.finish(drag.rest_on(rest, mesh))
+    for place in places:
+        steps.finish(drag.follow(model(*place)))
+    return drag, mesh
+
+
+def triangles(pieces):
+    return np.concatenate([p.mesh.vertices[p.mesh.triangles()] for p in pieces]).astype(float)
+
+
+def volume(corners, origin=0.0):
+    return np.linalg.det(corners - origin).sum() / 6
+
+
+def open_length(corners, cell):
+    """Of the edges that no opposite edge meets, in cells."""
+    points, faces = np.unique(
+        np.round(corners.reshape(-1, 3) / cell, 2), axis=0, return_inverse=True
+    )
+    starts, ends = faces.ravel(), np.roll(faces.reshape(-1, 3), -1, axis=1).ravel()
+    pairs, which = np.unique(np.sort([starts, ends], axis=0), axis=1, return_inverse=True)
+    net = np.bincount(which.ravel(), np.sign(ends - starts))
+    return abs(net) @ np.linalg.norm(points[pairs[0]] - points[pairs[1]], axis=1)
+
+
+def left_of(corners, x):
+    return np.unique(corners[(corners[..., 0] < x).all(axis=1)].reshape(-1, 9), axis=0)
+
+
+@pytest.mark.parametrize("style", STYLES)
+@pytest.mark.parametrize("coarseness", [1, 2, 4, 8])
+def test_a_drag_keeps_distant_faces_and_leaves_no_gap(style, coarseness):
+    drag, mesh = dragged(style, coarseness, (0.6,), (0.8, 0.4), (1.1, 0.5))
+    shown, before = triangles(drag.pieces), mesh.vertices[mesh.triangles()]
+    assert np.array_equal(left_of(shown, -0.7), left_of(before, -0.7))
+    assert open_length(shown, mesh.stats.cell_size) < 3
+    assert drag.is_rough == (coarseness > 1)
+    if coarseness < 8:  # the ball has left the bounds that it had
+        assert shown[..., 2].max() == approx(0.8, abs=0.02 * coarseness)
+
+    while drag.is_rough:
+        steps.finish(drag.refine())
+        assert open_length(triangles(drag.pieces), mesh.stats.cell_size) < 3
+    fresh = gh.polygonize(model(1.1, 0.5), cell_size=mesh.stats.cell_size, style=style)
+    wanted = volume(fresh.vertices[fresh.triangles()].astype(float))
+    assert volume(triangles(drag.pieces)) == approx(wanted, rel=0.002)
+
+
+def test_pieces_out_of_reach_are_not_handed_over_again():
+    drag, _ = dragged("triangles", 1, (0.6,))
+    before = set(drag.pieces)
+    steps.finish(drag.follow(model(0.62)))
+    new = [piece for piece in drag.pieces if piece not in before]
+    assert 0 < len(triangles(new)) < len(triangles(drag.pieces)) / 2
+
+
+def test_a_long_drag_does_not_pile_up_pieces():
+    drag, _ = dragged("triangles", 1, *[(x,) for x in np.linspace(0.5, -0.8, 30)])
+    assert len(drag.pieces) < 20
+
+
+@pytest.mark.parametrize("coarseness", [1, 2])
+def test_colours_and_materials_go_with_the_faces(coarseness):
+    drag, _ = dragged("triangles", coarseness, (-0.8, 0.4))
+    mesh = joined([piece.shown[0] for piece in drag.pieces])
+    assert mesh.colors[mesh.vertices[:, 2].argmax()] == approx((1, 0, 0), abs=0.01)
+
+
+@pytest.mark.parametrize("style", ["triangles", "quads"])
+def test_the_cuts_do_not_show_in_the_shading(style):
+    def normals(mesh):
+        found = unit(normal_sums(mesh, np.arange(len(mesh.vertices))))
+        return zip(map(tuple, mesh.vertices), found, strict=True)
+
+    ring = gh.torus()
+    rest, moved = (ring | gh.sphere(0.1, location=(0.5, y, 0.2)) for y in (0, 0.02))
+    drag, mesh = Drag(Settings(56, style=style), Fixed(1)), gh.polygonize(rest, 56, style=style)
+    steps.finish(drag.rest_on(rest, mesh))
+    steps.finish(drag.follow(moved))
+    whole = {p: n for p, n in normals(mesh) if np.linalg.norm(np.subtract(p, (0.5, 0, 0.2))) > 0.2}
+
+    def worst(meshes):
+        pairs = [(whole[p], n) for part in meshes for p, n in normals(part) if p in whole]
+        return np.linalg.norm(np.diff(pairs, axis=1), axis=-1).max()
+
+    assert worst(piece.shown[0] for piece in drag.pieces) < 0.005
+    assert worst(piece.mesh for piece in drag.pieces) > 0.05
+
+
+def test_without_a_mesh_to_patch_the_whole_model_is_shown_coarse():
+    drag = Drag(Settings(512), Pace())
+    steps.finish(drag.follow(gh.sphere(radius=0.5)))
+    assert not drag.is_local and len(triangles(drag.pieces)) < 30_000
+    assert volume(triangles(drag.pieces)) == approx(np.pi / 6, rel=0.01)
+
+
+def test_the_pace_coarsens_when_it_cannot_keep_up_and_recovers():
+    pace, chosen = Pace(), []
+    for seconds_a_brick in (1e-5, 1e-1, 1e-5):
+        for _ in range(8):
+            coarseness = pace.coarseness(100)
+            pace.learn(100, coarseness, 100 * seconds_a_brick / coarseness**2)
+        chosen.append(pace.coarseness(100))
+    assert chosen == [1, 8, 1]
