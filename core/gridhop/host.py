@@ -24,6 +24,9 @@ from gridhop.files.volumes import (
     load_volume,
     remember_volume,
 )
+from gridhop.jobs.drag.drag import Drag, coarse_settings
+from gridhop.jobs.drag.pace import Pace
+from gridhop.jobs.drag.pieces import Piece
 from gridhop.jobs.polygonize import MeshJob
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Stats, reduced, reducing
@@ -92,6 +95,10 @@ __all__ = [
     "Settings",
     "Stats",
     "edges_of",
+    "Drag",
+    "coarse_settings",
+    "Pace",
+    "Piece",
     # Reduction
     "Target",
     "Decimator",
