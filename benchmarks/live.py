@@ -1,106 +1,135 @@
-"""How quickly an edit to a model of 30 blended shapes reaches Blender's mesh. Needs bpy.
+"""How quickly an edit, and a finished mesh, reach Blender. Needs bpy.
 
-    python benchmarks/live.py
+    python benchmarks/live.py [--quick] [--backend numba] [--scene FILE:RESOLUTION ...]
 
 Runs the add-on's own timer function as the window would, without the drawing between its slices.
+A step lasts from moving a shape until Blender has evaluated the changed pieces.
 """
 
 import argparse
-import statistics
 import sys
 import time
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import bpy
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT))
 
-import gridhop_addon
-from gridhop_addon.live import remeshing, scheduler
+import gridhop_addon  # noqa: E402
+from benchmarks.measure import table  # noqa: E402
+from gridhop.host import MeshJob, Scene, examples, load_scene  # noqa: E402
+from gridhop_addon.live import following, remeshing, scheduler  # noqa: E402
+from gridhop_addon.model import building, reading, tree  # noqa: E402
 
-KINDS = ("SPHERE", "BOX", "CAPSULE", "CYLINDER", "ELLIPSOID", "ROUND_CONE", "TORUS", "CONE")
-RESOLUTION = 256
-
-
-def build(count: int, colored: bool) -> list[Any]:
-    """A lumpy body: shapes strung along a random walk, every sixth of them a cut."""
-    bpy.ops.wm.read_homefile(use_empty=True)
-    ops: Any = bpy.ops
-    random, place, shapes = np.random.default_rng(0), np.zeros(3), []
-    for number in range(count):
-        operation = "SUBTRACT" if number % 6 == 5 else "UNION"
-        ops.gridhop.add_shape(kind=KINDS[number % len(KINDS)], operation=operation, blend=0.15)
-        shape: Any = bpy.context.object
-        place = 0.8 * place + random.normal(0, 0.35, 3)
-        shape.location, shape.rotation_euler = place, random.uniform(0, 6, 3)
-        shape.scale = (random.uniform(0.5, 0.9),) * 3
-        color = random.random(3)  # drawn either way, so that both models have one form
-        if colored:
-            shape.gridhop.color = color
-        shapes.append(shape)
-    shapes[0].parent.gridhop.settings.resolution = RESOLUTION
-    return shapes
+STEPS = 4  # of each shape's drag
+STRIDE = 1.5  # cells that a step moves it
 
 
-def edit(shape: Any, finish: bool) -> tuple[float, list[float]]:
-    """Seconds from a move to its preview, or to its full mesh, and each slice's seconds."""
+def scenes(files: list[str]) -> Iterator[tuple[str, Scene]]:
+    for name, resolution in (("axolotl", 192), ("camera", 256)):
+        yield name, _at(load_scene(Path(examples.__file__).with_name(f"{name}.json")), resolution)
+    for file in files:
+        path, _, number = file.rpartition(":")
+        yield Path(path).stem, _at(load_scene(Path(path)), int(number))
+
+
+def _at(scene: Scene, resolution: int) -> Scene:
+    return Scene(scene.shape, replace(scene.settings, resolution=resolution, cell_size=None))
+
+
+def tick(model: Any) -> float | None:
     layer: Any = bpy.context.view_layer
-    stamp = shape.parent.data.gridhop
-    before, slices, start = stamp.shape, [], time.perf_counter()
-    shape.location.x += 0.01
-    while stamp.shape == before or (finish and scheduler.works):
-        layer.update()
-        began = time.perf_counter()
-        wait = scheduler.tick()
-        slices.append(time.perf_counter() - began)
-        if error := remeshing.statuses[shape.parent.session_uid].error:
-            sys.exit(error)
-        if finish:
-            time.sleep(wait or 0)
     layer.update()
-    return time.perf_counter() - start, slices
+    wait = scheduler.tick()
+    layer.update()
+    if error := remeshing.statuses[model.session_uid].error:
+        sys.exit(error)
+    return wait
 
 
-def measure(count: int, colored: bool, backend: str) -> None:
-    shapes = build(count, colored)
-    model = shapes[0].parent
-    model.gridhop.settings.backend = backend.upper()
-    edit(shapes[0], finish=True)
-    drags, cells = [], []
-    for shape in shapes:
-        cells.append(scheduler.preview_resolution(model))
-        drags.append(1000 * edit(shape, finish=False)[0])
-    rests = [edit(shape, finish=True) for shape in shapes[:5]]
-    held = [1000 * max(slices[:-1]) for _, slices in rests]
-    print(f"{count} shapes, {'coloured' if colored else 'plain'}, backend {backend}")
-    print(
-        f"  edit to preview    {statistics.median(drags):6.0f} ms median, {max(drags):.0f} ms"
-        f" worst, at {min(cells)} to {max(cells)} cells   (target: 50 ms at 48)"
+def settle(model: Any) -> None:
+    while (wait := tick(model)) is not None or tick(model) is not None:
+        time.sleep(wait or 0)
+
+
+def drag(model: Any, shape: Any, stride: float) -> Iterator[tuple[float, bool]]:
+    """From rest and back: each step's seconds, and whether it came at full resolution."""
+    home, uid = shape.location.copy(), model.session_uid
+    for _ in range(STEPS):
+        start = time.perf_counter()
+        shape.location.x += stride
+        tick(model)
+        while uid in scheduler.works and scheduler.works[uid].outlives_edits:
+            tick(model)
+        seconds, run = time.perf_counter() - start, following.runs[uid]
+        yield seconds, run.drag.is_local and not run.drag.is_rough
+    shape.location = home
+    settle(model)
+
+
+def upload(model: Any) -> tuple[float, float]:
+    """Seconds to mesh it afresh, and from there to a finished and stamped Blender mesh."""
+    target, times = remeshing.read_target(model, reading.evaluate(model)), []
+    for _ in range(5):
+        start = time.perf_counter()
+        job = MeshJob(target.shape, target.settings, interactive=False)
+        for _ in job:
+            pass
+        meshed = time.perf_counter()
+        if remeshing.has_hand_edits(model):
+            sys.exit("the mesh was taken for edited")
+        remeshing.deliver(model, job, target)
+        reading.evaluate(model)
+        times.append((meshed - start, time.perf_counter() - meshed))
+    meshing, uploading = np.min(times, axis=0)
+    return meshing, uploading
+
+
+def measure(name: str, scene: Scene, most: int) -> tuple[list[object], list[object]]:
+    bpy.ops.wm.read_homefile(use_empty=True)
+    model: Any = building.new_model(scene, name)
+    tree.select(bpy.context, model)
+    remeshing.remesh(model)
+    meshing, uploading = upload(model)
+    settle(model)
+    shapes = [shape for shape in tree.members(model) if not tree.is_group(shape)]
+    shapes = shapes[:: -(-len(shapes) // most)]
+    stride = STRIDE * max(model.dimensions) / scene.settings.resolution
+    steps = np.array([list(drag(model, shape, stride)) for shape in shapes])
+    times, label = 1000 * steps[..., 0], f"{name}, {scene.settings.resolution}"
+    spread = np.median(times), np.percentile(times, 90), np.median(times[:, 0])
+    return (
+        [label, len(shapes), *map(float, spread), f"{steps[..., 1].mean():.0%}"],
+        [label, f"{len(model.data.polygons):,}", 1000 * meshing, 1000 * uploading]
+        + [1 + uploading / meshing],
     )
-    print(
-        f"  edit to {RESOLUTION} cells  {1000 * statistics.median(t for t, _ in rests):6.0f} ms"
-        f" median, {len(model.data.polygons):,} faces   (target: 1000 ms)"
-    )
-    print(
-        f"  longest slice      {statistics.median(held):6.0f} ms median, {max(held):.0f} ms worst"
-        "   (target: 50 ms)"
-    )
-    print(f"  final upload       {1000 * statistics.median(s[-1] for _, s in rests):6.0f} ms")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shapes", type=int, default=30)
     parser.add_argument("--backend", default="numpy", help="numpy is what the usual zip has")
+    parser.add_argument("--scene", action="append", default=[], help="FILE:RESOLUTION, to add")
+    parser.add_argument("--quick", action="store_true", help="only five shapes of each model")
     options = parser.parse_args()
     gridhop_addon.register()
     try:
-        for colored in (False, True):
-            measure(options.shapes, colored, options.backend)
+        rows = []
+        for name, scene in scenes(options.scene):
+            settings = replace(scene.settings, backend=options.backend)
+            rows.append(measure(name, Scene(scene.shape, settings), 5 if options.quick else 1000))
     finally:
         gridhop_addon.unregister()
+    edits, uploads = zip(*rows, strict=True)
+    print(f"From an edit to changed data in Blender {bpy.app.version_string}, {options.backend}:\n")
+    spread = ["Median, ms", "Nine in ten, ms", "First step, ms", "At full resolution"]
+    print(table(["Model", "Shapes moved", *spread], edits))
+    print("To a finished Blender mesh:\n")
+    print(table(["Model", "Faces", "Meshing, ms", "Upload, ms", "× the meshing"], uploads))
 
 
 if __name__ == "__main__":

@@ -1,34 +1,36 @@
 """What Blender's events mean for the models."""
 
 import inspect
-import threading
-from typing import Any
+from collections.abc import Callable
 
 import bpy
 from bpy.types import Depsgraph, Object, Scene
 
 from gridhop import GridhopError
 
-from ..model import cages, motion, tree, upkeep
-from . import remeshing, scheduler
+from ..model import events, motion, tree, upkeep
+from . import interface, overlay, remeshing, scheduler
 
 
 def _on_change(scene: Scene, depsgraph: Depsgraph) -> None:
-    if depsgraph.mode == "RENDER" or bpy.app.is_job_running("RENDER"):
+    if depsgraph.mode == "RENDER":
         return
-    updated = (update.id.original for update in depsgraph.updates if isinstance(update.id, Object))
-    owners = {tree.model_of(obj) for obj in updated if tree.role(obj) != "NONE"}
-    # A shape that is in no model may just have left one.
-    changed = set(tree.models(scene) if None in owners else filter(None, owners))
-    if depsgraph.id_type_updated("COLLECTION") or depsgraph.id_type_updated("SCENE"):
-        models = tree.models(scene)
-        changed.update(upkeep.tidy(models))
-        changed.update(model for model in models if cages.are_stale(model, depsgraph.view_layer))
-    for model in filter(tree.is_editable, changed):
-        motion.track(model)
+    changed = [model for model in events.updated(depsgraph) if tree.is_editable(model)]
+    if bpy.app.is_job_running("RENDER"):
+        return
+    for model in events.converting(depsgraph):  # Convert is about to take its mesh
+        if tree.data(model).live and not remeshing.has_hand_edits(model):
+            _finish(model, depsgraph)
+            events.expect(model)
+    for model in changed:
+        scheduler.note_mode(model, depsgraph)
+        if not overlay.is_up(model):  # or it can wait for the end of the drag
+            motion.track(model)
         # Remeshing for a render is safe only while the window keeps off the scene.
         if not scene.render.use_lock_interface and _changes_in_renders(model):
             scene.render.use_lock_interface = True
+    if depsgraph.id_type_updated("SCENE"):  # a newly active model gets ready to be edited
+        changed += filter(None, [tree.model_of(depsgraph.view_layer.objects.active)])
     scheduler.touch(changed)
 
 
@@ -37,40 +39,39 @@ def _changes_in_renders(model: Object) -> bool:
     return bool(held.settings.render_resolution or not held.live or model.animation_data)
 
 
-def _before_render(scene: Scene, *_: Any) -> None:
+def _all_models() -> list[Object]:
+    """A scene also shows those of its background scene, and of the collections it instances."""
+    found = [model for scene in bpy.data.scenes for model in tree.models(scene)]
+    found += [obj for obj in bpy.data.objects if tree.is_model(obj) and obj.users_collection]
+    return [model for model in dict.fromkeys(found) if tree.is_editable(model)]
+
+
+def _before_render(*_: object) -> None:
     """A script may have set keyframes since the scene was last evaluated."""
-    upkeep.tidy(tree.models(scene))
-    for model in tree.models(scene):
+    models = _all_models()
+    upkeep.tidy(models)
+    for model in models:
         motion.track(model)
 
 
 def _on_frame(scene: Scene, depsgraph: Depsgraph) -> None:
     render = depsgraph.mode == "RENDER"
+    if not render:
+        events.updated(depsgraph)
     # A script or an exporter that sets the frame reads the mesh next. A person can wait for it.
     frame = inspect.currentframe()
-    exact = render or bool(frame and frame.f_back) or _is_for_output()
-    for model in tree.models(scene):
+    exact = render or bool(frame and frame.f_back) or interface.is_making_output()
+    for model in _all_models():
         if not (render or bpy.app.background or model.animation_data or motion.moving(model)):
             continue
-        if render and not model.evaluated_get(depsgraph).is_evaluated:
+        evaluated = model.evaluated_get(depsgraph).is_evaluated
+        if not evaluated and (render or scene not in model.users_scene):
             continue
         if exact and (render or tree.data(model).live):
             _finish(model, depsgraph, render)
-        elif tree.data(model).live and _is_playing():
-            scheduler.preview_now(model, depsgraph)
+        elif tree.data(model).live and interface.is_playing():
+            scheduler.follow_now(model, depsgraph)
         scheduler.touch([model])
-
-
-def _is_playing() -> bool:
-    return any(window.screen.is_animation_playing for window in bpy.context.window_manager.windows)
-
-
-def _is_for_output() -> bool:
-    if bpy.app.background or threading.current_thread() is not threading.main_thread():
-        return True
-    manager = bpy.context.window_manager
-    running = (op.bl_idname for window in manager.windows for op in window.modal_operators if op)
-    return manager.is_interface_locked or "RENDER_OT_opengl" in running
 
 
 def _finish(model: Object, depsgraph: Depsgraph | None, render: bool = False) -> None:
@@ -80,35 +81,39 @@ def _finish(model: Object, depsgraph: Depsgraph | None, render: bool = False) ->
         print(f"Gridhop: {model.name} keeps its last mesh: {error}")
 
 
-def _after_render(scene: Scene, *_: Any) -> None:
+def _after_render(*_: object) -> None:
     """Back to the viewport's resolution."""
-    scheduler.touch(tree.models(scene))
+    scheduler.touch_all()
 
 
-def _before_save(*_: Any) -> None:
-    """A file must not keep a preview: it may be opened without the add-on."""
-    for model in tree.models(bpy.context.scene):
+def _before_save(*_: object) -> None:
+    """A file must have its finished meshes: it may be opened without the add-on."""
+    for model in _all_models():
         status = remeshing.statuses[model.session_uid]
-        if tree.data(model).live and not status.stopped and not remeshing.is_paused(model):
+        free = not status.stopped and not remeshing.is_paused(model)
+        if tree.data(model).live and free and model.users_scene:
             _finish(model, None)
-    upkeep.purge()
+    scheduler.drop_work()
+    scheduler.touch_all()
+    events.saving()
 
 
-def _before_load(*_: Any) -> None:
+def _before_load(*_: object) -> None:
     scheduler.reset()
 
 
-def _after_load(*_: Any) -> None:
-    upkeep.reset()
+def _after_load(*_: object) -> None:
+    events.opened()
     _after_undo()
 
 
-def _after_undo(*_: Any) -> None:
-    scheduler.works.clear()
-    scheduler.touch(obj for obj in bpy.data.objects if tree.is_model(obj))
+def _after_undo(*_: object) -> None:
+    events.reset()
+    scheduler.drop_work()
+    scheduler.touch_all()
 
 
-_HANDLERS: dict[str, Any] = {
+_HANDLERS: dict[str, Callable[..., None]] = {
     "depsgraph_update_post": _on_change,
     "frame_change_post": _on_frame,
     "render_init": _before_render,
@@ -125,6 +130,8 @@ _HANDLERS: dict[str, Any] = {
 def register() -> None:
     for event, handler in _HANDLERS.items():
         getattr(bpy.app.handlers, event).append(bpy.app.handlers.persistent(handler))
+    events.reset()
+    scheduler.touch_all()  # shapes may have been edited while the add-on was off
 
 
 def unregister() -> None:
@@ -132,3 +139,5 @@ def unregister() -> None:
         if handler in (installed := getattr(bpy.app.handlers, event)):
             installed.remove(handler)
     scheduler.reset()
+    if isinstance(bpy.data, bpy.types.BlendData):  # it is withheld while add-ons are loading
+        overlay.sweep()

@@ -1,30 +1,34 @@
 """Brings one model's mesh up to date, and keeps what the panel says about it."""
 
-import hashlib
+import threading
 from collections import defaultdict
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
+import bpy
+import numpy as np
 from bpy.types import Depsgraph, Object
 
-from gridhop import GridhopError, Shape
-from gridhop.jobs.polygonize import MeshJob
-from gridhop.jobs.settings import Settings
+from gridhop import GridhopError, Remesher, Shape
+from gridhop.host import MeshJob, Settings
 
-from ..model import cages, colors, edits, meshes, reading, tree
+from ..model import applied, colors, edits, materials, meshes, reading, stamp, tree
+from . import overlay
+
+_REMEMBERED = 64  # targets, for the meshes that undo can bring back
+_REMESHERS = 3  # models whose work is kept, besides those that are animated
+
+Key = tuple[str, str]  # the digests of a shape and of its settings
 
 
 @dataclass
 class Status:
     error: str = ""
     culprit: int = 0  # the session_uid of the object that caused it
-    edited: bool = False  # a remesh is waiting for a decision about hand edits
+    edited: list[str] = field(default_factory=list)  # hand edits, for which a remesh is waiting
     outdated: bool = False
-    stopped: tuple[str, str] | None = None  # the target that failed or was cancelled
-
-
-# By session_uid, which outlasts renaming and undo.
-statuses: dict[int, Status] = defaultdict(Status)
+    stopped: Key | None = None  # the target that failed or was cancelled
 
 
 @dataclass(frozen=True)
@@ -33,27 +37,51 @@ class Target:
 
     shape: Shape
     settings: Settings
-    key: tuple[str, str]
+    key: Key
 
     def is_met_by(self, model: Object) -> bool:
-        stamp = tree.data(model.data)
-        return (stamp.shape, stamp.settings) == self.key
+        return key_of(model) == self.key
 
 
-def digest(value: object) -> str:
-    return hashlib.blake2b(repr(value).encode(), digest_size=12).hexdigest()
+# By session_uid, which outlasts renaming and undo.
+statuses: dict[int, Status] = defaultdict(Status)
+_remeshers: dict[int, Remesher] = {}
+_origins: dict[Key, Target] = {}
 
 
-def read_target(model: Object, depsgraph: Depsgraph, render: bool = False) -> Target:
-    """What the model's mesh should be. The shapes' cages are redrawn on the way."""
-    seen: list[tuple[Object, Shape]] = []
-    reader = reading.Reader(depsgraph, visit=lambda obj, shape: seen.append((obj, shape)))
-    try:
-        scene = reader.scene(model, render)
-    finally:
-        if not render:
-            cages.redraw(model, seen, depsgraph.view_layer)
-    return Target(scene.shape, scene.settings, (digest(scene.shape), digest(scene.settings)))
+def reset() -> None:
+    for state in (statuses, _remeshers, _origins):
+        state.clear()
+    stamp.forget()
+
+
+def key_of(model: Object) -> Key:
+    held = tree.data(model.data)
+    return held.shape, held.settings
+
+
+def read_target(
+    model: Object, depsgraph: Depsgraph, render: bool = False, fresh: bool = True
+) -> Target:
+    """What the model's mesh should be. Unless `fresh`, only shapes known to differ are read."""
+    scene = reading.current(model, depsgraph, render=render, fresh=fresh)
+    key = stamp.digest(scene.shape), stamp.digest(scene.settings)
+    target = Target(scene.shape, scene.settings, key)
+    if target.is_met_by(model):
+        _remember(target)
+    return target
+
+
+def origin(model: Object) -> Target | None:
+    """What its present mesh was made from, if that has been seen since the file was opened."""
+    return _origins.get(key_of(model))
+
+
+def _remember(target: Target) -> None:
+    _origins.pop(target.key, None)
+    _origins[target.key] = target
+    if len(_origins) > _REMEMBERED:
+        del _origins[next(iter(_origins))]
 
 
 def note_error(model: Object, error: GridhopError | None) -> None:
@@ -70,48 +98,64 @@ def is_paused(model: Any) -> bool:
 
 
 def has_hand_edits(model: Object) -> bool:
-    statuses[model.session_uid].edited = edited = bool(edits.found(model))
-    return bool(edited)
+    statuses[model.session_uid].edited = found = edits.found(model)
+    return bool(found)
 
 
-def forget_hand_edits(model: Any) -> None:
+def forget_hand_edits(model: Object) -> None:
     """Let the next remesh overwrite them."""
     edits.discard(model)
+    applied.witness(model)
     tree.data(model.data).shape = ""
-    statuses[model.session_uid].edited = False
+    statuses[model.session_uid].edited = []
+
+
+def start(model: Object, target: Target, interactive: bool = True) -> MeshJob:
+    """A job that reuses what it can of the model's last."""
+    uid = model.session_uid
+    _remeshers[uid] = _remeshers.pop(uid, None) or Remesher()
+    if len(_remeshers) > _REMESHERS and not model.animation_data:
+        del _remeshers[next(iter(_remeshers))]
+    return _remeshers[uid].job(target.shape, target.settings, interactive)
 
 
 def deliver(model: Any, job: MeshJob, target: Target) -> None:
-    """Upload a finished job's mesh, which may be a preview of the target."""
-    mesh, made = model.data, job.mesh
-    stamp = tree.data(mesh)
-    if mesh.polygons:
-        stamp.flat = not mesh.polygons[0].use_smooth
-    gains_color = made.colors is not None and meshes.COLOR not in mesh.attributes
-    meshes.upload(made, mesh, sharp=job.settings.style == "sharp", smooth=not stamp.flat)
+    """Upload a finished job's mesh: the target's, or for a new model a first look at it."""
+    mesh, made, held = model.data, job.mesh, tree.data(model.data)
+    if (matrix := tree.applied(model)) is not None:
+        made = meshes.transformed(made, np.array(matrix))
+    gains_color = made.colors is not None and colors.COLOR not in mesh.attributes
+    materials.upload(made, mesh, sharp=job.settings.style == "sharp")
     if gains_color:
         colors.show(mesh)
-    final = job.settings == target.settings
-    stamp.shape, stamp.settings = target.key[0], digest(job.settings)
+    held.shape, held.settings = target.key[0], stamp.digest(job.settings)
+    _remember(Target(target.shape, job.settings, key_of(model)))
     edits.stamp(mesh)
-    stamp.doubts = "\n".join(job.warnings) if final else ""
+    stamp.note_lattice(mesh, made.stats)
+    applied.witness(model)
+    final = job.settings == target.settings
+    held.doubts = "\n".join(job.warnings) if final else ""
+    held.advised = final and job.advised_resolution or 0
     how = f"in {made.stats.seconds:.2f} s" if final else f"(preview at {job.settings.resolution})"
-    stamp.report = f"{len(made.faces):,} faces {how}"
+    held.report = f"{len(made.faces):,} faces {how}"
     statuses[model.session_uid].outdated = not final
 
 
 def remesh(model: Object, depsgraph: Depsgraph | None = None, *, render: bool = False) -> list[str]:
     """Finish the model's mesh now, and return any doubts about it.
 
-    On an error, which the panel then shows too, the last good mesh stays.
+    On an error, which the panel then shows too, the last good mesh stays. Only a handler of
+    Blender's evaluation gives a depsgraph.
     """
     try:
         if not tree.is_editable(model):
-            raise GridhopError(f"{model.name} is linked from another file; append it to edit it")
+            raise GridhopError(f"{model.name}: {why_locked(model)}")
+        if depsgraph is None:
+            _finish_used(model)
         target = read_target(model, depsgraph or reading.evaluate(model), render)
         if not target.is_met_by(model):
             _check_free(model)
-            job = MeshJob(target.shape, target.settings, interactive=False)
+            job = start(model, target, interactive=False)
             for _ in job:
                 pass
             deliver(model, job, target)
@@ -120,8 +164,32 @@ def remesh(model: Object, depsgraph: Depsgraph | None = None, *, render: bool = 
     except GridhopError as error:
         note_error(model, error)
         raise
+    finally:
+        if threading.current_thread() is threading.main_thread():
+            overlay.remove(model)
+        if depsgraph is None:
+            overlay.purge()
     statuses[model.session_uid] = Status()
     return str(tree.data(model.data).doubts).splitlines()
+
+
+def _finish_used(model: Object) -> None:
+    """The models that it has as shapes come first. A cycle is for reading to report."""
+    bpy.context.evaluated_depsgraph_get()  # whose handler lists them
+    used = tree.models_used_by(model)
+    for other in () if model in used else used:
+        if tree.is_editable(other) and tree.data(other).live:
+            with suppress(HandEdits):  # its mesh, as edited, is then the one to use
+                remesh(other)
+
+
+def why_locked(model: Object) -> str:
+    if model.override_library:
+        return (
+            "a library override cannot be remeshed, because its mesh belongs to the other file; "
+            "edit it there, or use Object > Relations > Make Local > All"
+        )
+    return "it is linked from another file, and keeps the mesh it has there; append it to edit it"
 
 
 class HandEdits(GridhopError):
@@ -133,6 +201,7 @@ def _check_free(model: Object) -> None:
         raise HandEdits(f"{model.name} is being edited by hand; go back to Object mode first")
     if has_hand_edits(model):
         raise HandEdits(
-            f"{model.name} has hand edits, which a remesh would lose; keep or discard them in the "
-            "Gridhop panel, or call gridhop.remesh with hand_edits='KEEP' or 'DISCARD'"
+            f"{model.name} has hand edits ({', '.join(statuses[model.session_uid].edited)}), which "
+            "a remesh would lose; keep or discard them in the Gridhop panel, or call "
+            "gridhop.remesh with hand_edits='KEEP' or 'DISCARD'"
         )

@@ -31,17 +31,17 @@ def slots(mesh: Mesh, names: Sequence[str], own: int) -> list[int]:
     for name in names:
         held = [material and material.name for material in mesh.materials]
         if name and name not in held:
-            mesh.materials.append(bpy.data.materials.get(name) or _new_material(name))
+            mesh.materials.append(bpy.data.materials.get(name) or new_material(name))
             held.append(name)
         found.append(held.index(name) if name else own)
     return found
 
 
 def default_material() -> Material:
-    return bpy.data.materials.get(_MATERIAL) or _new_material(_MATERIAL)
+    return bpy.data.materials.get(_MATERIAL) or new_material(_MATERIAL)
 
 
-def _new_material(name: str) -> Material:
+def new_material(name: str) -> Material:
     material = bpy.data.materials.new(name)
     if material.node_tree is None:  # before Blender 5.0
         material.use_nodes = True
@@ -52,3 +52,6 @@ def _new_material(name: str) -> Material:
     attribute.location = surface.location.x - 220, surface.location.y
     tree.links.new(attribute.outputs["Color"], surface.inputs["Base Color"])
     return material
+
+
+_new_material = new_material

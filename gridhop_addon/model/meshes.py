@@ -8,7 +8,7 @@ import numpy as np
 from mathutils.bvhtree import BVHTree
 
 from gridhop import GridhopError, Mesh
-from gridhop.host import CREASE, Array, Edges, edges_of
+from gridhop.host import CREASE, Array, Edges, Stats, edges_of
 
 from .colors import COLOR, slots
 
@@ -92,14 +92,14 @@ def _set_normals(normals: Array, faces: Array, target: Any) -> None:
         on_crease = np.zeros(len(normals), bool)
         on_crease[read(target.attributes[".edge_verts"], "value", 2, np.int32)[creased]] = True
         sided = np.empty((faces.size, 3), np.float32)
-        target.corner_normals.foreachread("vector", sided.ravel())
+        target.corner_normals.foreach_get("vector", sided.ravel())
         normals = np.where(on_crease[faces.reshape(-1, 1)], sided, normals[faces.ravel()])
     if bpy.app.version >= (4, 5):  # far quicker, where it exists
         domain = "CORNER" if by_corner else "POINT"
         custom = target.attributes.new("custom_normal", "FLOAT_VECTOR", domain)
         write(custom, "vector", normals, np.float32)
     elif by_corner:
-        target.normals_split_customwrite(normals.tolist())
+        target.normals_split_custom_set(normals.tolist())
     else:
         target.normals_split_custom_set_from_vertices(normals.tolist())
 
@@ -116,10 +116,10 @@ def download(source: Any) -> Mesh:
     return replace(mesh, materials=mesh.materials[polygons])
 
 
-def as_uploaded(source: bpy.types.Mesh) -> Mesh:
+def as_uploaded(source: bpy.types.Mesh, stats: Stats) -> Mesh:
     """What `upload` was given, from a mesh with faces that has not been edited since."""
     corners = read(source.attributes[".corner_vert"], "value", 1, np.int32)
-    mesh = _with_faces(source, corners.reshape(len(source.polygons), -1))
+    mesh = replace(_with_faces(source, corners.reshape(len(source.polygons), -1)), stats=stats)
     if not source.has_custom_normals:
         return mesh
     normals = np.empty_like(mesh.vertices)

@@ -4,6 +4,7 @@ It skips whatever no visible object depends on. So a model with shapes that can 
 driver, whose value is never read, with variables that name them.
 """
 
+from collections.abc import Iterator
 from itertools import takewhile
 from typing import Any
 
@@ -14,11 +15,16 @@ from . import curves, tree
 DRIVEN = "gridhop.dependencies"
 
 
-def _can_change(obj: Any) -> bool:
+def _can_change(obj: Object) -> bool:
     """Whether it may differ from frame to frame, apart from being carried by its parent."""
     animated = obj.animation_data or getattr(obj.data, "animation_data", None)
-    deformed = obj.type in curves.TYPES and (obj.modifiers or getattr(obj.data, "shape_keys", None))
+    deformed = obj.type in curves.TYPES and curves.is_deformed(obj)
     return bool(animated or deformed or not tree.is_plainly_parented(obj))
+
+
+def _source_can_change(source: Object) -> bool:
+    deformed = source.modifiers or getattr(source.data, "shape_keys", None)
+    return bool(deformed or tree.is_model(source) or any(map(_can_change, tree.lineage(source))))
 
 
 def track(model: Any) -> None:
@@ -38,12 +44,22 @@ def track(model: Any) -> None:
 
 
 def moving(model: Object) -> list[Object]:
-    def below_model(shape: Object) -> Any:
+    """Its shapes that can change by themselves, and the objects they use that can."""
+
+    def below_model(shape: Object) -> Iterator[Object]:
         return takewhile(lambda obj: obj != model, tree.lineage(shape))
 
-    return [shape for shape in tree.members(model) if any(map(_can_change, below_model(shape)))]
+    shapes = tree.members(model)
+    found = [shape for shape in shapes if any(map(_can_change, below_model(shape)))]
+    carried = any(map(_can_change, tree.lineage(model)))  # past sources that stand still
+    for user in (model, *shapes) if tree.data(model).sources else ():
+        if sources := [s for s in tree.sources(user) if carried or _source_can_change(s)]:
+            found += [user, *sources]
+    return [obj for obj in dict.fromkeys(found) if obj != model]
 
 
 def _paths(obj: Object) -> list[str]:
     """One property for each part of it that is evaluated: transform, parameters, geometry."""
+    if not tree.is_shape(obj):
+        return ["matrix_world[0][0]", "dimensions[0]"]
     return ["matrix_world[0][0]", "gridhop.order", *["dimensions[0]"] * (obj.type in curves.TYPES)]

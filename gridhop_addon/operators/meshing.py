@@ -1,4 +1,4 @@
-"""Remesh, and stop remeshing."""
+"""Remesh, stop remeshing, and take the resolution that the last mesh advised."""
 
 from typing import Any
 
@@ -8,9 +8,9 @@ from bpy.types import Context, Event, Object
 
 from gridhop import GridhopError
 
-from ..live import remeshing, scheduler
+from ..live import overlay, remeshing, scheduler
 from ..model import declared, tree, upkeep
-from .base import Operator, current_model
+from .base import Operator, current_model, model_to_use
 
 _HAND_EDITS = declared.enum_items(
     [
@@ -32,6 +32,7 @@ def mesh_soon(operator: Operator, model: Object) -> None:
 
 def plain_copy(model: Any, mesh: Any, suffix: str) -> Any:
     """An ordinary object where the model is, with its modifiers and animation, and this mesh."""
+    overlay.remove(model)
     copy = model.copy()
     copy.data = mesh
     copy.name = mesh.name = f"{model.name} {suffix}"
@@ -70,7 +71,10 @@ class GRIDHOP_OT_remesh(Operator):
         return self.execute(context)
 
     def draw(self, context: Context) -> None:
-        self.layout.label(text="The mesh has been edited by hand.", icon="ERROR")
+        self.layout.label(text="The mesh has been edited by hand:", icon="ERROR")
+        for model in _chosen(context):
+            for name in remeshing.statuses[model.session_uid].edited:
+                self.layout.label(text=name[0].upper() + name[1:], icon="DOT")
         self.layout.prop_enum(self, "hand_edits", "KEEP", text="Keep the Edited Mesh as a Copy")
         self.layout.prop_enum(self, "hand_edits", "DISCARD", text="Discard the Edits")
 
@@ -103,7 +107,7 @@ def _chosen(context: Context) -> list[Object]:
 
 
 class GRIDHOP_OT_stop(Operator):
-    """Stop meshing. The mesh stays as it is until the next edit"""
+    """Stop meshing. The last finished mesh stays until the next edit"""
 
     bl_idname = "gridhop.stop"
     bl_label = "Stop Meshing"
@@ -113,10 +117,26 @@ class GRIDHOP_OT_stop(Operator):
     def poll(cls, context: Any) -> bool:
         # During playback, Esc is for stopping that.
         playing = context.screen and context.screen.is_animation_playing
-        return any(work.spent for work in scheduler.works.values()) and not playing
+        return bool(scheduler.busy()) and not playing
 
     def run(self, context: Context) -> None:
         scheduler.stop()
 
 
-CLASSES = (GRIDHOP_OT_remesh, GRIDHOP_OT_stop)
+class GRIDHOP_OT_keep_thin_parts(Operator):
+    """Raise the resolution to one at which the walls and parts that were lost are kept"""
+
+    bl_idname = "gridhop.keep_thin_parts"
+    bl_label = "Keep Thin Parts"
+    bl_options = {"UNDO"}
+
+    def run(self, context: Context) -> None:
+        model = model_to_use(context)
+        if not (advised := tree.data(model.data).advised):
+            raise GridhopError(f"{model.name} has lost no thin part that a finer mesh would keep")
+        settings = tree.data(model).settings
+        settings.resolution, settings.use_cell_size = advised, False
+        mesh_soon(self, model)
+
+
+CLASSES = (GRIDHOP_OT_remesh, GRIDHOP_OT_stop, GRIDHOP_OT_keep_thin_parts)

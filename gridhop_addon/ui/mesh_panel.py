@@ -3,29 +3,31 @@
 from typing import Any
 
 import bpy
+from bpy.types import Context, Object, UILayout
 
-from gridhop.jobs.settings import Settings
+from gridhop.host import Settings
 
 from ..live import remeshing, scheduler
 from ..model import tree
 from ..operators.base import current_model
 from .widgets import Panel, fields, paragraph
 
-_MAIN = ("resolution", "style")
+_MAIN = ("resolution", "style", "interpolate")
 
 
 class _OfModel(Panel):
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return current_model(context) is not None
 
 
 class GRIDHOP_PT_mesh(_OfModel):
     bl_label = "Mesh"
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout: Any = self.layout
         model = current_model(context)
+        assert model
         held = tree.data(model)
         layout.row().prop(held.settings, "style", expand=True)
         column = layout.column(align=True)
@@ -34,6 +36,8 @@ class GRIDHOP_PT_mesh(_OfModel):
         row.active = not held.settings.use_cell_size
         row.prop(held.settings, "resolution")
         column.prop(held.settings, "render_resolution")
+        if held.settings.interpolate or any(map(_is_network, tree.members(model))):
+            column.prop(held.settings, "interpolate")
         grid = layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
         grid.prop(held, "live", toggle=True, icon="PLAY" if held.live else "PAUSE")
         grid.operator("gridhop.remesh", icon="FILE_REFRESH")
@@ -42,10 +46,17 @@ class GRIDHOP_PT_mesh(_OfModel):
         _draw_status(layout, model)
 
 
-def _draw_status(layout: Any, model: Any) -> None:
+def _is_network(shape: Object) -> bool:
+    return bool(tree.data(shape).kind == "NEURAL")
+
+
+def _draw_status(layout: UILayout, model: Object) -> None:
     status, stamp = remeshing.statuses[model.session_uid], tree.data(model.data)
     work = scheduler.works.get(model.session_uid)
-    if status.error:
+    work = None if work and work.stage == scheduler.Stage.PREPARE else work
+    if not tree.is_editable(model):
+        paragraph(layout, f"{remeshing.why_locked(model)}.", "LINKED")
+    elif status.error:
         culprit = next((o for o in tree.members(model) if o.session_uid == status.culprit), None)
         text = f"{culprit.name}: {status.error}" if culprit else status.error
         paragraph(layout.box(), text, "ERROR", alert=True)
@@ -53,8 +64,6 @@ def _draw_status(layout: Any, model: Any) -> None:
         row = layout.row(align=True)
         row.progress(factor=work.done, text=f"Meshing: {work.done:.0%} (Esc stops)")
         row.operator("gridhop.stop", text="", icon="X")
-    elif not tree.is_editable(model):
-        paragraph(layout, "Linked from another file; append it to edit it.", "LINKED")
     elif remeshing.is_paused(model):
         paragraph(layout, "Paused until you are back in Object mode.", "PAUSE")
     elif status.outdated and not work:
@@ -66,6 +75,8 @@ def _draw_status(layout: Any, model: Any) -> None:
         layout.label(text=stamp.report, icon="TIME" if work else "CHECKMARK")
         for doubt in stamp.doubts.splitlines():
             paragraph(layout, doubt, "INFO")
+        if stamp.advised and not work:
+            layout.operator("gridhop.keep_thin_parts", text=f"Keep Thin Parts ({stamp.advised})")
 
 
 class GRIDHOP_PT_more(_OfModel):
@@ -73,7 +84,7 @@ class GRIDHOP_PT_more(_OfModel):
     bl_parent_id = "GRIDHOP_PT_mesh"
     bl_options = {"DEFAULT_CLOSED"}
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout: Any = self.layout
         layout.use_property_split, layout.use_property_decorate = True, False
         held = tree.data(current_model(context))

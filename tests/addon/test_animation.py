@@ -87,6 +87,28 @@ def test_a_headless_render_shows_each_frame_at_render_resolution(tmp_path, persi
     assert disc(tmp_path / "0002.png") == approx((1, 1), abs=0.02)
 
 
+@pytest.mark.parametrize("way", ["background", "instance"])
+def test_a_model_of_another_scene_renders_each_frame(tmp_path, way):
+    home, cast = bpy.context.scene, bpy.data.collections.new("Cast")
+    home.collection.children.link(cast)
+    layer = bpy.context.view_layer
+    layer.active_layer_collection = layer.layer_collection.children["Cast"]
+    settings = growing_ball().parent.gridhop.settings
+    settings.resolution, settings.render_resolution = 3, 40
+    bpy.context.window.scene = bpy.data.scenes.new("Shot")
+    scene = set_up_render()
+    if way == "background":
+        scene.background_set = home
+    else:
+        empty = bpy.data.objects.new("Cast", None)
+        empty.instance_type, empty.instance_collection = "COLLECTION", cast
+        scene.collection.objects.link(empty)
+    scene.render.filepath = f"{tmp_path}/"
+    bpy.ops.render.render(animation=True)
+    assert disc(tmp_path / "0001.png") == approx((-1, 0.5), abs=0.02)
+    assert disc(tmp_path / "0002.png") == approx((1, 1), abs=0.02)
+
+
 def test_a_still_shows_colours_and_the_viewport_gets_its_mesh_back(tmp_path):
     ball = add()
     model, ball.gridhop.color = ball.parent, (1, 0, 0)

@@ -1,11 +1,28 @@
-"""Live updates: previews, cancelling, errors and hand edits."""
+"""Live updates: patches, cancelling, errors, stale meshes and hand edits."""
+
+import time
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from addon.kit import BALL, add, box_of, bpy, ops, select, settle, solid, status, tick, vertices
-from gridhop_addon.live import scheduler
+import gridhop as gh
+from addon.kit import (
+    BALL,
+    add,
+    box_of,
+    bpy,
+    ops,
+    reopen,
+    scene_of,
+    select,
+    settle,
+    solid,
+    status,
+    tick,
+    vertices,
+)
+from gridhop_addon.live import following, interface, overlay, remeshing, scheduler
 
 pytestmark = pytest.mark.usefixtures("empty_file")
 
@@ -30,7 +47,7 @@ def tick_until(condition):
 
 def is_refining(model):
     work = scheduler.works.get(model.session_uid)
-    return work and work.spent and not work.is_preview
+    return work and work.spent and work.stage == scheduler.Stage.FINISH
 
 
 def test_a_preview_comes_first_and_then_the_full_mesh(ball):
@@ -42,27 +59,172 @@ def test_a_preview_comes_first_and_then_the_full_mesh(ball):
     assert len(model.data.polygons) / coarse == approx((97 / 45) ** 2, rel=0.1)
 
 
-def test_the_preview_coarsens_when_it_cannot_keep_up_and_recovers(ball, monkeypatch):
-    def drag():
-        for _ in range(3):
-            ball.location.x += 1
-            before = ball.parent.data.gridhop.shape
-            tick_until(lambda: ball.parent.data.gridhop.shape != before)  # noqa: B023
-        return len(ball.parent.data.polygons)
+def drawn(model):
+    """The meshes that the viewport has for it, with their vertices."""
+    for instance in bpy.context.evaluated_depsgraph_get().object_instances:
+        owner = instance.parent if instance.is_instance else instance.object
+        if owner.original == model and instance.object.data.vertices:
+            yield instance.object.data, vertices(instance.object)
 
-    monkeypatch.setattr(scheduler, "_PREVIEW_SECONDS", (1e-9, 1e-9))
-    slow = drag()
-    monkeypatch.setattr(scheduler, "_PREVIEW_SECONDS", (1e3, 1e4))
-    assert drag() > 1.5 * slow
+
+def shown(model):
+    return np.concatenate([points for _, points in drawn(model)])
+
+
+def litter():
+    kinds = bpy.data.objects, bpy.data.meshes, bpy.data.collections, bpy.data.node_groups
+    found = [*(block for kind in kinds for block in kind)]
+    found += [modifier for obj in bpy.data.objects for modifier in obj.modifiers]
+    return [block.name for block in found if "gridhop preview" in block.name.lower()]
+
+
+def drag(shape, x):
+    shape.location.x = x
+    tick()
+    tick_until(lambda: scheduler.works[shape.parent.session_uid].stage == scheduler.Stage.WAIT)
+
+
+@pytest.fixture
+def held(monkeypatch):
+    """A ball beside a ring, in the middle of a drag that has taken it out of the old bounds."""
+    monkeypatch.setattr(scheduler, "REST", 0.0)
+    model = add("TORUS", at=(-1, 0, 0)).parent
+    shape = add(at=(1, 0, 0))
+    model.gridhop.settings.resolution = 60
+    settle()
+    monkeypatch.setattr(interface, "is_dragging", lambda: True)
+    drag(shape, 1.2)
+    drag(shape, 1.5)
+    return shape
+
+
+def release(monkeypatch):
+    monkeypatch.setattr(interface, "is_dragging", lambda: False)
+    settle()
+
+
+def test_a_drag_keeps_what_it_does_not_reach_and_rests_as_a_fresh_mesh(held, monkeypatch):
+    model = held.parent
+    rest, now = vertices(model), shown(model)
+    assert now[:, 0].max() == approx(2, abs=0.02) and rest[:, 0].max() == approx(1.5, abs=0.02)
+    assert {*map(tuple, rest[rest[:, 0] < 0])} <= {*map(tuple, now)}
+    assert not ((now[:, 0] > 0.2) & (now[:, 0] < 0.9)).any()
+    assert len(bpy.context.scene.objects) == len(bpy.context.view_layer.objects) == 3
+    release(monkeypatch)
+    fresh = gh.polygonize(scene_of(model).shape, 60)
+    assert np.array_equal(np.unique(vertices(model), axis=0), np.unique(fresh.vertices, axis=0))
+    assert solid(model) and not model.data.validate() and not litter()
+
+
+def test_a_drag_that_is_cancelled_leaves_the_mesh_as_it_was(held):
+    before = vertices(held.parent)
+    held.location.x = 1
+    settle()
+    assert np.array_equal(shown(held.parent), before) and not litter()
+    drag(held, 1.1)
+    assert shown(held.parent)[:, 0].max() == approx(1.6, abs=0.02)
+
+
+def test_pieces_have_the_models_materials_and_shading(held):
+    model, gold = held.parent, bpy.data.materials.new("Gold")
+    model.data.materials.append(gold)
+    model.data.shade_flat()
+    drag(held, 1.4)
+    looks = {(m.materials[0].name, m.polygons[0].use_smooth) for m, _ in drawn(model)}
+    assert looks == {("Gold", False)}
+
+
+def test_blenders_modifiers_go_on_working_through_a_drag(held, monkeypatch):
+    model = held.parent
+    release(monkeypatch)
+    model.modifiers.new("Array", "ARRAY").relative_offset_displace = (0, 0, 2)
+    monkeypatch.setattr(interface, "is_dragging", lambda: True)
+    drag(held, 1.8)
+    assert shown(model).max(axis=0)[::2] == approx((2.3, 2.5), abs=0.05)
+    release(monkeypatch)
+    assert model.modifiers.keys() == ["Array"]
+
+
+def test_a_shape_can_be_dragged_far_beyond_any_lattice(held):
+    held.location.x = 9000
+    held.scale = (500, 500, 500)
+    tick_until(lambda: shown(held.parent)[:, 0].max() > 9000)
+    assert not status(held.parent).error
+
+
+@pytest.mark.parametrize("ending", ["save", "error", "undo", "delete", "disable", "copy", "bug"])
+def test_nothing_temporary_is_left_behind(held, ending, addon, tmp_path, monkeypatch):
+    model = held.parent
+    assert litter()
+    if ending == "save":
+        bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"), compress=False)
+        assert b"idhop preview" not in (tmp_path / "a.blend").read_bytes().lower()
+        assert box_of(model)[1, 0] == approx(2, abs=0.02)
+    elif ending == "error":
+        held.scale.x = 0
+        tick()
+    elif ending == "undo":
+        bpy.ops.ed.undo_push()
+        drag(held, 1.7)
+        bpy.ops.ed.undo_push()
+        bpy.ops.ed.undo()
+        assert not litter()
+        release(monkeypatch)
+        assert box_of(bpy.data.objects["Model"])[1, 0] == approx(2, abs=0.02)
+    elif ending == "delete":
+        bpy.data.objects.remove(model)
+        tick()
+    elif ending == "disable":
+        addon.unregister()
+        addon.register()
+    elif ending == "copy":
+        bpy.context.scene.collection.objects.link(model.copy())
+        release(monkeypatch)
+    else:
+        monkeypatch.setattr(overlay, "_fill", None)
+        with pytest.raises(TypeError):
+            drag(held, 1.7)
+    assert not litter()
+
+
+def test_a_slow_model_keeps_following(held, monkeypatch):
+    """Each patch takes many slices, and there is a new edit before every one."""
+    follow = following.Run.follow
+
+    def slowly(run, target):
+        for _ in range(10):
+            time.sleep(0.001)
+            yield None
+        yield from follow(run, target)
+
+    monkeypatch.setattr(following.Run, "follow", slowly)
+    monkeypatch.setattr(scheduler, "SLICE", 0.0)
+    monkeypatch.setattr(scheduler, "_PATIENCE", 0.0)
+    reaches = set()
+    for _ in range(200):
+        held.location.x += 0.002
+        tick()
+        reaches.add(shown(held.parent)[:, 0].max())
+    assert len(reaches) > 3
+
+
+def test_the_first_drag_after_opening_a_file_is_local(held, tmp_path):
+    name = held.name
+    reopen(tmp_path / "a.blend")
+    settle()
+    shape = bpy.data.objects[name]
+    drag(shape, 1.6)
+    rest = vertices(shape.parent)
+    assert {*map(tuple, rest[rest[:, 0] < 0])} <= {*map(tuple, shown(shape.parent))}
 
 
 def test_a_newer_edit_cancels_older_work(ball):
     model = ball.parent
     tick_until(lambda: is_refining(model))
-    preview = len(model.data.polygons)
-    ball.location.x = 5
-    tick_until(lambda: box_of(model)[0, 0] > 4 or len(model.data.polygons) > 2 * preview)
-    assert box_of(model)[0, 0] > 4
+    ball.location.x = 1
+    faces = len(model.data.polygons)
+    tick_until(lambda: len(model.data.polygons) != faces)
+    assert box_of(model)[0, 0] == approx(0.5, abs=0.02)
 
 
 def test_stopped_work_stays_stopped_until_the_next_edit(ball):
@@ -78,11 +240,75 @@ def test_stopped_work_stays_stopped_until_the_next_edit(ball):
     assert len(model.data.polygons) > 2 * preview
 
 
-def test_a_file_is_never_saved_with_a_preview(ball, tmp_path):
-    tick_until(lambda: ball.parent.data.polygons)
-    preview = len(ball.parent.data.polygons)
+@pytest.mark.parametrize("ending", ["save", "switch", "switch and save", "SCULPT", "EDIT"])
+def test_a_preview_is_not_kept_when_the_artist_moves_on(ball, tmp_path, ending):
+    model = ball.parent
+    tick_until(lambda: is_refining(model))
+    preview = len(model.data.polygons)
+    if "switch" in ending:
+        bpy.context.window.scene = bpy.data.scenes.new("Other")
+    if ending.isupper():
+        select(model)
+        bpy.ops.object.mode_set(mode=ending)
+    if "save" in ending:
+        bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    else:
+        settle()
+    assert len(model.data.polygons) > 2 * preview
+    assert model.mode == (ending if ending.isupper() else "OBJECT")
+
+
+def test_sculpting_straight_after_an_edit_starts_from_that_edit():
+    ball = add()
+    settle()
+    ball.location.x = 3
+    select(ball.parent)
+    bpy.ops.object.mode_set(mode="SCULPT")
+    settle()
+    assert box_of(ball.parent)[1, 0] > 3 and ball.parent.mode == "SCULPT"
+
+
+@pytest.mark.parametrize("live", [True, False])
+def test_edits_made_while_the_addon_was_off_are_noticed(addon, live):
+    ball = add()
+    settle()
+    ball.parent.gridhop.live = live
+    settle()
+    addon.unregister()
+    ball.location.x = 3
+    bpy.context.view_layer.update()
+    addon.register()
+    settle()
+    assert (box_of(ball.parent)[1, 0] > 3, status(ball.parent).outdated) == (live, not live)
+
+
+def test_a_library_override_says_why_it_keeps_its_mesh(tmp_path):
+    add()
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
-    assert len(ball.parent.data.polygons) > 2 * preview
+    bpy.ops.wm.read_homefile(use_empty=True)
+    with bpy.data.libraries.load(str(tmp_path / "a.blend"), link=True) as (_, taken):
+        taken.objects = ["Model"]
+    bpy.context.scene.collection.objects.link(taken.objects[0])
+    model = taken.objects[0].override_create(remap_local_usages=True)
+    with pytest.raises(gh.GridhopError, match="library override.*Make Local"):
+        remeshing.remesh(model)
+
+
+def test_shapes_lend_their_materials_and_the_model_keeps_its_own():
+    def materials():
+        faces = model.data.polygons
+        return {(f.center.x > 1, model.data.materials[f.material_index].name) for f in faces}
+
+    model, eye = add().parent, add(at=(2, 0, 0))
+    ops.remesh()
+    for name in ("Unused", "Skin"):
+        model.data.materials.append(bpy.data.materials.new(name))
+    model.data.polygons.foreach_set("material_index", [1] * len(model.data.polygons))
+    for name in ("Glass", "Gloss"):
+        eye.gridhop.material = bpy.data.materials.new(name)
+        ops.remesh()
+        assert materials() == {(False, "Skin"), (True, name)}
+        assert model.data.materials.keys() == ["Unused", "Skin", name]
 
 
 def test_live_updates_can_be_switched_off():
@@ -153,7 +379,51 @@ def test_updates_pause_while_the_mesh_is_open_and_then_resume(mode, style):
     assert box_of(model)[1, 0] > 3
 
 
+def multires(model):
+    select(model)
+    bpy.ops.object.multires_subdivide(modifier=model.modifiers.new("M", "MULTIRES").name)
+
+
+def skin(model):
+    select(model)
+    bpy.ops.mesh.customdata_skin_add()
+
+
+def freestyle(model):
+    bpy.context.scene.render.use_freestyle = True
+    if bpy.app.version < (5, 0):
+        model.data.edges[0].use_freestyle_mark = True
+    else:
+        mark(model, "freestyle_edge", "BOOLEAN", "EDGE", True)
+
+
+def mark(model, name, kind, domain, value):
+    model.data.attributes.new(name, kind, domain).data[0].value = value
+
+
+def vertex_parent(model):
+    pinned = bpy.data.objects.new("Pinned", None)
+    pinned.parent, pinned.parent_type = model, "VERTEX"
+
+
+def swap(model):
+    a, b = model.data.vertices[0], model.data.vertices[1]
+    a.co, b.co = b.co.copy(), a.co.copy()
+
+
 EDITS = {
+    "multires": multires,
+    "skin": skin,
+    "freestyle": freestyle,
+    "vertex parent": vertex_parent,
+    "swap": swap,
+    "hook": lambda model: model.modifiers.new("Hook", "HOOK").vertex_indices_set([1, 2]),
+    "mask": lambda model: mark(model, ".sculpt_mask", "FLOAT", "POINT", 1),
+    "face set": lambda model: mark(model, ".sculpt_face_set", "INT", "FACE", 2),
+    "normals": lambda model: model.data.normals_split_custom_set_from_vertices(
+        [(0, 0, 1)] * len(model.data.vertices)
+    ),
+    "flat face": lambda model: setattr(model.data.polygons[0], "use_smooth", False),
     "vertex": lambda model: setattr(model.data.vertices[0].co, "z", 9),
     "flip": lambda model: model.data.flip_normals(),
     "seam": lambda model: setattr(model.data.edges[0], "use_seam", True),
@@ -179,7 +449,8 @@ def test_hand_edits_are_not_overwritten_without_asking(edit):
         ops.remesh()
     assert status(model).edited and box_of(model)[1, 0] < 1
     ops.remesh(hand_edits="DISCARD")
-    assert box_of(model)[1, 0] > 3 and len(bpy.data.objects) == 2
+    assert box_of(model)[1, 0] > 3 and len(bpy.context.scene.objects) == 2
+    assert not remeshing.has_hand_edits(model)
 
 
 def test_hand_edits_can_be_kept_as_a_plain_copy():

@@ -37,7 +37,7 @@ def normal_sums(mesh: Mesh, wanted: Array) -> Array:
 
 
 def shaded(mesh: Mesh, edges: Edges, sharp: bool, cell: float) -> tuple[Mesh, Edges]:
-    """Ready to be shaded smooth. Where the mesh's normals are not zero, they are the ones to get."""
+    """Ready to be shaded smooth. Where the mesh's normals are not zero, it will get those."""
     if sharp and (split := _split_creases(mesh, edges)) is not mesh:
         mesh, edges = split, number_edges(split.faces, len(split.vertices))
     if mesh.normals is None:
