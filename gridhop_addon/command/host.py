@@ -70,7 +70,8 @@ class BlenderHost(Host):
         if ending in WRITERS:
             super().write(task, scene, mesh, path)
         else:
-            writing.export(mesh, scene.settings.style == "sharp", path)
+            mesh = replace(mesh, vertices=mesh.vertices * task.source.scales.get(ending, 1.0))
+            writing.export(mesh, scene.settings.style == "sharp", task.source.looks, path)
 
     def mesh_to_fit(self, path: Path) -> tuple[Array, Array]:
         mesh = self.read_mesh(path)

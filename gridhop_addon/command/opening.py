@@ -9,10 +9,10 @@ import bpy
 import numpy as np
 
 from gridhop import GridhopError
-from gridhop.host import BLEND_MARKS, MeshData, Selection, Source, signals, suggest
+from gridhop.host import BLEND_MARKS, Look, MeshData, Selection, Source, signals, suggest
 
 from ..live import remeshing
-from ..model import meshes, reading, tree
+from ..model import looks, meshes, reading, tree, units
 from . import session
 
 _AS_STORED = {"forward_axis": "Y", "up_axis": "Z"}
@@ -44,12 +44,14 @@ def models_in(file: Source, selection: Selection) -> list[Source]:
     every = {model.name: model for model in scene.objects if tree.is_model(model)}
     if not every:
         raise GridhopError(f"its scene '{scene.name}' holds no Gridhop model")
-    bases = {}
+    bases, scales = {}, {ending: units.export_scale(scene, ending) for ending in units.NAMES}
     for name in selection.models or sorted(every):
         model = every[_spelt(name, list(every))]
         safe = re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", model.name)
         stem = f"{file.name}-{safe}" if len(every) > 1 else file.name
-        bases[model] = replace(file, name=stem, model=model.name, warnings=_left_out(model))
+        bases[model] = replace(
+            file, name=stem, model=model.name, warnings=_left_out(model), scales=scales
+        )
     for model in tree.models(scene):
         tree.data(model).live = False  # or each change of frame would mesh it too
     frames: list[int | None] = [None]
@@ -87,9 +89,20 @@ def _read(model: Any, source: Source, selection: Selection) -> Source:
         scene = reading.read_scene(model, render=selection.render)
     except GridhopError as error:
         return replace(source, error=str(error))
-    matrix = np.array(model.matrix_world)
-    unmoved = selection.local_space or (matrix == np.eye(4)).all()
-    return replace(source, scene=scene, matrix=None if unmoved else matrix)
+    matrix = np.array(
+        (tree.applied(model) or tree.IDENTITY) if selection.local_space else tree.frame(model)
+    )
+    unmoved = (matrix == np.eye(4)).all()
+    return replace(source, scene=scene, matrix=None if unmoved else matrix, looks=_looks(model))
+
+
+def _looks(model: Any) -> dict[str, Look]:
+    """The shapes' materials by name, and under no name the model's own."""
+    given = filter(None, (tree.data(obj).material for obj in tree.members(model)))
+    found = {material.name: looks.look(material) for material in given}
+    slots = (slot.material for slot in model.material_slots if slot.material)
+    own = next((material for material in slots if material.name not in found), None)
+    return found | ({"": looks.look(own)} if own else {})
 
 
 def can_import(path: Path) -> bool:

@@ -4,6 +4,7 @@ import base64
 import json
 import shutil
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -12,10 +13,10 @@ import bpy
 from mathutils import Matrix
 
 from gridhop import GridhopError, Mesh
-from gridhop.host import Array, MeshJob, Scene, atomic_file, plain_name
+from gridhop.host import Array, Look, MeshJob, Scene, atomic_file, plain_name
 
 from ..live import remeshing
-from ..model import building, colors, meshes, reading
+from ..model import building, colors, looks, meshes, reading
 from . import session
 
 _EXPORTERS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -44,8 +45,10 @@ def save_model(scene: Scene, mesh: Mesh, matrix: Array | None, path: Path) -> No
     _write(model, path)
 
 
-def export(mesh: Mesh, sharp: bool, path: Path) -> None:
+def export(mesh: Mesh, sharp: bool, known: Mapping[str, Look], path: Path) -> None:
     session.empty_file()
+    for name in filter(None, mesh.material_names):
+        _restore(looks.named(name), known.get(name))
     data = meshes.new_mesh(plain_name(path.stem), mesh, sharp=sharp)
     if mesh.colors is not None:
         colors.show(data)
@@ -53,6 +56,29 @@ def export(mesh: Mesh, sharp: bool, path: Path) -> None:
     context: Any = bpy.context
     context.scene.collection.objects.link(obj)
     _write(obj, path)
+
+
+def _restore(material: Any, look: Look | None) -> None:
+    """The input's own materials went with its file, and only their plain values are known."""
+    if look is None:
+        return
+    nodes = material.node_tree
+    inputs = next(node for node in nodes.nodes if node.type == "BSDF_PRINCIPLED").inputs
+    values = {
+        "Metallic": look.metallic,
+        "Roughness": look.roughness,
+        "Transmission Weight": look.transmission,
+        "IOR": look.ior,
+        "Alpha": look.alpha,
+        "Emission Color": (*look.emission, 1),
+        "Emission Strength": 1,
+    }
+    if look.color:
+        values["Base Color"] = (*look.color, 1)
+        for link in inputs["Base Color"].links:
+            nodes.links.remove(link)
+    for key, value in values.items():
+        inputs[key].default_value = value
 
 
 def _write(obj: Any, path: Path) -> None:

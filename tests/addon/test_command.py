@@ -166,6 +166,7 @@ def test_reduction_uses_blenders_decimation_and_holds_to_the_budget(run, monkeyp
 def test_ctrl_c_inside_an_exporter_still_stops_the_run(run, monkeypatch):
     from io_scene_fbx import export_fbx_bin
 
+    monkeypatch.setattr(sys, "excepthook", sys.__excepthook__)  # Blender prints it, as it should
     monkeypatch.setattr(export_fbx_bin, "save", lambda *_, **__: signal.raise_signal(signal.SIGINT))
     assert run("mesh", "ball.json", "knot", "-o", ".", "-f", "fbx", "-r", 8) == (130, [])
     assert os.listdir() == ["ball.json"]
@@ -240,3 +241,26 @@ def test_a_frame_redoes_only_what_moved_and_equals_a_fresh_mesh(run):
     assert second["evaluations"] < alone["evaluations"] / 3
     files = [Path(record["output"]).read_bytes() for record in (first, second, alone)]
     assert files[0] != files[1] == files[2]
+
+
+def test_a_blend_keeps_its_units_and_materials(run):
+    from gridhop_addon.model.building import new_model
+
+    shape = gh.box(40) | gh.sphere(10, material="Gem").translate((0, 0, 20))
+    new_model(Scene(shape, Settings(resolution=24)))
+    surface = bpy.data.materials["Gem"].node_tree.nodes["Principled BSDF"]
+    surface.inputs["Roughness"].default_value = 0.125
+    bpy.context.scene.unit_settings.scale_length = 0.01
+    save_blend("a.blend")
+    assert run("mesh", "a.blend", "-o", "a.stl")[0] == 0
+    assert solid_in("a.stl")[0] == pytest.approx(400**3 + BALL / 2 * 100**3, rel=0.02)
+    for ending in ("glb", "gltf"):
+        assert run("mesh", "a.blend", "-o", f"a.{ending}")[0] == 0
+        data = Path(f"a.{ending}").read_bytes()
+        document, _ = json.JSONDecoder().raw_decode(
+            data[20 * (ending == "glb") :].decode("latin-1")
+        )
+        (gem,) = (each for each in document["materials"] if each["name"] == "Gem")
+        assert gem["pbrMetallicRoughness"]["roughnessFactor"] == 0.125
+        widths = [each["max"][0] for each in document["accessors"] if "max" in each]
+        assert max(widths) == pytest.approx(0.2, rel=1e-4)

@@ -12,7 +12,7 @@ from gridhop.mesh import Mesh, reduced
 from gridhop.neural import read_mesh
 from gridhop.reduction import Target, library
 from gridhop.surfaces.data import MeshData
-from gridhop.writers import WRITERS
+from gridhop.writers import WRITERS, Polygons, write_mesh
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,9 @@ class Host:
         return reduced(mesh, target)
 
     def write(self, task: Task, scene: Scene, mesh: Mesh, path: Path) -> None:
-        mesh.save(path)
+        vertices = mesh.vertices * task.source.scales.get(path.suffix.lower(), 1.0)
+        arrays = vertices, mesh.faces, mesh.colors, mesh.normals, mesh.materials
+        write_mesh(Polygons(*arrays, mesh.material_names, task.source.looks), path)
 
     def mesh_to_fit(self, path: Path) -> tuple[Array, Array]:
         return read_mesh(path)

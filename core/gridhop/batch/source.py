@@ -1,10 +1,12 @@
 """One thing to mesh."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from gridhop.arrays import Array
 from gridhop.files import Scene
+from gridhop.writers import Look
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Source:
     model: str = ""
     frame: int | None = None
     matrix: Array | None = None  # places the mesh in the world
+    scales: Mapping[str, float] = field(default_factory=dict)  # to a format's unit, by its ending
+    looks: Mapping[str, Look] = field(default_factory=dict)  # of its materials, by name
 
     @property
     def label(self) -> str:
