@@ -4,6 +4,7 @@ model/       a model as Blender data, to and from the core's shapes and meshes
 live/        keeps each mesh in step with its shapes
 operators/   read Blender data, call the core, write Blender data
 ui/          only draws
+viewport/    handles, and the tool that places shapes
 command/     blender -c gridhop
 restart      all that is shown while the core is of another version
 """
@@ -16,7 +17,7 @@ from types import ModuleType
 import bpy
 
 VERSION = "0.2.0"
-_PARTS = (".model.properties", ".operators", ".ui", ".live.handlers", ".command")
+_PARTS = (".model.properties", ".operators", ".ui", ".viewport", ".live.handlers", ".command")
 _registered: list[ModuleType] = []
 
 

@@ -39,7 +39,7 @@ def test_it_meshes_a_network(blender_executable, installed, tmp_path, shared):
     assert volume(tmp_path / "input.npz") == approx(expected["volume"], rel=0.03)
 
 
-def test_add_drag_blend_undo_and_stop_in_the_window(blender_executable, installed, tmp_path):
+def run_in_window(executable, environment, script, out):
     if shutil.which("xvfb-run"):
         screen = ["xvfb-run", "-a", "-s", "-screen 0 1100x800x24"]
     elif os.environ.get("DISPLAY"):
@@ -47,11 +47,13 @@ def test_add_drag_blend_undo_and_stop_in_the_window(blender_executable, installe
     else:
         pytest.skip("no display, and no xvfb-run")
     window = ["--enable-event-simulate", "-p", "0", "0", "1100", "800"]
-    script = ["--python", INSIDE / "modelling.py", "--", tmp_path]
-    command = [*screen, blender_executable, *window, *script]
-    done = subprocess.run(command, env=installed, capture_output=True, text=True, timeout=900)
+    command = [*screen, executable, *window, "--python", INSIDE / script, "--", out]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=900)
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stdout + done.stderr
 
+
+def test_add_drag_blend_undo_and_stop_in_the_window(blender_executable, installed, tmp_path):
+    run_in_window(blender_executable, installed, "modelling.py", tmp_path)
     steps = ("added", "dragged", "blended", "undone", "stopped")
     added, dragged, blended, undone, stopped = (volume(tmp_path / f"{s}.npz") for s in steps)
     assert added == approx(BALL, rel=0.002)
@@ -59,3 +61,18 @@ def test_add_drag_blend_undo_and_stop_in_the_window(blender_executable, installe
     assert np.load(tmp_path / "dragged.npz")["vertices"][:, 0].max() == approx(1.4, abs=0.03)
     assert blended > 1.1 * dragged
     assert undone == stopped == dragged
+
+
+def test_handles_and_the_placing_tool_in_the_window(blender_executable, installed, tmp_path):
+    run_in_window(blender_executable, installed, "hands.py", tmp_path)
+    volumes = {file.stem: volume(file) for file in tmp_path.glob("*.npz")}
+    box, half_ball = volumes["box"], 2 / 3 * np.pi * 0.3**3
+    assert box == approx(1, rel=0.005)
+    assert volumes["widened"] == approx(1.6, rel=0.02)
+    assert np.ptp(np.load(tmp_path / "snapped.npz")["vertices"][:, 2]) == approx(1.4, abs=1e-3)
+    assert volumes["placed"] - box == approx(half_ball, rel=0.1)
+    assert box - volumes["cut"] == approx(half_ball, rel=0.1)
+    points = np.load(tmp_path / "placed.npz")["vertices"]
+    assert points[points[:, 1].argmin()] == approx((0.1, -0.8, -0.1), abs=0.03)
+    restored = [size for name, size in volumes.items() if name.endswith(("undone", "cancelled"))]
+    assert restored == [box] * 6

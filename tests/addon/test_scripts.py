@@ -69,9 +69,9 @@ def test_the_script_in_the_manual_runs(empty_file, tmp_path):
 def test_the_manual_names_every_operator(addon):
     import bpy
 
-    manual = (ROOT / "docs/blender.md").read_text("utf-8")
+    manual = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/*.md"))
     missing = {name for name in dir(bpy.ops.gridhop) if f"`{name}`" not in manual}
-    assert missing == {"pick_shape", "stop"}  # which only keys call
+    assert missing <= {"pick_shape", "stop"}  # which only keys call
 
 
 def test_every_icon_exists_in_this_blender(addon):

@@ -1,0 +1,105 @@
+"""Runs inside Blender's window: an artist drags handles, and places and cuts with the tool."""
+
+import sys
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parent))
+
+from window import event, in_view, move, on_screen, press, run, turns, until, view
+
+OUT = Path(sys.argv[sys.argv.index("--") + 1])
+scheduler = next(m for name, m in sys.modules.items() if name.endswith(".live.scheduler"))
+
+
+def record(name):
+    """Wait for the add-on to fall idle, and keep the mesh for the test to judge."""
+    yield from turns()
+    yield from until(lambda: not bpy.app.timers.is_registered(scheduler.tick), "it is idle")
+    mesh = bpy.data.objects["Model"].data
+    faces = [face.vertices[:] for face in mesh.polygons]
+    np.savez(OUT / name, vertices=[v.co[:] for v in mesh.vertices], faces=faces)
+
+
+def pull(start, end, **keys):
+    """Press at one point and move to another, and keep the button down."""
+    yield from move(*on_screen(start))
+    event("LEFT_CTRL", "PRESS" if keys else "RELEASE", **keys)  # a drag asks the keyboard's state
+    yield from turns()
+    event("LEFTMOUSE", "PRESS", **keys)
+    for share in (0.3, 0.6, 1):
+        yield from move(*on_screen(np.add(start, share * np.subtract(end, start))), **keys)
+
+
+def release():
+    event("LEFTMOUSE", "RELEASE")
+    yield from turns()
+
+
+def undo():
+    yield from move(*on_screen((-1.5, 0, 1.2)))
+    yield from press("Z", ctrl=True)
+
+
+def reach():
+    """How far along x the model is drawn just now."""
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    hit, point, *_ = bpy.context.scene.ray_cast(depsgraph, (5, 0.01, 0.01), (-1, 0, 0))
+    return point.x if hit else 0
+
+
+def session():
+    yield from press("ESC")  # the splash screen
+    bpy.data.batch_remove(list(bpy.data.objects))
+    bpy.context.preferences.view.smooth_view = 0
+    bpy.context.preferences.system.viewport_aa = "OFF"
+    view().spaces.active.overlay.show_overlays = False  # a software display is slow
+    with in_view():
+        bpy.ops.view3d.view_axis(type="FRONT")
+        bpy.ops.gridhop.add_shape(kind="BOX", blend=0)
+        bpy.data.objects["Model"].gridhop.settings.resolution = 64
+        bpy.ops.ed.undo_push()
+    view().spaces.active.region_3d.view_distance = 5
+    yield from record("box")
+
+    yield from pull((0.5, 0, 0), (0.8, 0, 0))
+    yield from until(lambda: reach() > 0.75, "the mesh follows the handle")
+    yield from release()
+    yield from record("widened")
+    yield from undo()
+    yield from record("widening undone")
+
+    yield from pull((0.5, 0, 0), (0.9, 0, 0))
+    yield from until(lambda: reach() > 0.85, "the mesh follows the handle")
+    yield from press("ESC")
+    yield from release()
+    yield from record("widening cancelled")
+
+    yield from pull((0, 0, 0.5), (0, 0, 0.715), ctrl=True)
+    yield from release()
+    yield from record("snapped")
+    yield from undo()
+
+    with in_view():
+        bpy.ops.wm.tool_set_by_id(name="gridhop.place")
+    yield from record("snapping undone")
+    for name, keys in {"placed": {}, "cut": {"ctrl": True}}.items():
+        yield from pull((0.1, -0.5, -0.1), (0.4, -0.5, -0.1), **keys)
+        yield from release()
+        yield from record(name)
+        yield from undo()
+        yield from record(f"{name} undone")
+
+    yield from pull((0.1, -0.5, -0.1), (0.4, -0.5, -0.1))
+    yield from until(lambda: "Sphere" in bpy.data.objects, "the shape is there before the release")
+    yield from press("ESC")
+    yield from release()
+    yield from record("placing cancelled")
+    assert sorted(bpy.data.objects.keys()) == ["Box", "Model"]
+    assert bpy.context.view_layer.objects.active.name == "Box"
+
+
+if __name__ == "__main__":
+    run(session())

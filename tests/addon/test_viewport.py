@@ -1,0 +1,112 @@
+"""Handles and the placing tool, as far as they go without a window."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from addon.kit import BALL, add, box_of, bpy, ops, select, solid
+from gridhop.host import MODIFIERS, SHAPES
+
+pytestmark = pytest.mark.usefixtures("empty_file")
+
+
+def handles():
+    from gridhop_addon.viewport import handles
+
+    bpy.context.view_layer.update()
+    return {handle.label: handle for handle in handles.current(bpy.context)}
+
+
+def meshed(model):
+    model.gridhop.settings.resolution = 80
+    select(model)
+    ops.remesh()
+    return solid(model)
+
+
+def test_a_size_handle_lies_on_the_surface_wherever_the_shape_is():
+    shape = add("BOX", at=(1, 0, 0))
+    model = shape.parent
+    shape.rotation_euler.z, shape.scale.x = np.pi / 2, 3
+    model.location.z, model.scale = 5, (2, 2, 2)
+    handle = handles()["Size X"]
+    assert handle.position()[:] == approx((2, 3, 5), abs=1e-5)
+    handle.with_value(2).write(shape)
+    assert handles()["Size X"].position()[:] == approx((2, 6, 5), abs=1e-5)
+    assert meshed(model).volume == approx(6, rel=0.02)
+
+
+def test_every_length_of_every_primitive_has_a_handle_that_sets_it():
+    from gridhop_addon.viewport.placing import KINDS
+
+    add()
+    assert {"SPHERE", "BOX", "TORUS", "CYLINDER"} <= {item[0] for item in KINDS}
+    for kind, *_ in KINDS:
+        shape, found = add(kind), handles()
+        lengths = {p.name for p in SHAPES[kind.lower()].own_params() if p.unit == "length"}
+        assert lengths | {"blend"} <= {handle.core.param.name for handle in found.values()}
+        for label, handle in found.items():
+            wanted = handle.core.value - 10 if handle.is_dial else handle.core.value + 0.01
+            handle.with_value(wanted).write(shape)
+            assert handles()[label].core.value == approx(wanted), (kind, label)
+
+
+@pytest.mark.parametrize("kind", ["twist", "bend", "shell", "offset", "linear_array", "taper"])
+@pytest.mark.parametrize("whole_model", [False, True])
+def test_a_modifiers_handle_sets_its_value(kind, whole_model):
+    shape = add("BOX")
+    select(owner := shape.parent if whole_model else shape)
+    ops.add_modifier(kind=kind.upper())
+    label, handle = next(pair for pair in handles().items() if pair[1].role == "modifier")
+    assert handle.core.param in MODIFIERS[kind].own_params()
+    handle.with_value(0.25).write(owner)
+    assert handles()[label].core.value == approx(0.25)
+
+
+def test_the_first_shape_has_no_blend_to_drag_and_a_broken_one_no_handles():
+    first = add()
+    assert list(handles()) == ["Radius"]
+    first.scale.x = 0
+    assert not handles()
+
+
+def test_a_placed_shape_stands_on_the_normal_at_its_size_in_the_world():
+    model = add("BOX").parent
+    model.scale, model.location = (2, 2, 2), (0, 0, 10)
+    bpy.context.view_layer.update()
+    ops.place_shape(kind="CONE", radius=0.5, location=(1, 0, 10), normal=(1, 0, 0))
+    meshed(model)
+    assert box_of(model)[1] == approx((0.75, 0.5, 0.5), abs=0.04)  # the tip, less a cell
+
+
+def test_a_placed_shape_takes_the_last_blend_and_colour_and_a_cut_no_colour():
+    add("BOX")
+    last = add(blend=0.03).gridhop
+    last.color = (1, 0, 0)
+    for operation, colored in (("UNION", True), ("SUBTRACT", False), ("UNION", True)):
+        ops.place_shape(operation=operation, location=(0, 0, 0.5))
+        held = bpy.context.object.gridhop
+        assert (held.operation, held.use_color) == (operation, colored)
+        assert held.blend == approx(0.03)
+    assert held.color[:] == (1, 0, 0)
+
+
+def test_a_mirrored_cut_cuts_both_sides_even_of_a_shape_in_a_group():
+    shape = add("BOX")
+    model = shape.parent
+    ops.group_shapes()
+    select(shape)
+    at = {"location": (-0.5, 0, 0), "normal": (-1, 0, 0), "mirror": (True, False, False)}
+    ops.place_shape(operation="SUBTRACT", radius=0.3, **at)
+    assert bpy.context.object.parent == model
+    assert 1 - meshed(model).volume == approx(BALL * 0.6**3, rel=0.06)
+
+
+def test_the_first_shape_starts_a_model_and_a_wrong_name_is_refused():
+    with pytest.raises(RuntimeError, match="no model 'Nobody'"):
+        ops.place_shape(model="Nobody")
+    assert not bpy.data.objects
+    ops.place_shape(radius=0.5, location=(3, 0, 0))
+    model = bpy.context.object.parent
+    assert meshed(model).volume == approx(BALL, rel=0.01)
+    assert box_of(model).mean(axis=0) + model.location == approx((3, 0, 0), abs=1e-3)
