@@ -95,7 +95,10 @@ class Wall(Primitive, abstract=True):
         if not isinstance(old, Wall) or (old.level, old.hollow) != (self.level, self.hollow):
             return None
         mine = self.function
-        return mine.changed_since(old.function) if isinstance(mine, Measure) else None
+        boxes = mine.changed_since(old.function) if isinstance(mine, Measure) else None
+        if boxes is None:
+            return None
+        return np.array([boxes[:, 0].min(0, initial=np.inf), boxes[:, 1].max(0, initial=-np.inf)])
 
 
 def _lower(inner: Lowering, frame: Frame, level: float, hollow: bool) -> Node | None:

@@ -28,7 +28,7 @@ class Columns(NamedTuple):
 
     def __call__(self, points: Array) -> Array:
         """At (3, n) float32 points."""
-        x, y, z = _leaned(points)
+        x, y, z = leaned(points)
         column = _place(x, self.low[0], self.density, self.side) * self.side
         column += _place(y, self.low[1], self.density, self.side)
         first = self.starts[column]
@@ -60,7 +60,8 @@ class Columns(NamedTuple):
         return np.bincount(who, turns * (a + b + c > 0), len(x))
 
 
-def _leaned(points: Array) -> tuple[Array, Array, Array]:
+def leaned(points: Array) -> tuple[Array, Array, Array]:
+    """In these coordinates the rays run along z."""
     x, y, z = points
     return x + LEAN[0] * z, y + LEAN[1] * z, z
 
@@ -71,7 +72,7 @@ def _place(values: Array, low: Array, density: np.float32, side: int) -> Array:
 
 def columns(triangles: Array) -> Steps[Columns]:
     """For float32 triangles."""
-    corners = np.array([_leaned(corner) for corner in triangles])
+    corners = np.array([leaned(corner) for corner in triangles])
     lows, highs = corners[:, :2].min(axis=0), corners[:, :2].max(axis=0)
     low, count = lows.min(axis=1), corners.shape[2]
     width = max(float((highs.max(axis=1) - low).max()), 1e-6)

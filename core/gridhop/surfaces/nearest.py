@@ -15,7 +15,6 @@ from gridhop.surfaces.triangles import centroids, cross, dot, longest_first, uni
 
 FAN = 4
 SLACK = 1.0001  # on a squared distance, for the rounding of a bound
-BYTES_PER_TRIANGLE = 300  # at the peak of building
 _MOST_ROOTS = 20
 _POINTS = 16_384  # at a time: their work stays in cache
 _PAIRS = 4096  # of a point and a group, at a time
