@@ -99,7 +99,7 @@ class Measure:
     cost: ClassVar[int] = 3000  # in array operations, roughly
 
     core: Core
-    field: Field
+    field: Field | None  # given where gradients will be taken, which would show the mesh's facets
     grid: Grid
     layers: tuple[Layer, ...]
     reach: float
@@ -123,7 +123,7 @@ class Measure:
         points, cell = stacked.reshape(3, -1), self.grid.cell
         values = self._to_mesh(searches, points)
         # Close by, the field over its own slope is truer than the mesh, and keeps the old surface.
-        if len(near := np.flatnonzero(abs(values) < _FADE * cell)):
+        if self.field and len(near := np.flatnonzero(abs(values) < _FADE * cell)):
             step = max(cell / 16, 16 * self.grid.gap)
             stencil = points[:, near, None] + step * np.eye(3, 4, 1, points.dtype)[:, None]
             field = sample_anywhere(self.field, stencil.reshape(3, -1).T).reshape(-1, 4).T
@@ -172,10 +172,17 @@ class Measurer:
         else:
             outcome, kept, bricks = yield from remesh(self._kept, model)
         vertices = outcome.piece.vertices if outcome.piece else self._vertices[:0]
+        bind = None if options.backend.on_device else options.backend.bind
+        field = Field(node, bind=bind) if takes_gradients(options) else None
         # Beyond what is needed, a value that rises a little further lets large boxes be hopped.
         reach = needed + float((grid.box[1] - grid.box[0]).max()) / 24
         changes: tuple[tuple[object, Array], ...] = ()
-        if last is None or bricks is None or last.needed != needed:
+        if (
+            last is None
+            or bricks is None
+            or last.needed != needed
+            or bool(last.field) != bool(field)
+        ):
             layers: tuple[Layer, ...] = ((yield from _layer(outcome.piece, EVERYWHERE, 0, 0)),)
         else:
             layers, boxes = last.layers, _NO_BOXES
@@ -190,11 +197,14 @@ class Measurer:
             boxes = _swollen(boxes, needed)
             changes = tuple((mark, np.concatenate([since, boxes])) for mark, since in earlier)
         doubts = (_TOO_STEEP,) if outcome.recovered or outcome.excess > 1 else ()
-        field = Field(node, bind=options.backend.bind if not options.backend.on_device else None)
         # All at once and last of all, as the steps may be dropped at any point.
         self._kept, self._vertices = kept, vertices
         self.last = Measure(core, field, grid, layers, reach, needed, changes, doubts)
         return self.last
+
+
+def takes_gradients(options: Options) -> bool:
+    return options.style != "triangles" or options.normals
 
 
 def _plain(node: Node) -> Node:
@@ -307,4 +317,6 @@ def _estimate(core: Core) -> Measure | None:
     if not 0 < longest < math.inf or all(exact_sides(core.node, Frame(), prepared=True)):
         return None
     grid = lattice(core.box, longest / _ESTIMATE_CELLS)
-    return finish(Measurer(once=True).measure(core, core.node, grid, math.inf, Options()))
+    return finish(
+        Measurer(once=True).measure(core, core.node, grid, math.inf, Options(normals=True))
+    )

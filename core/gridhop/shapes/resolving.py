@@ -15,7 +15,7 @@ from gridhop.field.nodes import Fold, Leaf, Node
 from gridhop.meshing.grid import Grid
 from gridhop.meshing.pipeline import Options
 from gridhop.shapes.exactness import exact_sides
-from gridhop.shapes.measuring import Core, Measure, Measurer, lattice
+from gridhop.shapes.measuring import Core, Measure, Measurer, lattice, takes_gradients
 from gridhop.shapes.meshed import MeshBody
 from gridhop.shapes.volume import VolumeBody
 from gridhop.shapes.walls import Wall, painted, wall_of, with_children, with_walls
@@ -166,9 +166,12 @@ def _measure(
     grid = lattice(box, 2 ** (round(4 * math.log2(cell)) / 4))
     last = state.measurer.last
     same = last and (last.core, last.needed, last.grid.cell) == (core, needed, grid.cell)
-    if not (last and same and np.array_equal(last.grid.box, grid.box)):
+    same = same and last and bool(last.field) == takes_gradients(options)
+    if not (last and same and last.grid.matches(grid)):
         doubts: list[str] = []
-        node = yield from resolve(core.node, grid, state.within, options, doubts)
+        node = yield from resolve(
+            core.node, grid, state.within, options._replace(style="sharp"), doubts
+        )
         last = yield from state.measurer.measure(core, node, grid, needed, options)
         state.doubts = doubts
     found = (*state.doubts, *last.doubts)

@@ -60,8 +60,10 @@ class Wall(Primitive, abstract=True):
 
     @property
     def trusted(self) -> bool:  # type: ignore[override]
+        if not isinstance(measure := self.function, Measure):
+            return False
         # A trusted body is called from threads, which the user's own function may not bear.
-        return isinstance(self.function, Measure) and self.function.field.table.thread_safe
+        return measure.field is None or measure.field.table.thread_safe
 
     @property
     def quick(self) -> Node:
