@@ -113,6 +113,8 @@ class VolumeDistance:
 
 
 class VolumeBody(Primitive, abstract=True):
+    heavy: ClassVar[bool] = True  # cheap to evaluate, but too large to be kept for its tape's sake
+
     function: VolumeDistance = param("data", "The field", convert=lambda given: given)
 
     @cached_property
