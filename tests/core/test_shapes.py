@@ -2,6 +2,7 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from math import pi, sqrt
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from scipy.spatial import cKDTree
 
 import gridhop as gh
+from gridhop.field.nodes import steepest
 from gridhop.shapes import MODIFIERS, SHAPES
 from gridhop.shapes.shape import lower_root
 from solid import assert_solid
@@ -58,6 +60,8 @@ OTHERS = [
     (gh.prism(sqrt(0.5), 1, 4, chamfer=0.3), 1 - 6 * 0.3**2 + 6 * 0.3**3),
     (gh.torus(1, 0.4, 100), 2 * pi**2 * 0.16 * 100 / 360),
     (gh.torus(1, 0.4, 300), 2 * pi**2 * 0.16 * 300 / 360),
+    (gh.revolve(np.add(SQUARE, (2, 0)), 135), 6 * pi),
+    (gh.extrude(SQUARE, 2, chamfer=0.6), 8 - 8 * (0.36 - 0.072)),
     (gh.schwarz_p(1, 0.1, bounds=CUBE), 8 * 2.345 * 0.1),
     (gh.diamond(1, 0.08, bounds=CUBE), 8 * 3.838 * 0.08),
     (gh.struts(1, 0.4, bounds=CUBE), 8 * (3 * pi * 0.2**2 - 8 * sqrt(2) * 0.2**3)),
@@ -129,12 +133,13 @@ def test_the_field_is_the_distance_to_the_mesh(shape, volume):
     assert abs(shape(points)) == pytest.approx(gaps, abs=1.5 * mesh.stats.cell_size)
 
 
-@named([case for case in OTHERS if hasattr(case[0], "slope") and case[0].slope()])
+@named([case for case in OTHERS if {"chamfer", "angle", "period"} & vars(case[0]).keys()])
 def test_no_field_is_steeper_than_it_says(shape, volume):
+    shape = replace(shape, bounds=None)
     random = np.random.default_rng(0)
     points, step = random.uniform(-1.5, 1.5, (20_000, 3)), random.normal(0, 1e-3, (20_000, 3))
     rise = abs(shape(points + step) - shape(points)) / np.linalg.norm(step, axis=1)
-    assert rise.max() <= shape.slope() * (1 + 1e-6)
+    assert rise.max() <= steepest(lower_root(shape)) * (1 + 1e-6)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Solids made from drawn lines: tubes along paths, and outlines extruded or revolved."""
 
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from itertools import chain, pairwise
 from typing import Any
 
@@ -9,12 +9,22 @@ import numpy as np
 from gridhop.arrays import Array
 from gridhop.field.frame import Frame
 from gridhop.field.nodes import Leaf, Node, Step, fold
-from gridhop.field.ops import Value, call, hypot, minimum
+from gridhop.field.ops import Value, call, hypot, maximum, minimum
 from gridhop.shapes import rotation
 from gridhop.shapes.declare import param, span
-from gridhop.shapes.drags import along
-from gridhop.shapes.edges import edge_rounding
-from gridhop.shapes.outline import Outline
+from gridhop.shapes.drags import along, around
+from gridhop.shapes.edges import (
+    bevel,
+    chamfered,
+    edge_chamfer,
+    edge_rounding,
+    sector,
+    sector_box,
+    sweep_angle,
+)
+from gridhop.shapes.outlines.distance import Outline
+from gridhop.shapes.outlines.region import boundary
+from gridhop.shapes.outlines.strokes import RATE, Room, room_for
 from gridhop.shapes.placing import frames_at
 from gridhop.shapes.primitives import RoundCone, full_height
 from gridhop.shapes.shape import Appearance, Primitive, Shape, corner_distance
@@ -63,11 +73,17 @@ class Tube(Shape):
         return sum(map(len, self.paths))
 
 
-class _Outlined(Primitive, abstract=True):
+def _outlines(value: Any) -> Lines:
+    found = lines(2, 3)(value)
+    _region(found)  # which refuses a hopeless tangle
+    return found
+
+
+class _Outlined(Shape, abstract=True):
     outlines: Lines = param(
         "data",
-        "Closed lists of points (x, y); one within another is a hole",
-        convert=lines(2, 3),
+        "Closed lists of points (x, y). Those that cross unite; one within another is a hole",
+        convert=_outlines,
     )
 
 
@@ -76,46 +92,93 @@ class Extrude(_Outlined):
 
     height: float = full_height(0.2)
     rounding: float = edge_rounding(1)
+    chamfer: float = edge_chamfer(1)
+
+    def lower_form(self, frame: Frame, look: Appearance) -> Node | None:
+        outline, most = _region(self.outlines), self.height / 2
+        rounding, chamfer = min(self.rounding, most), min(self.chamfer, most)
+        room = _room(outline, max(rounding, chamfer)) if rounding or chamfer else None
+        slab = _Slab.unchecked(
+            outline=outline, room=room, height=self.height, rounding=rounding, chamfer=chamfer
+        )
+        return Leaf(slab, frame, *look)
+
+
+class _Slab(Primitive, abstract=True):
+    """An extrusion, once it is known where its strokes are too narrow for its edges."""
+
+    outline: Outline = param("data", "The distance across")
+    room: Room | None = param("data", "The largest edge that fits at each place")
+    height: float = full_height()
+    rounding: float = edge_rounding(1)
+    chamfer: float = edge_chamfer(1)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
-        r = minimum(self.rounding, self.height / 2)
-        across = call(_flat(self.outlines), x, y)
-        return corner_distance(across + r, abs(z) - (self.height / 2 - r)) - r
+        across, up = call(self.outline, x, y), abs(z) - self.height / 2
+        r, setback = self.rounding, self.chamfer
+        if self.room:
+            r, setback = (minimum(size, call(self.room, x, y)) for size in (r, setback))
+        solid = corner_distance(across + r, up + r) - r
+        return solid if self.chamfer == 0 else chamfered(solid, r, bevel(across, up, setback))
+
+    def slope(self) -> float:
+        return 1 + RATE if self.room else 1.0
+
+    def exact(self) -> bool:
+        return not self.room and not self.chamfer
 
     def extent(self, level: float) -> tuple[Array, float]:
-        return np.column_stack(
-            [_flat(self.outlines).box, [-self.height / 2, self.height / 2]]
-        ), level
+        return np.column_stack([self.outline.box, [-self.height / 2, self.height / 2]]), level
 
 
 class Revolve(_Outlined):
     """An outline in the xy plane, spun around the y axis. Its side at x > 0 is used."""
 
-    @cached_property
-    def _profile(self) -> Outline:
-        start, end = _segments(self.outlines)
-        if start[:, 0].max() <= 0:  # drawn wholly on the other side
-            start, end = start * (-1, 1), end * (-1, 1)
-        # An edge along the axis is no surface: it would bore a hole of no width.
-        keep = np.maximum(start[:, 0], end[:, 0]) > 1e-6 * start[:, 0].max()
-        start, end = start[keep], end[keep]
-        for point, other in ((start, end), (end, start)):
-            cut = point[:, 0] < 0
-            point[cut] += (other[cut] - point[cut]) * point[cut, :1] / (point - other)[cut, :1]
-        return Outline(start, end)
+    angle: float = sweep_angle(around("y", "x"))
+
+    def lower_form(self, frame: Frame, look: Appearance) -> Node | None:
+        spun = _Spun.unchecked(outline=_profile(_region(self.outlines)), angle=self.angle)
+        return Leaf(spun, frame, *look)
+
+
+class _Spun(Primitive, abstract=True):
+    outline: Outline = param("data", "The distance within a plane through the axis")
+    angle: float = sweep_angle(around("y", "x"))
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
-        return call(self._profile, hypot(x, z), y)
+        whole = call(self.outline, hypot(x, z), y)
+        return whole if self.angle == 360 else maximum(whole, sector(x, -z, self.angle))
+
+    def exact(self) -> bool:
+        return self.angle == 360
 
     def extent(self, level: float) -> tuple[Array, float]:
-        (_, bottom), (reach, top) = self._profile.box
-        return np.array([[-reach, bottom, -reach], [reach, top, reach]]), level
+        (inner, bottom), (outer, top) = self.outline.box
+        if self.angle == 360:
+            return np.array([[-outer, bottom, -outer], [outer, top, outer]]), level
+        x, turned = sector_box(inner, outer, self.angle, level).T
+        return np.column_stack([x, [bottom - level, top + level], -turned[::-1]]), 0
 
 
-def _segments(outlines: Lines) -> tuple[Array, Array]:
-    return np.concatenate(outlines), np.concatenate([np.roll(o, -1, axis=0) for o in outlines])
+# Each of these gives the same object for the same outlines, and so the same tape.
+_room = lru_cache(maxsize=64)(room_for)
 
 
-@lru_cache(maxsize=64)
-def _flat(outlines: Lines) -> Outline:
-    return Outline(*_segments(outlines))
+@lru_cache(maxsize=256)
+def _region(outlines: Lines) -> Outline:
+    return Outline(*boundary([np.array(outline) for outline in outlines]))
+
+
+@lru_cache(maxsize=256)
+def _profile(region: Outline) -> Outline:
+    """The part of an outline that is spun."""
+    start, end = region.start, region.end
+    if region.box[1, 0] <= 0:  # drawn wholly on the other side
+        start, end = end * (-1, 1), start * (-1, 1)
+    # An edge along the axis is no surface: it would bore a hole of no width.
+    keep = np.maximum(start[:, 0], end[:, 0]) > 1e-6 * start[:, 0].max(initial=0)
+    start, end = start[keep], end[keep]
+    for point, other in ((start, end), (end, start)):
+        cut = point[:, 0] < 0
+        point[cut] += (other[cut] - point[cut]) * point[cut, :1] / (point - other)[cut, :1]
+    return Outline(start, end)
