@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import gridhop as gh
-from gridhop.field.nodes import steepest
 from gridhop.shapes.shape import lower_root
 from solid import assert_solid
 
@@ -135,7 +134,7 @@ def test_an_edge_does_not_lower_a_narrow_stroke(outlines, spine, edge):
     points = random.uniform((-12, -4, 0), (32, 4, 6), (20_000, 3))
     step = random.normal(0, 1e-3, points.shape)
     rise = abs(shape(points + step) - shape(points)) / np.linalg.norm(step, axis=1)
-    assert rise.max() <= steepest(lower_root(shape))
+    assert rise.max() <= lower_root(shape).body.slope()
 
 
 def test_a_narrow_stroke_is_fully_round_and_a_wide_part_keeps_its_rounding():

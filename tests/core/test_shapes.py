@@ -10,7 +10,6 @@ import pytest
 from scipy.spatial import cKDTree
 
 import gridhop as gh
-from gridhop.field.nodes import steepest
 from gridhop.shapes import MODIFIERS, SHAPES
 from gridhop.shapes.shape import lower_root
 from solid import assert_solid
@@ -139,7 +138,7 @@ def test_no_field_is_steeper_than_it_says(shape, volume):
     random = np.random.default_rng(0)
     points, step = random.uniform(-1.5, 1.5, (20_000, 3)), random.normal(0, 1e-3, (20_000, 3))
     rise = abs(shape(points + step) - shape(points)) / np.linalg.norm(step, axis=1)
-    assert rise.max() <= steepest(lower_root(shape)) * (1 + 1e-6)
+    assert rise.max() <= lower_root(shape).body.slope() * (1 + 1e-6)
 
 
 @pytest.mark.parametrize(

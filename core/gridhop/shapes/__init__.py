@@ -10,6 +10,7 @@ from gridhop.shapes import (
     primitives,
     sampled,
     volume,
+    walls,
     warps,
 )
 from gridhop.shapes.declare import Param
@@ -31,5 +32,6 @@ __all__ = [
     "primitives",
     "sampled",
     "volume",
+    "walls",
     "warps",
 ]

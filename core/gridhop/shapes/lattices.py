@@ -10,8 +10,8 @@ from gridhop.field.nodes import Fold, Leaf, Node, Step
 from gridhop.field.ops import Value, cos, floor, minimum, sin, sqrt, squared
 from gridhop.shapes.declare import param, span
 from gridhop.shapes.drags import along, on_box
-from gridhop.shapes.modifiers import Shell
 from gridhop.shapes.shape import Lowering, Modifier, Primitive
+from gridhop.shapes.walls import Shell
 
 _STRUTS = ("cubic", "diagonal", "octet")
 

@@ -1,4 +1,4 @@
-"""Modifiers that move a shape's surface. Those that bend space are in `warps`."""
+"""A modifier that roughens a shape's surface."""
 
 import itertools
 import math
@@ -9,37 +9,9 @@ from gridhop.field.frame import Frame
 from gridhop.field.joints import Joint
 from gridhop.field.nodes import Fold, Leaf, Node, Step
 from gridhop.field.ops import Value, sin
-from gridhop.shapes.copies import LinearArray as LinearArray
-from gridhop.shapes.copies import Mirror as Mirror
-from gridhop.shapes.copies import RadialArray as RadialArray
 from gridhop.shapes.declare import margin, param, span
 from gridhop.shapes.drags import along, on_box
-from gridhop.shapes.shape import Lowering, Modifier, Primitive, constant
-
-
-class Shell(Modifier):
-    """Hollow the shape, keeping its outer surface."""
-
-    thickness: float = span(
-        "Thickness of the wall", default=0.05, drag=along("-y", start=on_box(0, 1, 0.5))
-    )
-
-    def lower(self, inner: Lowering, frame: Frame) -> Node | None:
-        return _then(inner(frame), "hollow", constant(-self.thickness, frame), 0)
-
-
-class Offset(Modifier):
-    """Grow or shrink the shape. Growing rounds its edges."""
-
-    distance: float = param(
-        "length",
-        "How far the surface moves outward",
-        default=0.05,
-        drag=along("y", start=on_box(0, 1, -0.5)),
-    )
-
-    def lower(self, inner: Lowering, frame: Frame) -> Node | None:
-        return _then(inner(frame), "displace", constant(-self.distance, frame), self.distance)
+from gridhop.shapes.shape import Lowering, Modifier, Primitive
 
 
 class Noise(Modifier):
@@ -52,13 +24,9 @@ class Noise(Modifier):
     seed: int = param("count", "Picks another pattern", default=0, minimum=0, maximum=100_000)
 
     def lower(self, inner: Lowering, frame: Frame) -> Node | None:
-        lumps = Leaf(_Lumps(self.amplitude, self.size, self.seed), frame)
-        return _then(inner(frame), "displace", lumps, self.amplitude)
-
-
-def _then(node: Node | None, op: str, leaf: Leaf, drop: float) -> Node | None:
-    step = Step(leaf, Joint(op), drop * leaf.frame.factor)
-    return None if node is None else Fold((Step(node), step))
+        node, lumps = inner(frame), Leaf(_Lumps(self.amplitude, self.size, self.seed), frame)
+        step = Step(lumps, Joint("displace"), self.amplitude * frame.factor)
+        return None if node is None else Fold((Step(node), step))
 
 
 class _Lumps(Primitive, abstract=True):

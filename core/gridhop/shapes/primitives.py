@@ -34,7 +34,6 @@ from gridhop.shapes.edges import (
     sector_box,
     sweep_angle,
 )
-from gridhop.shapes.lattices import Gyroid as Gyroid
 from gridhop.shapes.shape import Appearance, Primitive, corner_distance
 
 _TINY = 1e-30  # keeps a quotient finite where its numerator is zero too

@@ -13,8 +13,8 @@ from gridhop.field.ops import HUGE
 
 _BITS = 16  # the depth of the finest cells
 _SHORT = 4  # segments: a cell with no more is not split
-_BUSY = 6  # points of one call: fewer would not repay splitting their cell
-_LISTED = 1 << 19  # entries in all the lists, beyond those that the segments themselves need
+_BUSY = 64  # points: fewer would not repay splitting their cell
+_LISTED = 1 << 20  # entries in the lists, and 64 a segment, past which the tree starts afresh
 _PAIRS = 1 << 14  # of a point and a segment, in one pass: they stay in the cache
 _POINTS = 1 << 16
 _BYTE = sum((np.arange(256, dtype=np.int64) >> bit & 1) << 2 * bit for bit in range(8))
@@ -37,6 +37,7 @@ class _Tree(NamedTuple):
     centre: Array  # (leaves, 2)
     first: Array  # of each leaf's part of `segments`
     count: Array
+    asked: Array  # how many points it has answered
     segments: Array
 
 
@@ -63,6 +64,8 @@ class Outline:
         points = np.array([u.ravel(), v.ravel()], float)
         for part in spans(u.size if len(self.start) else 0, _POINTS):
             tree, values = self._tree, found[part]
+            if len(tree.segments) > _LISTED + 64 * len(self.start):
+                tree = self._root(self.box)
             shares = (points[:, part] - tree.corner[:, None]) / tree.side
             near = ((shares >= 0) & (shares < 1)).all(axis=0)
             which = slice(None) if near.all() else near
@@ -75,17 +78,21 @@ class Outline:
 
     def _root(self, box: Array) -> _Tree:
         side = 2 * float(np.ptp(box, axis=0).max()) or 1.0
-        centre, zero, every = box.mean(axis=0), np.zeros(1, np.int64), np.arange(len(self.start))
+        centre, zero, every = (
+            box.mean(axis=0),
+            np.zeros(1, np.int64),
+            np.arange(len(self.start), dtype=np.int32),
+        )
         count = zero + len(every)
-        return _Tree(centre - side / 2, side, zero, zero, centre[None], zero, count, every)
+        return _Tree(centre - side / 2, side, zero, zero, centre[None], zero, count, zero, every)
 
     def _look_up(self, tree: _Tree, points: Array) -> tuple[Array, _Tree]:
         keys = morton_keys(*((points - tree.corner[:, None]) / tree.side))
         leaves = np.searchsorted(tree.key, keys, "right") - 1
-        while len(tree.segments) < _LISTED + 16 * len(self.start):
-            busy = np.bincount(leaves, minlength=len(tree.key)) >= _BUSY
-            split = busy & (tree.count > _SHORT) & (tree.depth < _BITS)
-            if not split.any():
+        while True:
+            asked = tree.asked + np.bincount(leaves, minlength=len(tree.key))
+            split = (asked >= _BUSY) & (tree.count > _SHORT) & (tree.depth < _BITS)
+            if asked[split] @ tree.count[split] < 16 * len(split):  # each round copies the tree
                 break
             quarter = gather(split, leaves) * (keys >> gather(2 * (_BITS - 1 - tree.depth), leaves))
             leaves = gather(starts_of(1 + 3 * split), leaves) + (quarter & 3)
@@ -98,7 +105,7 @@ class Outline:
             coded = (beyond * beyond + left * left).view(np.int64) & ~1 | (left > 0)
             least = np.minimum.reduceat(coded, starts_of(counts[part])[:-1])
             values[part] = np.sqrt((least & ~1).view(float)) * (1 - 2 * (least & 1))
-        return values, tree
+        return values, tree._replace(asked=asked)
 
     def _offsets(self, points: Array, segments: Array) -> tuple[tuple[Array, Array], Array, Array]:
         """Each segment's direction, and how far its point is beyond its ends and to its left."""
@@ -109,10 +116,11 @@ class Outline:
 
     def _split(self, tree: _Tree, split: Array) -> _Tree:
         rows = np.repeat(np.arange(len(split)), 1 + 3 * split)
-        key, depth, centre, first, count = (column[rows] for column in tree[2:-1])
+        key, depth, centre, first, count, asked = (column[rows] for column in tree[2:-1])
         new = np.flatnonzero(split[rows])
         quarter = np.arange(len(new), dtype=np.int64) & 3
         depth[new] += 1
+        asked[new] = 0
         key[new] += quarter << 2 * (_BITS - depth[new])
         side = tree.side / 2.0 ** depth[new]
         centre[new] += (np.column_stack([quarter & 1, quarter >> 1]) - 0.5) * side[:, None]
@@ -125,7 +133,7 @@ class Outline:
             lists.append(segments[kept])
         first[new] = len(tree.segments) + starts_of(count[new])[:-1]
         return _Tree(
-            tree.corner, tree.side, key, depth, centre, first, count, np.concatenate(lists)
+            tree.corner, tree.side, key, depth, centre, first, count, asked, np.concatenate(lists)
         )
 
     def _may_be_nearest(
@@ -137,7 +145,7 @@ class Outline:
         least = np.repeat(np.minimum.reduceat(squared, starts), counts)
         best = np.maximum.reduceat(np.arange(len(squared)) * (squared == least), starts)
         u, v = beyond * du - left * dv, beyond * dv + left * du
-        apart = np.hypot(u - np.repeat(u[best], counts), v - np.repeat(v[best], counts))
+        apart = np.sqrt(sum(np.square(w - np.repeat(w[best], counts)) for w in (u, v)))
         radius = np.repeat(radii, counts)
         return np.asarray(squared <= least * (1 + 1e-12) + radius * (2 * apart + radius))
 

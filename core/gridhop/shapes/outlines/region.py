@@ -16,6 +16,7 @@ from gridhop.shapes.outlines.crossings import Edges, cut_apart
 
 TOLERANCE = 1e-6  # of the outline's size: closer than this, single precision cannot tell apart
 
+_DENSE = 512  # points in a contour
 _PAIRS = 1 << 19  # of an edge and a probe level with it, in one pass
 
 Contours = frozenset[int]
@@ -25,7 +26,7 @@ def boundary(contours: list[Array]) -> tuple[Array, Array]:
     """(n, 2) starts and ends of segments, with the region on their left."""
     points = np.concatenate(contours)
     tolerance = TOLERANCE * max(np.ptp(points, axis=0).max(), abs(points).max() / 4)
-    edges = cut_apart(contours, tolerance)
+    edges = cut_apart([_thinned(contour, tolerance / 2) for contour in contours], tolerance)
     start, end = edges.points[edges.start], edges.points[edges.end]
     if not len(start):
         return start, end
@@ -42,6 +43,23 @@ def boundary(contours: list[Array]) -> tuple[Array, Array]:
     left, right = np.reshape(list(map(cache(nesting.is_solid), around)), (2, -1))[:, chain]
     forward, backward = left & ~right, right & ~left
     return np.r_[start[forward], end[backward]], np.r_[end[forward], start[backward]]
+
+
+def _thinned(contour: Array, tolerance: float) -> Array:
+    """Without the points that move a densely drawn contour by less than the tolerance."""
+    points, errors = contour @ (1, 1j), np.zeros(len(contour))  # of the edge from each point
+    while len(points) > _DENSE:
+        before, middle, after = points[:-2:2], points[1:-1:2], points[2::2]
+        with np.errstate(all="ignore"):
+            share = ((middle - before) / (after - before)).real.clip(0, 1)
+        error = abs(before + share * (after - before) - middle)
+        error += np.maximum(errors[:-2:2], errors[1:-1:2])
+        spare = np.flatnonzero(error < tolerance)
+        if len(spare) < len(points) // 16:
+            break
+        errors[2 * spare] = error[spare]
+        points, errors = np.delete(points, 2 * spare + 1), np.delete(errors, 2 * spare + 1)
+    return np.column_stack([points.real, points.imag])
 
 
 def _enclosing(edges: Edges, probes: Array) -> list[Contours]:
