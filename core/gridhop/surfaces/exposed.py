@@ -32,6 +32,8 @@ class Exposed(NamedTuple):
     buried: bool  # whether anything was left out
     bare: float  # the share of the area that has nothing inside on either side
     firm: float  # the share that has a clear inside
+    # If some faces wind one way and some the other: those tested, and which have a negative side.
+    clash: tuple[Array, Array] | None = None
 
 
 def exposed(triangles: Array, winding: Winding) -> Steps[Exposed]:
@@ -42,7 +44,9 @@ def exposed(triangles: Array, winding: Winding) -> Steps[Exposed]:
     picks = np.searchsorted(weights, (np.arange(_SAMPLES) + 0.5) * (weights[-1] / _SAMPLES))
     picks, times = np.unique(picks if count > _SAMPLES else np.arange(count), return_counts=True)
     shares = areas[picks] * (times / np.diff(weights, prepend=0)[picks] if count > _SAMPLES else 1)
-    sides = yield from _sides(winding, middles[:, picks], normals[:, picks])
+    signed = yield from _sides(winding, middles[:, picks], normals[:, picks])
+    sides, negative = abs(signed), signed.min(axis=0) < -0.75
+    clash = (picks, negative) if negative.any() and signed.max() > 0.75 else None
     bare = float(np.average(sides.max(axis=0) <= 0.55, weights=shares))
     firm = float(np.average(sides.max(axis=0) > 0.62, weights=shares))
     # Beside a bare sheet with a rim the field falls to 0 anyway, and the sheet keeps that gentle.
@@ -50,10 +54,10 @@ def exposed(triangles: Array, winding: Winding) -> Steps[Exposed]:
     hidden = picks[~is_surface(*(sides > 0.5))]
     sources = np.arange(count, dtype=np.intp)
     if not len(hidden) or firm < 0.05:
-        return Exposed(triangles, sources, False, bare, firm)
+        return Exposed(triangles, sources, False, bare, firm, clash)
 
     def shows(points: Array, faces: Array) -> Steps[Array]:
-        inside = (yield from _sides(winding, points, normals[:, faces])) > 0.5
+        inside = abs((yield from _sides(winding, points, normals[:, faces]))) > 0.5
         return np.asarray(is_surface(*inside))
 
     suspect = _around(middles[:, hidden], middles)
@@ -75,15 +79,15 @@ def exposed(triangles: Array, winding: Winding) -> Steps[Exposed]:
     if len(sources):
         kept += yield from _clipped(pieces, sources, seen, shows)
     pieces, sources = (np.concatenate(parts, axis=-1) for parts in zip(*kept, strict=True))
-    return Exposed(pieces, sources, True, bare, firm)
+    return Exposed(pieces, sources, True, bare, firm, clash)
 
 
 def _sides(winding: Winding, points: Array, normals: Array) -> Steps[Array]:
-    """(2, n): the size of the winding number just before the faces, and just behind."""
+    """(2, n): the winding number just before the faces, and just behind."""
     found = np.empty((2, points.shape[1]))
     for span in spans(points.shape[1], _BATCH):
         for row, step in zip(found, (SKIN, -SKIN), strict=True):
-            row[span] = abs(winding(points[:, span] + np.float32(step) * normals[:, span]))
+            row[span] = winding(points[:, span] + np.float32(step) * normals[:, span])
         yield None
     return found
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridhop.arrays import Array
 from gridhop.steps import Steps
-from gridhop.surfaces.triangles import area_vectors, corners_of, length
+from gridhop.surfaces.triangles import area_vectors, centroids, corners_of, dot, length
 
 _SEAMS = (2e-6, 2e-5, 2e-5, 2e-5, 2e-5)  # cells within which open edges' ends are welded, in turn
 
@@ -48,6 +48,21 @@ def mend(points: Array, faces: Array) -> Steps[Mended]:
 def one_sided(points: Array, faces: Array) -> Array:
     """For a mesh with every face given once each way round."""
     return _agreeing(points, _without_repeats(points, faces))
+
+
+def right_side_out(points: Array, faces: Array, tested: Array, negative: Array) -> Array:
+    """Turn over the parts that are inside out, which would cancel those that they overlap.
+
+    `negative` tells which of the `tested` faces have a negative winding number beside them. A
+    cavity faces inward too, but has none; and that of a part which is inside out has nothing else.
+    """
+    labels = _components(points.shape[1], faces[:2].ravel(), faces[1:].ravel())[faces[0]]
+    triangles, count = corners_of(points, faces), points.shape[1]
+    middles, sizes = centroids(triangles), np.maximum(np.bincount(labels, minlength=count), 1)
+    middles -= np.array([np.bincount(labels, axis, count) / sizes for axis in middles])[:, labels]
+    inward = np.bincount(labels, dot(middles, area_vectors(triangles)), count) < 0
+    some, others = (np.bincount(labels[tested], w, count) > 0 for w in (negative, ~negative))
+    return np.where((some & (inward | ~others))[labels], faces[::-1], faces)
 
 
 def _edge_keys(faces: Array) -> tuple[Array, Array]:

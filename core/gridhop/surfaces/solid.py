@@ -14,7 +14,7 @@ from gridhop.surfaces import nearest
 from gridhop.surfaces.crossings import Columns
 from gridhop.surfaces.data import MeshData
 from gridhop.surfaces.exposed import SKIN, exposed
-from gridhop.surfaces.mending import Mended, mend, one_sided
+from gridhop.surfaces.mending import Mended, mend, one_sided, right_side_out
 from gridhop.surfaces.triangles import area_vectors, corners_of, cross, dot, shortened
 from gridhop.surfaces.winding import Counter, Winding, winding_of
 
@@ -127,10 +127,15 @@ def _pieces(points: Array, faces: Array) -> Steps[tuple[Array, Array]]:
     return pieces, proper[sources]
 
 
-def _enclosed(points: Array, mesh: Mended) -> Steps[Solid | None]:
+def _enclosed(points: Array, mesh: Mended, turned: bool = False) -> Steps[Solid | None]:
     pieces, sources = yield from _pieces(points, mesh.faces)
     winding = yield from winding_of(points, mesh)
     surface = yield from exposed(pieces, winding)
+    if surface.clash and not turned:
+        tested, negative = surface.clash
+        faces = right_side_out(points, mesh.faces, sources[tested], negative)
+        if not np.array_equal(faces, mesh.faces):
+            return (yield from _enclosed(points, (yield from mend(points, faces)), True))
     if surface.firm < 0.05 or not len(surface.sources):
         return None
     tree = yield from nearest.build(surface.triangles)
