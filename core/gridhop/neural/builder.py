@@ -6,6 +6,7 @@ A step is emitted when something non-linear needs the numbers, so each layer cos
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -122,6 +123,7 @@ class Builder:
     def __init__(self, latent_size: int = 0, weights: int = MAX_WEIGHTS) -> None:
         self._steps: list[Step] = []
         self._latent_size = latent_size
+        self.shared: dict[object, Any] = {}  # tables that several steps read
         self._room = self._limit = room_for(weights)
         self.point = self._plain(POINT, 3)
         self.latent = self._plain(LATENT, latent_size)

@@ -36,13 +36,13 @@ def torch_device(device: Any) -> tuple[Any, Any]:
         raise GridhopError(f"torch cannot use the device '{device}': {reason}") from error
 
 
-def disagree(found: Array, expected: Array, tolerance: float = 2e-3) -> bool:
-    """Whether two runs differ by more than rounding, which may tip a few values over a jump."""
+def disagree(found: Array, expected: Array, tolerance: float = 2e-3, share: float = 0.01) -> bool:
+    """Whether values differ by more than rounding, which may tip a `share` over a jump."""
     finite = np.isfinite(expected)
     allowed = tolerance * np.abs(expected[finite]).max(initial=0) + 1e-7
     with np.errstate(invalid="ignore"):
         wrong = np.where(finite, ~(np.abs(found - expected) <= allowed), np.isfinite(found))
-    return bool(wrong.mean() > 0.01)
+    return bool(wrong.mean() > share)
 
 
 class TorchEvaluator:

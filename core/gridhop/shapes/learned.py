@@ -37,3 +37,23 @@ def fit(
         if progress:
             progress(done)
     return Neural(job.network)
+
+
+def from_module(
+    module: Any,
+    *,
+    domain: Any = None,
+    level: float | None = None,
+    sign: float | None = None,
+    slope: float | None = None,
+    output: int | None = None,
+) -> Neural:
+    """A torch module, or a function of torch tensors, as a network that needs no torch.
+
+    It takes (n, 3) points. It is traced, and the result is checked against it. The settings are
+    those of `load`; the domain is ±1 unless it is given.
+    """
+    from gridhop.neural.modules import network_of  # on first use, to keep `import gridhop` quick
+
+    settings = {"domain": domain, "level": level, "sign": sign, "slope": slope, "output": output}
+    return Neural(network_of(module, settings))

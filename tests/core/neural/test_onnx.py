@@ -119,8 +119,8 @@ def test_weights_in_a_file_beside_the_graph(export, tmp_path):
 
 
 def test_an_unknown_operator_is_named(export):
-    with pytest.raises(GridhopError, match="the Atan node"):
-        load_network(export(Lambda(lambda inner, x: inner(x.atan()), zoo.mlp()), (1, 3)))
+    with pytest.raises(GridhopError, match="the TopK node"):
+        load_network(export(Lambda(lambda inner, x: inner(x.sort()[0]), zoo.mlp()), (1, 3)))
 
 
 def test_a_graph_that_reads_its_own_result_is_refused(export):

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from gridhop.errors import GridhopError
-from gridhop.neural.containers import keras, msgpack, npz, onnx, pytorch, safetensors
+from gridhop.neural.containers import exported, keras, msgpack, npz, onnx, pytorch, safetensors
 from gridhop.neural.containers.contents import (
     MAX_FILE_BYTES,
     Archive,
@@ -110,6 +110,8 @@ def _parsing(data: Data, folder: Path | None) -> Steps[Contents]:
 
 
 def _read_zip(archive: Archive, size: int) -> Contents:
+    if program := exported.find(archive):
+        return exported.read(archive, program, size)
     for name in archive.names:
         if name.split("/")[1:] == ["data.pkl"]:
             return pytorch.read_zip(archive, name, size)

@@ -17,6 +17,7 @@ MAGIC = b"\x89HDF\r\n\x1a\n"
 ARCHIVED_WEIGHTS = "model.weights.h5"
 
 _BATCH_NORM = ("gamma", "beta", "moving_mean", "moving_variance")
+_ONE_OF_TWO = "gamma_or_beta"  # a norm with `center` or `scale` off
 
 
 def read_archive(archive: Archive) -> Contents:
@@ -99,7 +100,10 @@ class _Walker:
             self._allowance.spend(math.prod(map(int, node.shape)) * 8, name)
             if node.chunks:
                 self._check_chunks(node, name)
-            self._tensors[name] = np.array(node[()])
+            tensor = np.array(node[()])
+            # Gains start at 1 and shifts at 0. A whole model's config has the last word.
+            likelier = "gamma" if tensor.size and tensor.mean() > 0.5 else "beta"
+            self._tensors[name.replace(_ONE_OF_TWO, likelier)] = tensor
 
     def _check_chunks(self, dataset: Any, name: str) -> None:
         """pyfive would inflate a chunk to any size."""
@@ -119,9 +123,9 @@ def _variable(path: tuple[str, ...], index: str, count: int) -> str:
     names: tuple[str, ...] = ("kernel", "bias")
     if layer.startswith("batch_normalization"):
         names = _BATCH_NORM if count > 2 else _BATCH_NORM[2:]
-        names = names if count != 3 else _BATCH_NORM[1:]
+        names = names if count != 3 else (_ONE_OF_TWO, *_BATCH_NORM[2:])
     elif layer.startswith("layer_normalization"):
-        names = _BATCH_NORM[:2]
+        names = _BATCH_NORM[:2] if count > 1 else (_ONE_OF_TWO,)
     elif layer.startswith("normalization"):
         names = ("mean", "variance")
     return names[int(index)] if index.isdecimal() and int(index) < len(names) else index

@@ -20,7 +20,8 @@ from gridhop.neural.containers.contents import (
 from gridhop.neural.containers.protobuf import Message
 
 DTYPES = {1: "<f4", 2: "u1", 3: "i1", 5: "<i2", 6: "<i4", 7: "<i8", 9: "?", 10: "<f2", 11: "<f8"}
-DTYPES[16] = "bfloat16"
+DTYPES |= {4: "<u2", 12: "<u4", 13: "<u8", 16: "bfloat16"}
+_OWN = ("", "ai.onnx")  # the standard's domains
 
 
 @dataclass
@@ -36,6 +37,7 @@ class OnnxContents(Contents):
     nodes: list[Node] = field(default_factory=list)
     inputs: dict[str, list[int]] = field(default_factory=dict)  # shapes, 0 for a free size
     outputs: list[str] = field(default_factory=list)
+    opset: int = 0
 
 
 def matches(head: bytes) -> bool:
@@ -45,18 +47,23 @@ def matches(head: bytes) -> bool:
 
 def read(data: memoryview, folder: Path | None) -> OnnxContents:
     model = Message(data)
-    graph = model.child(7)
-    if 1 not in graph or 12 not in graph:
+    if 1 not in model.child(7) or 12 not in model.child(7):
         raise ValueError("it has no graph")
-    if any(len(graph.chunks(number)) > MAX_TENSORS for number in (1, 5, 11, 12)):
-        raise GridhopError("the ONNX graph is too large to be a shape's network")
-    contents = OnnxContents("ONNX")
-    tensors = _Tensors(folder)
+    opset = max((own.integer(2) for own in model.children(8) if own.text(1) in _OWN), default=13)
+    contents = _graph(model.child(7), _Tensors(folder), opset)
     contents.settings = {entry.text(1): entry.text(2) for entry in model.children(14)}
+    return contents
+
+
+def _graph(graph: Message, tensors: "_Tensors", opset: int) -> OnnxContents:
+    if any(len(graph.chunks(number)) > MAX_TENSORS for number in (1, 5, 11, 12)):
+        raise GridhopError(f"the ONNX graph is too large: the limit is {MAX_TENSORS:,} nodes")
+    contents = OnnxContents("ONNX", opset=opset)
     contents.tensors = {tensor.text(8): tensors.read(tensor) for tensor in graph.children(5)}
     for node in graph.children(1):
-        attributes = {entry.text(1): _attribute(entry, tensors) for entry in node.children(5)}
-        contents.nodes.append(Node(node.text(4), node.texts(1), node.texts(2), attributes))
+        attributes = {each.text(1): _attribute(each, tensors, opset) for each in node.children(5)}
+        op = node.text(4) if node.text(7) in _OWN else f"{node.text(7)}.{node.text(4)}"
+        contents.nodes.append(Node(op, node.texts(1), node.texts(2), attributes))
     for value in graph.children(11):
         if value.text(1) not in contents.tensors:
             sides = value.child(2).child(1).child(2).children(1)
@@ -65,7 +72,9 @@ def read(data: memoryview, folder: Path | None) -> OnnxContents:
     return contents
 
 
-def _attribute(entry: Message, tensors: "_Tensors") -> Any:
+def _attribute(entry: Message, tensors: "_Tensors", opset: int) -> Any:
+    if 6 in entry:
+        return _graph(entry.child(6), tensors, opset)
     if 2 in entry:
         return float(np.frombuffer(entry.data(2), "<f4")[0])
     if 4 in entry:
@@ -90,8 +99,8 @@ class _Tensors:
         if tensor.integer(14) == 1:
             place = {entry.text(1): entry.text(2) for entry in tensor.children(13)}
             data = self._external(place, math.prod(shape[:16]) * item_size(dtype), name)
-        elif 5 in tensor or 7 in tensor:  # half floats are stored as their bits
-            whole = np.array(tensor.integers(5) + tensor.integers(7), np.int64)
+        elif 5 in tensor or 7 in tensor or 11 in tensor:  # half floats are stored as their bits
+            whole = np.array([n for kind in (5, 7, 11) for n in tensor.integers(kind)], np.int64)
             data = whole.astype(f"<u{item_size(dtype)}").tobytes()
         else:
             data = tensor.data(9) or tensor.data(4) or tensor.data(10)

@@ -17,6 +17,7 @@ from gridhop.neural.layers import Dense, Layer, Norm, find_layers
 _WEIGHTED = ("Dense", "BatchNormalization", "LayerNormalization")
 _IDLE = ("InputLayer", "Dropout", "GaussianNoise", "Flatten", "Identity")
 _SIMPLE = ("Activation", "ReLU", "LeakyReLU", "ELU", "Rescaling", "Concatenate", "Add")
+_UNREAD = ("threshold", "rms_scaling", "lora_rank", "quantization_config")  # if they are set
 
 
 def body(contents: Contents) -> Body | None:
@@ -31,7 +32,9 @@ def body(contents: Contents) -> Body | None:
     layers: dict[str, Layer] = {}
     for step, filed in zip(steps, saved_names(steps), strict=True):
         name = step["config"]["name"]
-        if step["class_name"] in _WEIGHTED:
+        if step["class_name"].endswith("Normalization"):
+            layers[name] = _norm(contents, step, filed)
+        elif step["class_name"] == "Dense":
             nested = next((key for key in stored if key.startswith(f"{name}.")), name)
             layers[name] = stored[filed if filed in stored else nested]
     dense = [layer for layer in layers.values() if isinstance(layer, Dense)]
@@ -65,12 +68,33 @@ def body(contents: Contents) -> Body | None:
     return Body(inputs, outputs, weights, run, f"layers {widths}; {used} (read)", tensors=tensors)
 
 
+def _norm(contents: Contents, step: dict[str, Any], filed: str) -> Norm:
+    config = step["config"]
+    owner = (
+        filed if any(key.startswith(f"{filed}.") for key in contents.tensors) else config["name"]
+    )
+    names = {key.rpartition(".")[2]: key for key in contents.tensors if key.startswith(f"{owner}.")}
+    # With one of the two off, the file does not say which the other is.
+    learned = [names[name] for name in ("gamma", "beta") if name in names]
+    roles = [
+        role for role, key in (("weight", "scale"), ("bias", "center")) if config.get(key, True)
+    ]
+    found = dict(zip(roles, learned, strict=True))
+    if step["class_name"] == "BatchNormalization":
+        found |= {"mean": names["moving_mean"], "variance": names["moving_variance"]}
+    parts = {role: contents.tensors[name] for role, name in found.items()}
+    return Norm(config["name"], parts, float(config["epsilon"]), list(found.values()))
+
+
 def _understood(step: dict[str, Any]) -> bool:
-    activation = step["config"].get("activation", "linear")
+    config = step["config"]
+    activation = config.get("activation", "linear")
     known = isinstance(activation, str) and Activation.known(activation)
-    clipped = step["config"].get("max_value") is not None or step["config"].get("threshold")
+    unusual = config.get("max_value") is not None or any(map(config.get, _UNREAD))
+    across = np.ravel(config.get("axis", -1)).tolist() not in ([-1], [1])
     shared = len(step.get("inbound_nodes") or ()) > 1
-    return step["class_name"] in _WEIGHTED + _IDLE + _SIMPLE and known and not (clipped or shared)
+    usual = step["class_name"] in _WEIGHTED + _IDLE + _SIMPLE
+    return usual and known and not (unusual or across or shared)
 
 
 def _names(nodes: Any) -> Iterator[str]:
@@ -84,8 +108,6 @@ def _names(nodes: Any) -> Iterator[str]:
 
 def _apply(step: dict[str, Any], sources: list[Features], layer: Layer | None) -> Features:
     config, x = step["config"], sources[0]
-    if isinstance(layer, Norm):
-        layer.epsilon = float(config["epsilon"])
     x = layer(x) if layer else x
     match step["class_name"]:
         case "Dense" | "Activation":

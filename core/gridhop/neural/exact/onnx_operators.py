@@ -1,251 +1,348 @@
-"""The ONNX operators that MLPs export to, on constants and on traced values alike."""
+"""ONNX's operators, on constants and on traced values alike.
+
+Each takes its inputs in order and its attributes by name, so one that it does not name is refused.
+Later opsets moved many attributes to inputs, which then arrive in the same parameter.
+"""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from gridhop.errors import GridhopError
-from gridhop.neural.activations import Activation
-from gridhop.neural.builder import Features
-from gridhop.neural.containers.contents import Array
-from gridhop.neural.containers.onnx import DTYPES, Node
-from gridhop.neural.exact import traced
-from gridhop.neural.exact.traced import Traced, Value, combined, mapped, rearranged
+from gridhop.neural.containers.onnx import DTYPES
+from gridhop.neural.exact import contractions as axial
+from gridhop.neural.exact import functions, indexing, values
+from gridhop.neural.exact.arithmetic import (
+    add,
+    at_most,
+    cast,
+    chosen,
+    clipped,
+    combined,
+    divide,
+    multiply,
+    negated,
+    subtract,
+)
+from gridhop.neural.exact.functions import FUNCTIONS, activated, constant, one_of
+from gridhop.neural.exact.values import Traced, Value, is_integer, rearranged, reshaped
+from gridhop.neural.volume_sampling import PADDINGS
 
-_BINARY = {"Add": "add", "Sum": "add", "Sub": "subtract", "Mul": "multiply", "Div": "divide"}
-_BINARY |= {"Min": "minimum", "Max": "maximum"}
-_REDUCTIONS = {"ReduceSum": "add", "ReduceMean": "mean"}
-_REDUCTIONS |= {"ReduceMin": "minimum", "ReduceMax": "maximum"}
-_UNARY = ("Sin", "Tanh", "Exp", "Log", "Sqrt", "Abs", "Sign")
-_ACTIVATIONS = {"Relu": "relu", "LeakyRelu": "leaky_relu", "Elu": "elu", "Selu": "selu"}
-_ACTIVATIONS |= {"Softplus": "softplus", "Sigmoid": "sigmoid", "Mish": "mish", "Gelu": "gelu"}
-_ACTIVATIONS |= {"Swish": "silu"}
-
-
-class Operators:
-    """Runs nodes as if each size in `batch`, fixed when the graph was exported, were 1."""
-
-    def __init__(self, batch: set[int], room: int) -> None:
-        self._batch = batch
-        self._room = room  # numbers that constants may still take up
-
-    def run(self, node: Node, inputs: list[Any]) -> list[Value]:
-        def given(name: str, place: int, default: Any = None) -> Any:
-            """Later opsets moved many attributes to inputs."""
-            if place < len(inputs) and inputs[place] is not None:
-                self._reserve(_bulk(inputs[place].shape) * 4)
-                return inputs[place].tolist()
-            return node.attributes.get(name, default)
-
-        self._reserve(sum(_bulk(x.shape) for x in inputs if isinstance(x, np.ndarray)))
-        if node.op == "Split":
-            return self._split(inputs[0], node, given("split", 1))
-        for group in (self._constant, self._arithmetic, self._layer, self._layout):
-            if (result := group(node, inputs, given)) is not None:
-                return [result if isinstance(result, Traced) else np.asarray(result)]
-        raise GridhopError("Gridhop runs the operators of plain MLPs, and this is not one")
-
-    def _reserve(self, count: float) -> None:
-        self._room -= int(count)
-        if self._room < 0 or count < 0:
-            raise GridhopError("it makes a tensor too large for a shape's network")
-
-    def _unbatched(self, values: list[Any]) -> list[Any]:
-        """Constants that the exporter repeated for each point of the batch, once only."""
-        if not any(isinstance(value, Traced) for value in values):
-            return values
-        for place, value in enumerate(values):
-            for axis in range(value.ndim - 1) if isinstance(value, np.ndarray) else ():
-                first = value.take([0], axis) if value.shape[axis] in self._batch else None
-                if first is not None and (value == first).all():
-                    values[place] = value = first
-        return values
-
-    def _combine(self, op: str, left: Value, right: Value) -> Value:
-        left, right = self._unbatched([left, right])
-        self._reserve(_bulk(np.broadcast_shapes(left.shape, right.shape)))
-        return combined(op, left, right)
-
-    def _arithmetic(self, node: Node, inputs: list[Any], given: Callable[..., Any]) -> Any:
-        op, x = node.op, inputs[0]
-        constant = isinstance(x, np.ndarray)
-        if op in _BINARY:
-            return reduce(lambda a, b: self._combine(_BINARY[op], a, b), inputs)
-        if op in _UNARY or (op == "Cos" and constant):
-            name = op.lower()
-            return getattr(np, name)(x) if constant else mapped(x, lambda f: f.apply(name))
-        if op in _REDUCTIONS or op == "ReduceL2":
-            axes, keep = given("axes", 1) or range(len(x.shape)), node.attributes.get("keepdims", 1)
-            if constant:
-                reducer = {"ReduceL2": lambda a, *p, **k: np.sqrt(np.sum(a * a, *p, **k))}
-                function = reducer.get(op) or getattr(np, op.removeprefix("Reduce").lower())
-                return function(x, tuple(axes), keepdims=bool(keep))
-            if op in _REDUCTIONS:
-                return traced.reduced(_REDUCTIONS[op], x, axes, bool(keep))
-            squares = traced.reduced("add", mapped(x, _square), axes, bool(keep))
-            return mapped(squares, lambda f: f.apply("sqrt"))
-        match op:
-            case "Cos":
-                return mapped(x, lambda f: f.shifted(math.pi / 2).apply("sin"))
-            case "Erf":
-                return mapped(x, lambda f: f.apply("erf"))
-            case "Neg":
-                return -x if constant else combined("multiply", x, np.array(-1.0))
-            case "Reciprocal":
-                return combined("divide", np.array(1.0), x)
-            case "Pow" if constant:
-                self._reserve(_bulk(np.broadcast_shapes(x.shape, inputs[1].shape)))
-                return (x.astype(np.float64) ** inputs[1]).astype(x.dtype)
-            case "Pow":
-                power = inputs[1].item()
-                return mapped(x, _square if power == 2 else lambda f: f.apply("power", power))
-            case "Clip":
-                for name, place, limit in (("min", 1, "maximum"), ("max", 2, "minimum")):
-                    if (bound := given(name, place)) is not None and np.isfinite(bound):
-                        x = combined(limit, x, np.array(bound))
-                return x
-            case "Greater" | "Less" | "Equal" if constant and not isinstance(inputs[1], Traced):
-                return self._combine(op.lower(), *inputs)
-            case "Greater" | "Less":  # as 1 or 0
-                gap = self._combine("subtract", *(inputs if op == "Greater" else inputs[::-1]))
-                return mapped(gap, lambda f: f.apply("sign").apply("relu"))
-            case "Where":
-                if not any(isinstance(value, Traced) for value in inputs):
-                    self._reserve(_bulk(np.broadcast_shapes(*(v.shape for v in inputs))))
-                    return np.where(*inputs)
-                chosen = self._combine("multiply", x, inputs[1])
-                other = self._combine("multiply", combined("subtract", np.ones(()), x), inputs[2])
-                return self._combine("add", chosen, other)
-        return None
-
-    def _layer(self, node: Node, inputs: list[Any], given: Callable[..., Any]) -> Any:
-        op, x, option = node.op, inputs[0], node.attributes.get
-        if op in _ACTIVATIONS:
-            name = "gelu_tanh" if option("approximate") == "tanh" else _ACTIVATIONS[op]
-            return mapped(x, Activation(name, option("alpha")))
-        match op:
-            case "MatMul" | "Gemm":
-                flips = (option("transA"), option("transB"))
-                a, b = (traced.swapped(v) if f else v for v, f in zip(inputs, flips, strict=False))
-                if not isinstance(a, Traced) and not isinstance(b, Traced):
-                    self._reserve(_bulk((*a.shape, *b.shape)) / max(a.shape[-1], 1) ** 2)
-                y = combined("multiply", traced.product(a, b), np.array(option("alpha", 1.0)))
-                bias = inputs[2] if len(inputs) > 2 else None
-                if bias is None:
-                    return y
-                return self._combine(
-                    "add", y, combined("multiply", bias, np.array(option("beta", 1.0)))
-                )
-            case "Conv":
-                if inputs[1].shape[2:] != (1,) or option("group", 1) != 1:
-                    raise GridhopError("only convolutions of size 1 are dense layers")
-                y = traced.product(inputs[1][..., 0], x)
-                return combined("add", y, inputs[2][:, None]) if len(inputs) > 2 else y
-            case "PRelu":
-                below = combined("multiply", combined("minimum", x, np.zeros(())), inputs[1])
-                return combined("add", mapped(x, Activation("relu")), below)
-            case "BatchNormalization":
-                gain, bias, mean, variance = (part.astype(np.float64) for part in inputs[1:5])
-                gain = gain.ravel() / np.sqrt(variance.ravel() + option("epsilon", 1e-5))
-                return mapped(x, lambda f: f.shifted(-mean).scaled(gain).shifted(bias))
-            case "LayerNormalization":
-                if math.prod(x.shape[option("axis", -1) :]) != len(x.features):
-                    raise GridhopError("it normalises groups of features")
-                y = mapped(x, lambda f: f.apply("normalize", option("epsilon", 1e-5)))
-                return mapped(y, lambda f: f.scaled(inputs[1]).shifted(given("B", 2, 0.0)))
-        return None
-
-    def _layout(self, node: Node, inputs: list[Any], given: Callable[..., Any]) -> Any:
-        x, option = inputs[0], node.attributes.get
-        match node.op:
-            case "Identity" | "Dropout" | "CastLike":
-                return x
-            case "Cast":
-                return x if isinstance(x, Traced) else x.astype(DTYPES[node.attributes["to"]])
-            case "Concat":
-                return traced.concatenated(self._unbatched(inputs), node.attributes["axis"])
-            case "Transpose":
-                return rearranged(x, lambda a: a.transpose(option("perm")))
-            case "Flatten":
-                rows = math.prod(x.shape[: option("axis", 1)])
-                return rearranged(x, lambda a: a.reshape(rows, -1))
-            case "Squeeze":
-                axes = given("axes", 1)
-                return rearranged(x, lambda a: a.squeeze(tuple(axes) if axes else None))
-            case "Unsqueeze":
-                return rearranged(
-                    x, lambda a: np.expand_dims(a, np.ravel(given("axes", 1)).tolist())
-                )
-            case "Reshape":
-                sides = [side or x.shape[n] for n, side in enumerate(given("shape", 1))]
-                if isinstance(x, Traced) and math.prod(sides[:32]) != len(x.features):
-                    sides = self._without_batch(sides)
-                return rearranged(x, lambda a: a.reshape(sides))
-            case "Expand" | "Tile":
-                sides = given("shape", 1)
-                sides = self._without_batch(sides) if isinstance(x, Traced) else sides
-                shape = np.broadcast_shapes(x.shape, tuple(sides)) if node.op == "Expand" else None
-                self._reserve(_bulk(shape or (*x.shape, *sides)))
-                if shape is None:
-                    return rearranged(x, lambda a: np.tile(a, sides))
-                return rearranged(x, lambda a: np.broadcast_to(a, shape))
-            case "Gather":
-                axis = option("axis", 0)
-                self._reserve(_bulk(x.shape) / max(x.shape[axis], 1) * _bulk(inputs[1].shape))
-                return rearranged(x, lambda a: np.asarray(a.take(inputs[1], axis)))
-            case "Slice":
-                starts, index = given("starts", 1), [slice(None)] * len(x.shape)
-                axes, steps = given("axes", 3, range(len(starts))), given("", 4, [1] * len(starts))
-                for axis, *span in zip(axes, starts, given("ends", 2), steps, strict=True):
-                    index[axis] = slice(*span)
-                return rearranged(x, lambda a: a[tuple(index)])
-        return None
-
-    def _without_batch(self, sides: list[int]) -> list[int]:
-        """Batch sizes lead a shape; an equal number further on is a width."""
-        sides, unseen = list(sides), set(self._batch)
-        for place, side in enumerate(sides):
-            if side not in (1, *unseen):
-                break
-            sides[place] = 1
-            unseen.discard(side)
-        return sides
-
-    def _constant(self, node: Node, inputs: list[Any], given: Callable[..., Any]) -> Any:
-        option = node.attributes.get
-        match node.op:
-            case "Constant":
-                return next(iter(node.attributes.values()), None)
-            case "Shape":
-                return np.array(inputs[0].shape[option("start", 0) : option("end")], np.int64)
-            case "ConstantOfShape":
-                self._reserve(_bulk(given("", 0)))
-                fill = option("value", np.zeros(1, np.float32))
-                return np.full(given("", 0), fill.item(), fill.dtype)
-            case "Range":
-                start, stop, step = (value.item() for value in inputs)
-                self._reserve(abs((stop - start) / step))
-                return np.arange(start, stop, step, dtype=inputs[0].dtype)
-        return None
-
-    def _split(self, x: Value, node: Node, sizes: list[int] | None) -> list[Value]:
-        axis, count = node.attributes.get("axis", 0), len(node.outputs)
-        sizes = sizes or [-(-x.shape[axis] // count)] * count
-
-        def part(start: int, size: int) -> Callable[[Array], Array]:
-            return lambda a: a.swapaxes(0, axis)[start : start + size].swapaxes(0, axis)
-
-        starts = np.cumsum([0, *sizes])
-        return [rearranged(x, part(*span)) for span in zip(starts, sizes[:count], strict=False)]
+Operator = Callable[..., Any]
 
 
-def _bulk(shape: Sequence[int]) -> int:
-    """A tensor's size as if no side were empty, since its other sides may still be filled."""
-    return math.prod(max(int(side), 1) for side in shape[:64])
+def integers(given: Any) -> list[int]:
+    given = np.asarray(constant(() if given is None else given))
+    if given.size > 4096:
+        raise GridhopError(f"a list of {given.size:,} sizes or axes is too large")
+    return [int(number) for number in given.ravel()]
 
 
-def _square(x: Features) -> Features:
-    return x.combine("multiply", x)
+def _folded(op: str) -> Operator:
+    return lambda *inputs: reduce(partial(combined, op), inputs)
+
+
+def _cast_like(x: Value, like: Value, *, saturate: int = 1) -> Value:
+    return cast(x, np.float32 if isinstance(like, Traced) else like.dtype)
+
+
+def _in_kind(found: Value, like: Value) -> Value:
+    return cast(found, like.dtype) if not isinstance(like, Traced) and is_integer(like) else found
+
+
+def _div(a: Value, b: Value) -> Value:
+    return functions.truncated_quotient(a, b) if is_integer(a) and is_integer(b) else divide(a, b)
+
+
+def _shrink(x: Value, *, lambd: float = 0.5, bias: float = 0.0) -> Value:
+    shrunk = subtract(x, multiply(functions.sign(x), bias))
+    return chosen(combined("less", lambd, functions.absolute(x)), shrunk, 0.0)
+
+
+_NAMED = "Abs Neg Sign Floor Ceil Round Sqrt Reciprocal Exp Log Sin Cos Tan Asin Acos Atan Sinh"
+_NAMED += " Cosh Tanh Asinh Acosh Atanh Erf IsNaN Relu Sigmoid Mish Softsign HardSwish"
+
+ELEMENTWISE: dict[str, Operator] = {
+    **{name: FUNCTIONS[name.lower()] for name in _NAMED.split()},
+    **{name: _folded("add") for name in ("Add", "Sum")},
+    **{name: _folded("bitwise_and") for name in ("And", "BitwiseAnd")},
+    **{name: _folded("bitwise_or") for name in ("Or", "BitwiseOr")},
+    **{name: _folded("bitwise_xor") for name in ("Xor", "BitwiseXor")},
+    "Min": _folded("minimum"),
+    "Max": _folded("maximum"),
+    "Mean": lambda *inputs: divide(add(*inputs), len(inputs)),
+    "Sub": subtract,
+    "Mul": multiply,
+    "Div": _div,
+    "Mod": lambda a, b, *, fmod=0: functions.fmod(a, b) if fmod else combined("remainder", a, b),
+    "Pow": lambda base, exponent: _in_kind(functions.power(base, exponent), base),
+    "BitShift": lambda x, count, *, direction: functions.shifted_bits(
+        x, count, one_of("direction", direction, {"LEFT": True, "RIGHT": False})
+    ),
+    "Not": negated,
+    "Equal": _folded("equal"),
+    "Less": _folded("less"),
+    "Greater": lambda a, b: combined("less", b, a),
+    "LessOrEqual": at_most,
+    "GreaterOrEqual": lambda a, b: at_most(b, a),
+    "Where": chosen,
+    "Clip": lambda x, min=None, max=None: clipped(x, min, max),
+    "Softplus": lambda x: activated(x, "softplus"),
+    "LeakyRelu": lambda x, *, alpha=0.01: activated(x, "leaky_relu", alpha),
+    "PRelu": functions.prelu,
+    "Elu": lambda x, *, alpha=1.0: functions.elu(x, alpha),
+    "Celu": lambda x, *, alpha=1.0: functions.celu(x, alpha),
+    "Selu": lambda x, *, alpha=1.67326319, gamma=1.05070102: functions.elu(x, alpha, gamma),
+    "Gelu": functions.gelu,
+    "Swish": lambda x, *, alpha=1.0: multiply(x, activated(multiply(x, alpha), "sigmoid")),
+    "HardSigmoid": lambda x, *, alpha=0.2, beta=0.5: functions.hard_sigmoid(x, alpha, beta),
+    "ThresholdedRelu": lambda x, *, alpha=1.0: chosen(combined("less", alpha, x), x, 0.0),
+    "Shrink": _shrink,
+    "Concat": lambda *inputs, axis: values.concatenated(inputs, axis),
+}
+
+
+def _reduction(
+    function: Callable[[Value, Any, bool], Value],
+) -> Operator:
+    def run(
+        x: Value, axes: Any = None, *, keepdims: int = 1, noop_with_empty_axes: int = 0
+    ) -> Value:
+        along = integers(axes) or ([] if noop_with_empty_axes else None)
+        return _in_kind(function(x, along, bool(keepdims)), x)
+
+    return run
+
+
+_sum = partial(axial.reduced, "add")
+_REDUCTIONS: dict[str, Callable[[Value, Any, bool], Value]] = {
+    "Sum": _sum,
+    "Prod": partial(axial.reduced, "multiply"),
+    "Min": partial(axial.reduced, "minimum"),
+    "Max": partial(axial.reduced, "maximum"),
+    "Mean": axial.mean,
+    "L1": lambda x, axes, keep: _sum(functions.absolute(x), axes, keep),
+    "L2": lambda x, axes, keep: axial.norm(x, 2, axes, keep),
+    "SumSquare": lambda x, axes, keep: _sum(functions.square(x), axes, keep),
+    "LogSum": lambda x, axes, keep: functions.log(_sum(x, axes, keep)),
+    "LogSumExp": axial.log_sum_exp,
+}
+
+
+def _log_softmax(x: Value, *, opset: int, axis: int | None = None) -> Value:
+    if opset >= 13:
+        return axial.log_softmax(x, [-1 if axis is None else axis])
+    return axial.log_softmax(x, range(len(x.shape))[1 if axis is None else axis :])
+
+
+def _lp_normalization(x: Value, *, axis: int = -1, p: int = 2) -> Value:
+    length = axial.norm(x, p, [axis], True)
+    return divide(x, add(length, combined("equal", length, 0.0)))
+
+
+def _gemm(
+    a: Value,
+    b: Value,
+    c: Any = None,
+    *,
+    alpha: float = 1.0,
+    beta: float = 1.0,
+    transA: int = 0,
+    transB: int = 0,
+    broadcast: int = 1,
+) -> Value:
+    found = axial.product(axial.swapped(a) if transA else a, axial.swapped(b) if transB else b)
+    return axial.scaled(found, alpha, None if c is None else multiply(c, beta))
+
+
+def _conv(
+    x: Value,
+    weight: Value,
+    bias: Any = None,
+    *,
+    group: int = 1,
+    pads: Any = (),
+    strides: Any = (),
+    kernel_shape: Any = (),  # at a size of 1, these three change nothing
+    dilations: Any = (),
+    auto_pad: str = "NOTSET",
+) -> Value:
+    return axial.convolution(x, weight, bias, group, not any(pads) and {*strides} <= {1})
+
+
+def _batch_norm(
+    x: Value,
+    *statistics: Value,
+    epsilon: float = 1e-5,
+    training_mode: int = 0,
+    spatial: int = 1,
+    momentum: float = 0.9,
+) -> Value:
+    if training_mode or not spatial:
+        raise GridhopError("it was exported in training mode; call `model.eval()` first")
+    gain, bias, centre, variance = statistics
+    return axial.batch_norm(x, gain, bias, centre, variance, epsilon)
+
+
+def _layer_norm(centred: bool) -> Operator:
+    def run(
+        x: Value,
+        gain: Value,
+        bias: Any = None,
+        *,
+        axis: int = -1,
+        epsilon: float = 1e-5,
+        stash_type: int = 1,
+    ) -> Value:
+        axes = range(len(x.shape))[axis:]
+        return axial.scaled(axial.standardized(x, axes, epsilon, centred), gain, bias)
+
+    return run
+
+
+def _grid_sample(
+    x: Value,
+    grid: Value,
+    *,
+    align_corners: int = 0,
+    mode: str = "linear",
+    padding_mode: str = "zeros",
+) -> Value:
+    nearest = one_of("mode", mode, {"linear": False, "bilinear": False, "nearest": True})
+    padding = one_of("padding_mode", padding_mode, {name: name for name in PADDINGS})
+    return indexing.grid_sample(x, grid, bool(align_corners), padding, nearest)
+
+
+def _dropout(x: Value, ratio: Any = None, training: Any = None, *, seed: int = 0) -> Value:
+    if training and (ratio is None or ratio):
+        raise GridhopError("it was exported in training mode; call `model.eval()` first")
+    return x
+
+
+def _flatten(x: Value, *, axis: int = 1) -> Value:
+    return reshaped(x, (math.prod(x.shape[:axis]), math.prod(x.shape[axis:])))
+
+
+def _reshape(x: Value, shape: Any, *, allowzero: int = 0) -> Value:
+    sides = enumerate(integers(shape))
+    return reshaped(x, [side if side or allowzero else x.shape[n] for n, side in sides])
+
+
+def tile(x: Value, repeats: Any) -> Value:
+    values.check_growth((*x.shape, *integers(repeats)), x)
+    return rearranged(x, lambda a: np.tile(a, integers(repeats)))
+
+
+def _slice(x: Value, starts: Any, ends: Any, axes: Any = None, steps: Any = None) -> Value:
+    count = len(integers(starts))
+    spans = integers(starts), integers(ends), integers(steps) or [1] * count
+    for axis, start, end, step in zip(integers(axes) or range(count), *spans, strict=True):
+        x = indexing.sliced(x, axis, max(start, -x.shape[axis]), end, step)
+    return x
+
+
+def _split(
+    x: Value, split: Any = None, *, outputs: int, axis: int = 0, num_outputs: int = 0
+) -> list[Value]:
+    return indexing.split(x, axis, integers(split) or [-(-x.shape[axis] // outputs)] * outputs)
+
+
+def _columns(indices: Value) -> list[Value]:
+    return [indexing.taken(indices, np.array(n), -1) for n in range(indices.shape[-1])]
+
+
+def _gather_nd(data: Value, indices: Value, *, batch_dims: int = 0) -> Value:
+    batches = np.indices(indices.shape[:-1], np.int64, sparse=True)[:batch_dims]
+    return indexing.indexed(data, [*batches, *_columns(indices)])
+
+
+def _scatter_nd(data: Value, indices: Value, updates: Value, *, reduction: str = "none") -> Value:
+    one_of("reduction", reduction, {"none": None})
+    return indexing.written(data, lambda a: a[tuple(_columns(constant(indices)))], updates)
+
+
+def _pad(
+    x: Value, pads: Any, value: Any = None, axes: Any = None, *, mode: str = "constant"
+) -> Value:
+    widths = np.zeros((len(x.shape), 2), np.int64)
+    widths[integers(axes) or slice(None)] = np.reshape(integers(pads), (2, -1)).T
+    modes = {name: name for name in ("constant", "edge", "reflect", "wrap")}
+    fill = 0 if value is None else value
+    return indexing.padded(x, widths.tolist(), one_of("mode", mode, modes), fill)
+
+
+def _constant(
+    *,
+    value: Any = None,
+    value_float: Any = None,
+    value_floats: Any = None,
+    value_int: Any = None,
+    value_ints: Any = None,
+) -> Value:
+    kinds = [(value_float, "f4"), (value_floats, "f4"), (value_int, "i8"), (value_ints, "i8")]
+    found = [np.asarray(given, kind) for given, kind in kinds if given is not None]
+    return found[0] if value is None else value  # type: ignore[no-any-return]
+
+
+def _constant_of_shape(shape: Any, *, value: Any = None) -> Value:
+    values.check_growth(integers(shape))
+    fill = np.zeros(1, np.float32) if value is None else value
+    return np.full(integers(shape), fill.item(), fill.dtype)
+
+
+def arange(start: Any, limit: Any, delta: Any) -> Value:
+    start, limit, delta = (np.asarray(constant(value)) for value in (start, limit, delta))
+    count = math.ceil((limit.item() - start.item()) / delta.item())
+    values.check_growth([count])
+    steps = np.arange(max(count, 0), dtype=np.int64)
+    return np.asarray(start.item() + delta.item() * steps, np.result_type(start, limit, delta))
+
+
+OPERATORS: dict[str, Operator] = {
+    **ELEMENTWISE,
+    **{f"Reduce{name}": _reduction(function) for name, function in _REDUCTIONS.items()},
+    "LogSoftmax": _log_softmax,
+    "Softmax": lambda x, *, opset, axis=None: functions.exp(
+        _log_softmax(x, opset=opset, axis=axis)
+    ),
+    "CumSum": lambda x, axis, *, exclusive=0, reverse=0: axial.running_sum(
+        x, integers(axis)[0], exclusive, reverse
+    ),
+    "LpNormalization": _lp_normalization,
+    "MatMul": axial.product,
+    "Gemm": _gemm,
+    "Einsum": lambda *inputs, equation: axial.einsum(equation, inputs),
+    "Conv": _conv,
+    "BatchNormalization": _batch_norm,
+    "LayerNormalization": _layer_norm(centred=True),
+    "RMSNormalization": _layer_norm(centred=False),
+    "GridSample": _grid_sample,
+    "Identity": lambda x: x,
+    "Dropout": _dropout,
+    "Cast": lambda x, *, to, saturate=1: cast(x, one_of("to", to, DTYPES)),
+    "CastLike": _cast_like,
+    "Transpose": lambda x, *, perm=None: rearranged(x, lambda a: a.transpose(perm)),
+    "Flatten": _flatten,
+    "Squeeze": lambda x, axes=None: rearranged(x, lambda a: a.squeeze((*integers(axes),) or None)),
+    "Unsqueeze": lambda x, axes: rearranged(x, lambda a: np.expand_dims(a, integers(axes))),
+    "Reshape": _reshape,
+    "Expand": lambda x, shape: values.broadcast(
+        x, np.broadcast_shapes(x.shape, (*integers(shape),))
+    ),
+    "Tile": tile,
+    "Slice": _slice,
+    "Split": _split,
+    "Pad": _pad,
+    "Gather": lambda data, indices, *, axis=0: indexing.taken(data, indices, axis),
+    "GatherElements": lambda data, indices, *, axis=0: indexing.taken_along(data, indices, axis),
+    "GatherND": _gather_nd,
+    "ScatterND": _scatter_nd,
+    "Shape": lambda x, *, start=0, end=None: np.array(x.shape[start:end], np.int64),
+    "Size": lambda x: np.array(values.size(x), np.int64),
+    "Constant": _constant,
+    "ConstantOfShape": _constant_of_shape,
+    "Range": arange,
+}
