@@ -35,7 +35,7 @@ class _Last:
     selected: dict[int, str] = field(default_factory=dict)  # with their names
     links: dict[int, Any] = field(default_factory=dict)  # what decides each one's place in a list
     converting: set[int] = field(default_factory=set)
-    everything: bool = True  # any object may have changed
+    scenes: set[int] = field(default_factory=set)  # in any other, all may have changed
 
 
 _last = _Last()
@@ -77,19 +77,20 @@ def updated(depsgraph: Depsgraph) -> set[Object]:
     moved, reshaped, others = _sort(depsgraph)
     changed = _mark(moved, reshaped, others, depsgraph)
     if bpy.app.is_job_running("RENDER"):
-        _last.everything = True
+        _last.scenes.clear()
         return changed
     repaired = _repair(reshaped, others, depsgraph)
     for model in filter(tree.is_tended, changed if any(others.values()) else ()):
         if tree.data(model).sources:  # one may have gained Geometry Nodes
             repaired |= upkeep.provide(model)
     if repaired | _is_rearranged((*moved, *reshaped), depsgraph):
-        models = tree.models(depsgraph.scene)
+        # Those of a background scene or an instanced collection are not among the scene's own.
+        models = list({*tree.models(depsgraph.scene), *filter(tree.is_model, changed)})
         changed.update(upkeep.tidy(models), models if repaired else ())
         changed.update(model for model in models if _rewatch(model, depsgraph))
-    if depsgraph.id_type_updated("SCENE") or _last.everything:
+    if depsgraph.id_type_updated("SCENE") or _is_unknown(depsgraph):
         changed |= _reselect(depsgraph)
-    _last.everything = False
+    _last.scenes.add(depsgraph.scene.session_uid)
     for obj in (*moved, *reshaped):
         if tree.role(obj) != "NONE":
             applied.record(obj)
@@ -101,6 +102,10 @@ def updated(depsgraph: Depsgraph) -> set[Object]:
     return changed
 
 
+def _is_unknown(depsgraph: Depsgraph) -> bool:
+    return depsgraph.scene.session_uid not in _last.scenes
+
+
 def _sort(depsgraph: Depsgraph) -> tuple[list[Object], list[Object], dict[Object, bool]]:
     """Ours that only moved, ours that changed otherwise, and whether each other one did."""
     updates = {
@@ -108,7 +113,7 @@ def _sort(depsgraph: Depsgraph) -> tuple[list[Object], list[Object], dict[Object
         for update in depsgraph.updates
         if isinstance(update.id, Object)
     }
-    if _last.everything:
+    if _is_unknown(depsgraph):
         updates |= {obj: True for obj in depsgraph.scene.objects if tree.role(obj) != "NONE"}
     moved, reshaped, others = [], [], {}
     for obj, geometry in updates.items():
@@ -199,7 +204,7 @@ def _take_note(obj: Any, active: Object | None) -> None:
 
 def _is_rearranged(objects: tuple[Object, ...], depsgraph: Depsgraph) -> bool:
     """Whether a list may be out of date. Finding out by listing would cost a drag too much."""
-    found = _last.everything or depsgraph.id_type_updated("COLLECTION")
+    found = _is_unknown(depsgraph) or depsgraph.id_type_updated("COLLECTION")
     for obj in objects:
         held = tree.data(obj)
         chain = [link.session_uid for link in tree.lineage(obj)]
@@ -230,7 +235,7 @@ def _reselect(depsgraph: Depsgraph) -> set[Object]:
     selected = {obj.session_uid: obj.name for obj in layer.objects.selected if obj}
     before, _last.selected = _last.selected, selected
     changed = set()
-    for obj in layer.objects if selected.keys() != before.keys() or _last.everything else ():
+    for obj in layer.objects if selected.keys() != before.keys() or _is_unknown(depsgraph) else ():
         if tree.role(obj) != "NONE" and not obj.library:
             now = obj.session_uid in selected
             if tree.data(obj).selected != now:

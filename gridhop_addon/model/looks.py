@@ -27,8 +27,10 @@ _STARTS: dict[str, dict[str, float]] = {
 
 def named(name: str) -> Material:
     """The file's material of that name, or a new one that shows the shapes' colours."""
-    if found := bpy.data.materials.get(name):
-        return found
+    return bpy.data.materials.get(name) or new(name)
+
+
+def new(name: str) -> Material:
     material = colors._new_material(name)
     words = re.findall("[a-z]+", name.lower())
     start = next((_STARTS[word] for word in words if word in _STARTS), {})

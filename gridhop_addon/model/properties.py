@@ -163,6 +163,7 @@ def _neural() -> dict[str, Any]:
         ),
         "overrides": _pointer("Overrides", overrides),
         "problem": StringProperty(),
+        "candidates": StringProperty(),  # rival readings of a doubtful checkpoint, as JSON
         "use_latents": BoolProperty(
             name="Stored Codes", description="Take the shape from stored codes", update=_changed
         ),

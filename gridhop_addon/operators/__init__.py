@@ -6,6 +6,7 @@ import bpy
 
 from . import (
     adding,
+    appearance,
     arranging,
     exporting,
     fitting,
@@ -19,6 +20,7 @@ from .base import Stepped
 
 _MODULES: tuple[Any, ...] = (
     adding,
+    appearance,
     arranging,
     exporting,
     fitting,

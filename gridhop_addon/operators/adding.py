@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 import bpy
@@ -11,10 +12,21 @@ from bpy.types import Context, Event, Object
 from mathutils import Matrix
 
 from gridhop import GridhopError, Shape
-from gridhop.host import SHAPES, Group, Modifier, Scene
+from gridhop.host import SHAPES, FromMesh, Group, Modifier, Scene
 
 from ..live import scheduler
-from ..model import building, curves, declared, meshes, properties, sources, tree, units, upkeep
+from ..model import (
+    building,
+    curves,
+    declared,
+    mesh_files,
+    meshes,
+    properties,
+    sources,
+    tree,
+    units,
+    upkeep,
+)
 from .base import Operator, current_model
 
 Sized = TypeVar("Sized", Shape, Modifier)
@@ -280,6 +292,19 @@ class GRIDHOP_OT_use_mesh(Operator):
         obj = use_as_shape(context, source, container, self.hide_source)
         tree.data(obj).operation, tree.data(obj).blend = self.operation, self.blend
         scheduler.touch(filter(None, [tree.model_of(obj)]))
+
+
+def use_mesh_file(
+    context: Context, path: Path, container: Object | None, turn: Matrix | None = None
+) -> Object:
+    """A shape of the file's meshes, in a new model if there is no container."""
+    shape: Shape = FromMesh(mesh_files.read(path), name=path.stem)
+    shape = replace(shape, scaling=1 / units.export_scale(context.scene, path.suffix))
+    if turn is not None:
+        shape = replace(shape, rotation=[math.degrees(angle) for angle in turn.to_euler()])
+    if container is None:
+        container = start_model(context, name=f"{path.stem} model")
+    return add_at_cursor(context, shape, container)
 
 
 def use_as_shape(context: Context, source: Object, container: Object | None, hide: bool) -> Object:

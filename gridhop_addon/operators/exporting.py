@@ -1,6 +1,7 @@
 """A model's ways out: a plain object, a mesh file, or a scene file."""
 
 from collections.abc import Generator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,23 +11,24 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, St
 from bpy.types import Context, Event, Object
 
 from gridhop import GridhopError, Mesh
-from gridhop.host import MeshJob, save_scene
+from gridhop.host import MeshJob, save_scene, write_mesh
 
-from ..model import colors, meshes, reading, reduction, tree
-from .base import Operator, Stepped, Steps, model_to_use
+from ..live import overlay
+from ..model import colors, edits, finishing, materials, meshes, reading, reduction, tree, units
+from .base import Operator, Stepped, Steps, current_model, model_to_use
 from .meshing import plain_copy
 
 _FORMATS = [
     ("STL", "STL", "Triangles alone, for printing"),
     ("OBJ", "OBJ", "Keeps quads and normals"),
     ("PLY", "PLY", "Keeps quads, normals and colours"),
-    ("GLB", "glTF Binary", "Keeps normals and colours"),
+    ("GLB", "glTF Binary", "Keeps normals, colours and materials"),
     ("3MF", "3MF", "Keeps colours, for printing"),
 ]
 
 
 class _Finishing(Stepped):
-    """Makes the model's mesh afresh, and reduces it if asked."""
+    """Makes the model's mesh afresh unless it was edited by hand, and reduces it if asked."""
 
     use_render_resolution: BoolProperty(
         name="Render Resolution", description="Mesh as for a render, not as in the viewport"
@@ -48,17 +50,53 @@ class _Finishing(Stepped):
         for name in ("use_render_resolution", "tolerance", "max_faces"):
             self.layout.prop(self, name)
 
-    def finished_mesh(self, model: Object) -> Generator[float, None, Mesh]:
+    @property
+    def reduces(self) -> bool:
+        return bool(self.tolerance or self.max_faces)
+
+    def is_kept(self, model: Object) -> bool:
+        """Whether the mesh that the model has is the one to use."""
+        edited = bool(model.data.polygons and edits.found(model))
+        if edited and self.use_render_resolution:
+            self.report({"WARNING"}, "The mesh was edited by hand, so it keeps its resolution")
+        return edited or bool(model.data.polygons and not tree.members(model))
+
+    def fresh_mesh(self, model: Object) -> Generator[float, None, Mesh]:
         scene = reading.read_scene(model, render=self.use_render_resolution)
         job = MeshJob(scene.shape, scene.settings)
-        share = 0.2 if self.tolerance or self.max_faces else 1.0
         for done in job:
-            yield share * done
+            yield (0.2 if self.reduces else 1.0) * done
         if not len(job.mesh.faces):
             raise GridhopError(f"{model.name}: {'; '.join(job.warnings)}")
-        for doubt in job.warnings:
-            self.report({"WARNING"}, doubt)
-        return (yield from reduction.reducing(job.mesh, self.tolerance, self.max_faces))
+        for warning in job.warnings:
+            self.report({"WARNING"}, warning)
+        matrix = tree.applied(model)
+        return meshes.transformed(job.mesh, np.array(matrix)) if matrix else job.mesh
+
+    def reduced(self, mesh: Mesh) -> Generator[float, None, Mesh]:
+        return reduction.reducing(mesh, self.tolerance, self.max_faces)
+
+
+def _copy(model: Any, made: Mesh | None, suffix: str) -> Any:
+    """An ordinary object with the model's materials and modifiers, and this mesh or its own."""
+    mesh = model.data.copy()
+    if made is not None:
+        gains_color = made.colors is not None and colors.COLOR not in mesh.attributes
+        materials.upload(made, mesh, sharp=tree.data(model).settings.style == "SHARP")
+        if gains_color:
+            colors.show(mesh)
+    copy = plain_copy(model, mesh, suffix)
+    for modifier in [m for m in copy.modifiers if overlay.is_ours(m)]:
+        copy.modifiers.remove(modifier)
+    return copy
+
+
+def _as_seen(model: Object, made: Mesh | None) -> Mesh:
+    with finishing.scratch(_copy(model, made, "seen")) as copy:
+        mesh = finishing.as_seen(copy)
+    if not len(mesh.faces):
+        raise GridhopError(f"{model.name}: its modifiers leave no faces")
+    return mesh
 
 
 class GRIDHOP_OT_bake(_Finishing):
@@ -83,15 +121,19 @@ class GRIDHOP_OT_bake(_Finishing):
 
     def steps(self, context: Context) -> Steps:
         model: Any = model_to_use(context)
-        made = yield from self.finished_mesh(model)
-        mesh = bpy.data.meshes.new(model.name)
-        for material in model.data.materials:
-            mesh.materials.append(material)
-        smooth = not model.data.polygons or model.data.polygons[0].use_smooth
-        meshes.upload(made, mesh, sharp=tree.data(model).settings.style == "SHARP", smooth=smooth)
-        if made.colors is not None and not mesh.materials:
-            colors.show(mesh)
-        baked = plain_copy(model, mesh, "baked")
+        if not self.is_kept(model):
+            made = yield from self.reduced((yield from self.fresh_mesh(model)))
+            baked = _copy(model, made, "baked")
+        elif self.reduces:  # which ends shape keys and Multires, so all that is seen is applied
+            made = yield from self.reduced(_as_seen(model, None))
+            baked = _copy(model, None, "baked")
+            baked.shape_key_clear()
+            baked.modifiers.clear()
+            meshes.upload(made, baked.data, smooth=model.data.polygons[0].use_smooth)
+            with finishing.scratch(_copy(model, None, "seen")) as source:
+                finishing.carry_over(source, baked)
+        else:
+            baked = _copy(model, None, "baked")
         baked.hide_render = False
         if self.hide_model:
             model.hide_render = True
@@ -99,7 +141,7 @@ class GRIDHOP_OT_bake(_Finishing):
                 if obj.visible_get():
                     obj.hide_set(True)
         tree.select(context, baked)
-        self.report({"INFO"}, f"Baked '{baked.name}': {len(made.faces):,} faces")
+        self.report({"INFO"}, f"Baked '{baked.name}': {len(baked.data.polygons):,} faces")
 
 
 class _ToFile:
@@ -139,6 +181,16 @@ class GRIDHOP_OT_export_mesh(_ToFile, _Finishing):
     use_transform: BoolProperty(
         name="World Space", description="Include the model's own transform", default=True
     )
+    scale: FloatProperty(
+        name="Scale",
+        description="The file's units for each of Blender's; 0 to go by the scene's units",
+        min=0,
+        precision=4,
+        options={"SKIP_SAVE"},
+    )
+
+    def factor(self, context: Context, ending: str) -> float:
+        return float(f"{self.scale:.7g}") or units.export_scale(context.scene, ending)
 
     def ending(self) -> str:
         return f".{self.format.lower()}"
@@ -158,15 +210,34 @@ class GRIDHOP_OT_export_mesh(_ToFile, _Finishing):
         self.layout.use_property_split = True
         self.layout.prop(self, "format")
         self.layout.prop(self, "use_transform")
+        self.layout.prop(self, "scale")
+        if model := current_model(context):
+            sides = _sides(model, self.use_transform) * self.factor(context, self.ending())
+            size = " × ".join(f"{side:.4g}" for side in sides)
+            self.layout.label(text=f"Size: {size} {units.NAMES.get(self.ending(), 'units')}")
         super().draw(context)
 
     def steps(self, context: Context) -> Steps:
         model, path = model_to_use(context), self.path()
-        mesh = yield from self.finished_mesh(model)
+        mesh = None if self.is_kept(model) else (yield from self.fresh_mesh(model))
+        if mesh is None or any(m.show_viewport and not overlay.is_ours(m) for m in model.modifiers):
+            mesh = _as_seen(model, mesh)
+        if model.data.uv_layers:
+            self.report({"WARNING"}, "UVs are left out; for them, use Blender's own exporters")
+        mesh = yield from self.reduced(mesh)
         if self.use_transform:
             mesh = meshes.transformed(mesh, np.array(model.matrix_world))
-        mesh.save(path)
+        slots = model.material_slots[materials.own_slot(model.data) :]
+        own, factor = slots[0].material if slots else None, self.factor(context, path.suffix)
+        write_mesh(finishing.polygons(mesh, own, factor), path)
         self.report({"INFO"}, f"Wrote {path.name}: {len(mesh.faces):,} faces")
+
+
+def _sides(model: Object, in_world: bool) -> Any:
+    now: Any = model.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    points = meshes.positions(now.data if now.data.vertices else model.data)
+    points = points @ np.array(model.matrix_world.to_3x3()).T if in_world else points
+    return np.ptp(points, axis=0) if len(points) else np.zeros(3)
 
 
 class GRIDHOP_OT_export_scene(_ToFile, Operator):
@@ -183,7 +254,11 @@ class GRIDHOP_OT_export_scene(_ToFile, Operator):
 
     def run(self, context: Context) -> None:
         path = self.path()
-        save_scene(reading.read_scene(model_to_use(context)), path)
+        model = model_to_use(context)
+        scene = reading.read_scene(model)
+        if matrix := tree.applied(model):
+            scene = replace(scene, shape=scene.shape.transform(np.array(matrix)))
+        save_scene(scene, path)
         self.report({"INFO"}, f"Wrote {path.name}")
 
 

@@ -2,13 +2,14 @@
 
 import bpy
 
-from . import menus, mesh_panel, model_panel, network_panel, shape_panel
+from . import menus, mesh_panel, model_panel, network_panel, shape_panel, volume_panel
 
 _CLASSES = [
     *menus.CLASSES,
     *model_panel.CLASSES,
     *shape_panel.CLASSES,
     *network_panel.CLASSES,
+    *volume_panel.CLASSES,
     *mesh_panel.CLASSES,
 ]
 

@@ -6,7 +6,7 @@ import bpy
 
 from gridhop.host import examples
 
-from ..model import curves, declared, properties, tree
+from ..model import commands, curves, declared, properties, sources, tree
 from ..operators import adding
 from .widgets import icon
 
@@ -41,6 +41,11 @@ class GRIDHOP_MT_add(bpy.types.Menu):
             add_button(layout, kind)
         button = layout.operator("gridhop.import_file", text="Network...", icon=icon("NEURAL"))
         button.into_model = True
+        button = layout.operator(
+            "gridhop.import_file", text="Mesh or Volume File...", icon=icon("FROM_VOLUME")
+        )
+        button.into_model = True
+        layout.operator("gridhop.use_mesh", icon=icon("FROM_MESH"))
         layout.separator()
         layout.operator("gridhop.new_model", icon="FILE_NEW")
         layout.menu("GRIDHOP_MT_examples", icon="ASSET_MANAGER")
@@ -60,6 +65,7 @@ class GRIDHOP_MT_modifiers(bpy.types.Menu):
     bl_label = "Add Modifier"
 
     def draw(self, context: Any) -> None:
+        self.layout.operator_context = "INVOKE_REGION_WIN"
         for kind, label, *_ in properties.MODIFIER_ITEMS:
             self.layout.operator("gridhop.add_modifier", text=label, icon=icon(kind)).kind = kind
 
@@ -73,6 +79,7 @@ class GRIDHOP_MT_model(bpy.types.Menu):
         for direction, label in (("IN", "Move into Group"), ("OUT", "Move out of Group")):
             layout.operator("gridhop.move_shape", text=label).direction = direction
         layout.operator("gridhop.ungroup")
+        layout.operator("gridhop.fold_groups")
         layout.separator()
         layout.operator("gridhop.import_file", text="Import...", icon="IMPORT")
         layout.operator("gridhop.export_scene", text="Export Scene...", icon="EXPORT")
@@ -90,7 +97,11 @@ def convert_buttons(layout: Any, obj: Any) -> None:
         row = layout.row(align=True)
         for kind, label, *_ in adding.CURVE_KINDS:
             row.operator("gridhop.use_curve", text=label, icon=icon(kind)).kind = kind
-    elif obj.type == "MESH":
+    if commands.is_retired(obj):
+        layout.operator("gridhop.revive", icon="OUTLINER_OB_META")
+    if obj.type in sources.TYPES and obj.type not in curves.TYPES:
+        layout.operator("gridhop.use_mesh", icon=icon("FROM_MESH"))
+    if obj.type == "MESH":
         layout.operator("gridhop.fit", icon=icon("NEURAL"))
 
 
@@ -98,8 +109,13 @@ def _add_entry(self: Any, context: Any) -> None:
     self.layout.menu("GRIDHOP_MT_add", text="Gridhop", icon="META_DATA")
 
 
+def _object_entry(self: Any, context: Any) -> None:
+    self.layout.separator()
+    self.layout.operator("gridhop.use_mesh", text="Use as Gridhop Shape", icon=icon("FROM_MESH"))
+
+
 def _import_entry(self: Any, context: Any) -> None:
-    self.layout.operator("gridhop.import_file", text="Gridhop Scene or Neural SDF")
+    self.layout.operator("gridhop.import_file", text="Gridhop Scene, Network, Volume or Mesh")
 
 
 def _export_entries(self: Any, context: Any) -> None:
@@ -110,6 +126,7 @@ def _export_entries(self: Any, context: Any) -> None:
 CLASSES = (GRIDHOP_MT_add, GRIDHOP_MT_examples, GRIDHOP_MT_modifiers, GRIDHOP_MT_model)
 ENTRIES = (
     ("VIEW3D_MT_add", _add_entry),
+    ("VIEW3D_MT_object", _object_entry),
     ("TOPBAR_MT_file_import", _import_entry),
     ("TOPBAR_MT_file_export", _export_entries),
 )

@@ -5,48 +5,80 @@ from typing import Any
 import bpy
 
 from ..live import remeshing
-from ..model import tree
+from ..model import notices, tree
 from ..operators.base import Stepped, current_model
 from . import menus
 from .widgets import Panel, error_of, icon, paragraph
 
+_INDENT, _DEEPEST = 0.45, 4  # in widths of an icon; and the depth beyond which names need the room
+
 
 class GRIDHOP_UL_shapes(bpy.types.UIList):
     def draw_item(  # type: ignore[override]
-        self, context: Any, layout: Any, owner: Any, item: Any, _icon: Any, _holder: Any, _name: Any
+        self,
+        context: Any,
+        layout: Any,
+        owner: Any,
+        item: Any,
+        _icon: int,
+        _holder: Any,
+        _name: str,
+        index: int,
     ) -> None:
         obj = item.object
         if obj is None:
             return
-        held = tree.data(obj)
+        held, wrong = tree.data(obj), bool(error_of(obj))
         row = layout.row(align=True)
         if item.depth:
-            row.separator(factor=2.0 * item.depth)
+            indent = row.row()
+            indent.ui_units_x = _INDENT * min(item.depth, _DEEPEST)
+            indent.label()
         name = row.row(align=True)
-        name.active = not any(tree.data(o).muted for o in tree.lineage(obj) if tree.is_shape(o))
-        name.alert = bool(error_of(obj))
-        name.prop(
-            obj, "name", text="", emboss=False, icon="ERROR" if name.alert else icon(held.kind)
-        )
-        if obj != tree.active(context) and obj in context.selected_objects:
-            name.label(icon="RESTRICT_SELECT_OFF")
-        if held.modifiers:
-            name.label(icon="MODIFIER")
+        name.active = not any(tree.data(o).muted for o in tree.holders(obj) if tree.is_shape(o))
+        name.alert = wrong
+        if held.kind == "GROUP":
+            arrow = "RIGHTARROW" if held.folded else "DOWNARROW_HLT"
+            name.prop(held, "folded", text="", emboss=False, icon=arrow)
+        else:
+            picked = obj != tree.active(context) and obj.select_get()
+            sign = "ERROR" if wrong else icon(held.kind)
+            button = name.operator(
+                "gridhop.select_shape", text="", icon=sign, emboss=picked, depress=picked
+            )
+            button.index = index
+        name.prop(obj, "name", text="", emboss=False)
         if held.use_color:
             swatch = row.row(align=True)
-            swatch.ui_units_x = 0.8
+            swatch.ui_units_x = 0.45
             swatch.prop(held, "color", text="")
-        row.prop_menu_enum(held, "operation", text="", icon=icon(held.operation))
+        if held.operation != "UNION":
+            row.label(icon=icon(held.operation))
         mute = "CHECKBOX_DEHLT" if held.muted else "CHECKBOX_HLT"
         row.prop(held, "muted", text="", emboss=False, icon=mute)
 
     def filter_items(self, context: Any, owner: Any, name: Any) -> tuple[list[int], list[int]]:  # type: ignore[override]
-        wanted = self.filter_name.lower()
-        names = (row.object.name.lower() if row.object else None for row in owner.members)
-        return [self.bitflag_filter_item * (n is not None and wanted in n) for n in names], []
+        return [
+            self.bitflag_filter_item * shown for shown in rows_shown(owner, self.filter_name)
+        ], []
 
     def draw_filter(self, context: Any, layout: Any) -> None:
         layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
+
+
+def rows_shown(held: Any, search: str = "") -> list[bool]:
+    """A search looks inside folded groups too, and the active shape is never folded away."""
+    rows = [(row.object, row.depth) for row in held.members]
+    if search:
+        return [obj is not None and search.lower() in obj.name.lower() for obj, _ in rows]
+    active = tree.active(bpy.context)
+    shown, folded = [], None  # the depth of the folded group that the row is in
+    for (obj, depth), (_, below) in zip(rows, [*rows[1:], (None, 0)], strict=False):
+        folded = None if folded is None or depth <= folded else folded
+        shown.append(obj is not None and (folded is None or obj == active))
+        if folded is None and below > depth and obj and tree.data(obj).folded:
+            folded = depth
+    return shown
 
 
 class GRIDHOP_PT_model(Panel):
@@ -64,8 +96,15 @@ class GRIDHOP_PT_model(Panel):
         row = quick.row(align=True)
         row.menu("GRIDHOP_MT_add", icon="ADD")
         row.menu("GRIDHOP_MT_examples")
-        if model := current_model(context):
+        model = current_model(context)
+        about = model or tree.active(context)
+        if about and (notice := notices.latest.get(about.session_uid)):
+            box = layout.box()
+            paragraph(box, notice, "INFO")
+            box.operator("gridhop.dismiss")
+        if model:
             _draw_list(layout, model)
+            _draw_offers(layout, context, model)
         else:
             _draw_start(layout, context)
 
@@ -74,12 +113,22 @@ def _draw_start(layout: Any, context: Any) -> None:
     active = tree.active(context)
     if tree.is_shape(active):
         paragraph(layout, "This shape is in no model. Parent it to one with Ctrl+P.", "INFO")
+    elif active and active.type == "MESH" and tree.models(context.scene):
+        hint = "To blend this into a model, select the model, Shift-click this, and Use as Shape."
+        paragraph(layout, hint if len(context.selected_objects) < 2 else "", "INFO")
     elif tree.models(context.scene):
         paragraph(layout, "Select a model to edit it, or add a shape to start another.", "INFO")
     else:
         paragraph(layout, "Add a shape to start a model, or drop a network on the view.", "INFO")
     layout.operator("gridhop.import_file", icon="IMPORT")
     menus.convert_buttons(layout, active)
+
+
+def _draw_offers(layout: Any, context: Any, model: Any) -> None:
+    """With two models selected, the active one may be meant as a shape of the other."""
+    others = (tree.model_of(obj) for obj in context.selected_objects)
+    if model == tree.active(context) and any(other and other != model for other in others):
+        layout.operator("gridhop.use_mesh", text="Use as Shape of the Other Model")
 
 
 def _draw_list(layout: Any, model: Any) -> None:
@@ -89,16 +138,17 @@ def _draw_list(layout: Any, model: Any) -> None:
     title.prop(model, "name", text="", icon="OUTLINER_OB_META")
     title.prop(held, "all_wires", text="", icon="SHADING_WIRE")
     row.menu("GRIDHOP_MT_model", text="", icon="DOWNARROW_HLT")
-    row = layout.row()
-    rows = min(max(len(held.members), 5), 10)
-    row.template_list("GRIDHOP_UL_shapes", "", held, "members", held, "active_member", rows=rows)
-    side = row.column(align=True)
-    side.operator("gridhop.move_shape", text="", icon="TRIA_UP").direction = "UP"
-    side.operator("gridhop.move_shape", text="", icon="TRIA_DOWN").direction = "DOWN"
-    side.separator()
-    side.operator("gridhop.group_shapes", text="", icon="NEWFOLDER")
-    side.operator("gridhop.duplicate_shape", text="", icon="DUPLICATE")
-    side.operator("gridhop.delete_shape", text="", icon="X")
+    column = layout.column(align=True)
+    rows = min(max(len(held.members), 4), 10)
+    column.template_list("GRIDHOP_UL_shapes", "", held, "members", held, "active_member", rows=rows)
+    # Below the list, and not beside it, where they would take a sixth of the names' room.
+    row = column.grid_flow(row_major=True, columns=7, even_columns=True, align=True)
+    row.scale_x = 4
+    for direction, arrow in (("UP", "UP"), ("DOWN", "DOWN"), ("OUT", "LEFT"), ("IN", "RIGHT")):
+        row.operator("gridhop.move_shape", text="", icon=f"TRIA_{arrow}").direction = direction
+    row.operator("gridhop.group_shapes", text="", icon="NEWFOLDER")
+    row.operator("gridhop.duplicate_shape", text="", icon="DUPLICATE")
+    row.operator("gridhop.delete_shape", text="", icon="X")
     if remeshing.statuses[model.session_uid].edited:
         box = layout.box()
         paragraph(box, "The mesh was edited by hand, so updates are waiting.", "ERROR")

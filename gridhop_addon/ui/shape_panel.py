@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from gridhop.host import MODIFIERS, SHAPES
+from gridhop.host import MODIFIERS, SHAPES, joining_params
 
-from ..model import curves, declared, properties, tree
+from ..model import copies, curves, declared, properties, tree, wires
 from .widgets import Panel, error_of, fields, icon, paragraph
 
 _COLOR, _BOUNDS = ([p] for p in properties.MODEL_PARAMS)
@@ -31,30 +31,50 @@ class GRIDHOP_PT_shape(_OfActive):
         if tree.is_shape(obj):
             if error := error_of(obj):
                 paragraph(layout.box(), error, "ERROR", alert=True)
-            row = layout.row(align=True)
-            for value, text in _OPERATIONS:
-                row.prop_enum(held, "operation", value, text=text)
+            buttons = layout.column(align=True)
+            for operations in _OPERATIONS:
+                row = buttons.row(align=True)
+                for value, text in operations.items():
+                    row.prop_enum(held, "operation", value, text=text)
         layout.use_property_split = True
         column = layout.column()
         if tree.is_shape(obj):
-            column.prop(held, "blend")
+            used = joining_params(held.operation.lower())
+            fields(column, held, [p for p in used if p.name not in ("operation", "profile")])
             profile = column.row()
             profile.active = held.blend > 0 and held.operation != "PAINT"
             profile.prop(held, "profile")
         fields(column, held, _COLOR)
         if tree.is_shape(obj):
-            if held.operation == "PAINT" and not held.use_color and held.kind != "GROUP":
-                paragraph(column, "Choose a colour to paint with.", "INFO")
+            row = column.row(align=True)
+            row.use_property_decorate = False
+            row.prop(held, "material")
+            row.operator_menu_enum("gridhop.new_material", "look", text="", icon="ADD")
+            bare = not (held.use_color or held.material or held.kind == "GROUP")
+            if held.operation == "PAINT" and bare:
+                paragraph(column, "Choose a colour or a material to paint with.", "INFO")
             column.separator()
             _draw_form(column, obj)
         fields(column, held, _BOUNDS)
+        if tree.is_shape(obj):
+            _draw_remarks(layout, obj)
+
+
+def _draw_remarks(layout: Any, obj: Any) -> None:
+    if linked := copies.linked_to(obj):
+        more = f" and {len(linked) - 1} more" * (len(linked) > 1)
+        paragraph(layout, f"Shares its form with '{linked[0].name}'{more}.", "LINKED")
+    if tree.applied(obj):
+        paragraph(layout, "These sizes are from before its transform was applied.", "INFO")
+        layout.operator("gridhop.restore_transform")
+    if obj.type == "MESH" and wires.foreign_modifiers(obj):
+        text = "Blender's modifiers change only its wires. Use those below, or modify the model."
+        paragraph(layout, text, "ERROR")
 
 
 _OPERATIONS = (
-    ("UNION", "Add"),
-    ("SUBTRACT", "Cut"),
-    ("INTERSECT", "Intersect"),
-    ("PAINT", "Paint"),
+    {"UNION": "Add", "SUBTRACT": "Cut", "INTERSECT": "Intersect", "PAINT": "Paint"},
+    {"EMBOSS": "Emboss", "ENGRAVE": "Engrave", "GROOVE": "Groove"},
 )
 
 
@@ -64,6 +84,12 @@ def _draw_form(layout: Any, obj: Any) -> None:
     form = getattr(held, held.kind.lower(), None)
     if kind is None or form is None:
         return
+    if held.kind == "FROM_MESH":
+        row = layout.row(align=True)
+        row.use_property_decorate = False
+        row.prop(held, "source")
+        hidden = held.source and held.source.hide_get()
+        row.operator("gridhop.show_source", text="", icon="HIDE_ON" if hidden else "HIDE_OFF")
     if held.kind == "FORMULA":
         wide = layout.column(align=True)
         wide.use_property_split, wide.alert = False, bool(error_of(obj))
@@ -101,6 +127,8 @@ class GRIDHOP_PT_modifiers(_OfActive):
                 for p in flags:
                     row.prop(own, p.name, toggle=True)
                 row.label(icon="BLANK1")
+            if declared.data_param(kind):
+                box.prop(entry, "object")
             fields(box, own, [p for p in kind.own_params() if p not in flags])
             if tree.is_shape(obj):
                 box.row().prop(entry, "space", expand=True)
