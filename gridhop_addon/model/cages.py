@@ -116,11 +116,3 @@ def _section(grid: Array) -> Array:
     crossing = (ring[..., 3] < 0) != (ahead[..., 3] < 0)
     a, b = ring[crossing], ahead[crossing]
     return np.asarray(a + (b - a) * a[:, 3:] / (a[:, 3:] - b[:, 3:]))[:, :3]
-
-
-def redraw(*_: Any) -> None:
-    pass
-
-
-def are_stale(*_: Any) -> bool:
-    return False

@@ -31,7 +31,7 @@ def named(name: str) -> Material:
 
 
 def new(name: str) -> Material:
-    material = colors._new_material(name)
+    material = colors.new_material(name)
     words = re.findall("[a-z]+", name.lower())
     start = next((_STARTS[word] for word in words if word in _STARTS), {})
     surface = _surface(material)

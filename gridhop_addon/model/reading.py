@@ -58,7 +58,7 @@ def evaluate(model: Object) -> Depsgraph:
 class Reader:
     """Without `names`, shapes are unnamed, so that renaming is no edit."""
 
-    def __init__(self, depsgraph: Depsgraph, *, names: bool = False, visit: Any = None) -> None:
+    def __init__(self, depsgraph: Depsgraph, *, names: bool = False) -> None:
         self.depsgraph, self.names = depsgraph, names
         self._forest: tree.Forest | None = None
 

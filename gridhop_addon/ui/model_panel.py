@@ -149,9 +149,9 @@ def _draw_list(layout: Any, model: Any) -> None:
     row.operator("gridhop.group_shapes", text="", icon="NEWFOLDER")
     row.operator("gridhop.duplicate_shape", text="", icon="DUPLICATE")
     row.operator("gridhop.delete_shape", text="", icon="X")
-    if remeshing.statuses[model.session_uid].edited:
+    if edited := remeshing.statuses[model.session_uid].edited:
         box = layout.box()
-        paragraph(box, "The mesh was edited by hand, so updates are waiting.", "ERROR")
+        paragraph(box, f"Updates would lose hand edits: {', '.join(edited)}.", "ERROR")
         row = box.row(align=True)
         row.operator("gridhop.remesh", text="Keep a Copy").hand_edits = "KEEP"
         row.operator("gridhop.remesh", text="Discard Edits").hand_edits = "DISCARD"

@@ -20,6 +20,9 @@ def addon():
 def empty_file(addon, monkeypatch):
     import bpy
 
+    from gridhop_addon.live import scheduler
+
+    monkeypatch.setattr(scheduler, "REST", 0.0)
     # Blender only prints an exception in a handler or an update callback.
     printed, hook = [], sys.excepthook
     monkeypatch.setattr(sys, "excepthook", lambda *error: (printed.append(error[1]), hook(*error)))

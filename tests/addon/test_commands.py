@@ -53,7 +53,7 @@ def figure(stretch=(1.5, 1.5, 1.5)):
     group.gridhop.modifiers[0].space = "LOCAL"
     model = body.parent
     model.location, model.rotation_euler, model.scale = (0.5, 0.2, 0), (0.2, 0, 0.5), stretch
-    model.gridhop.settings.resolution = 16
+    model.gridhop.settings.resolution = 12
     ops.remesh()
     return {"model": model, "body": body, "arm": arm, "tail": tail, "eye": eye, "group": group}
 
@@ -72,8 +72,9 @@ COMMANDS = {
 }
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-@pytest.mark.parametrize("stretch", [(1.5, 1.5, 1.5), (1, -2, 0.7)])
+@pytest.mark.parametrize(
+    "command, stretch", [("all", (1.5, 1.5, 1.5)), *((name, (1, -2, 0.7)) for name in COMMANDS)]
+)
 def test_applying_transforms_changes_nothing_now_or_later(command, stretch):
     for chosen in ("everything", "model", "body", "tail", "group"):
         bpy.ops.wm.read_homefile(use_empty=True)

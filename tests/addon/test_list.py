@@ -127,3 +127,72 @@ def test_wires_can_follow_the_selection():
     box.parent.gridhop.all_wires = True
     settle()
     assert len(box.data.edges) == 12
+
+
+def test_the_buttons_act_on_all_selected_shapes():
+    box, ball, cone, torus = (add(kind) for kind in ("BOX", "SPHERE", "CONE", "TORUS"))
+    model = box.parent
+    select(ball, torus)
+    ops.move_shape(direction="UP")
+    assert listed(model) == ["Sphere", "Box", "Torus", "Cone"]
+    ops.move_shape(direction="UP")
+    assert listed(model) == ["Sphere", "Torus", "Box", "Cone"]
+    ops.duplicate_shape()
+    assert listed(model) == ["Sphere", "Torus", "Sphere.001", "Torus.001", "Box", "Cone"]
+    ops.group_shapes()
+    select(box, cone)
+    ops.move_shape(direction="IN")
+    assert listed(model)[2:] == ["Group", "  Sphere.001", "  Torus.001", "  Box", "  Cone"]
+    select(ball, box, cone)
+    ops.delete_shape()
+    assert listed(model) == ["Torus", "Group", "  Sphere.001", "  Torus.001"]
+
+
+def test_rows_are_selected_one_by_one_or_as_a_range():
+    shapes = [add() for _ in range(4)]
+    ops.select_shape(index=0)
+    ops.select_shape(index=2, mode="RANGE")
+    ops.select_shape(index=1, mode="TOGGLE")
+    assert set(bpy.context.selected_objects) == {shapes[0], shapes[2]}
+
+
+def test_a_folded_group_hides_its_rows_but_not_from_a_search():
+    from gridhop_addon.ui.model_panel import rows_shown
+
+    model = add().parent
+    ops.group_shapes()
+    ops.group_shapes()
+    select(model)
+    add("BOX")
+    bpy.data.objects["Group"].gridhop.folded = True
+    assert rows_shown(model.gridhop) == [True, True, False, True]
+    ops.fold_groups()
+    assert rows_shown(model.gridhop) == [True, False, False, True]
+    assert rows_shown(model.gridhop, "sph") == [False, False, True, False]
+
+
+def test_parent_lines_go_with_the_wires():
+    model = add().parent
+    area = next(a for a in bpy.data.screens["Layout"].areas if a.type == "VIEW_3D")
+    for model.gridhop.all_wires in (False, True):
+        assert area.spaces.active.overlay.show_relationship_lines == model.gridhop.all_wires
+
+
+@pytest.mark.parametrize("kind", ["BOX", "TUBE", "GYROID", "FORMULA"])
+def test_a_new_shape_suits_the_model_and_the_units(kind):
+    from gridhop_addon.operators.adding import suitable_size
+
+    assert suitable_size(bpy.context, None) == 1
+    model = add(kind).parent
+    ops.remesh()
+    usual = box_of(model)
+    ops.delete_model()
+    bpy.context.scene.unit_settings.length_unit = "MILLIMETERS"
+    assert suitable_size(bpy.context, None) == 0.02
+    ops.add_shape(kind=kind, size=0.02)
+    shape = bpy.context.object
+    shape.parent.gridhop.settings.resolution = 32
+    ops.remesh()
+    assert box_of(shape.parent) == approx(0.02 * usual, abs=1e-4)
+    assert shape.gridhop.blend <= 0.00201
+    assert 0.005 <= suitable_size(bpy.context, shape.parent) <= 0.02
