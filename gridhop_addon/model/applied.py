@@ -95,8 +95,8 @@ class _Move:
         edited = before is not None and after is not None and not moments.follow(before, after)
         own = basis.inverted_safe() @ seen.basis
         whole = world.inverted_safe() @ seen.world
-        # Set Origin leaves a mesh tagged, and may have changed only its last digits.
-        nudged = tree.is_model(obj) and data.tag and not edited
+        # A command may have changed only the last digits. Set Origin leaves the mesh tagged.
+        nudged = tree.is_model(obj) and not edited and (data.tag or not still)
         if before is not None and after is not None and (edited or nudged):
             if still:
                 if nudged:

@@ -78,12 +78,13 @@ def add_modifier(obj: Object, modifier: Modifier) -> None:
     declared.write(entry, Modifier.params(), modifier)
     declared.write(getattr(entry, modifier.kind, None), modifier.own_params(), modifier)
     name = declared.data_param(modifier)
-    if name and len(values := getattr(modifier, name)):
+    if name and name in modifier.changed():
+        values = getattr(modifier, name)
         label = f"{obj.name} {name}"
         if name in curves.LINES:
             guide = curves.from_lines(label, values, name)
         else:
-            guide = sources.new_points(label, np.array(values))
+            guide = sources.new_points(label, np.array(values) if len(values) else np.empty((0, 3)))
         space = tree.owner_of(obj) if modifier.space == "parent" else None
         entry.object = _hidden_object(label, guide, space or obj)
 

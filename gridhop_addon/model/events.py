@@ -86,7 +86,9 @@ def updated(depsgraph: Depsgraph) -> set[Object]:
     if repaired | _is_rearranged((*moved, *reshaped), depsgraph):
         # Those of a background scene or an instanced collection are not among the scene's own.
         models = list({*tree.models(depsgraph.scene), *filter(tree.is_model, changed)})
-        changed.update(upkeep.tidy(models), models if repaired else ())
+        relisted = upkeep.tidy(models)
+        changed.update(models if repaired else relisted)
+        repaired |= bool(relisted)
         changed.update(model for model in models if _rewatch(model, depsgraph))
     if depsgraph.id_type_updated("SCENE") or _is_unknown(depsgraph):
         changed |= _reselect(depsgraph)

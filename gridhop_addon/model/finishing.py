@@ -10,7 +10,7 @@ import numpy as np
 from bpy.types import Object
 
 from gridhop import Mesh
-from gridhop.host import Polygons
+from gridhop.host import Array, Polygons
 
 from . import looks, meshes, wires
 
@@ -23,7 +23,12 @@ def as_seen(obj: Object) -> Mesh:
         sides = np.empty(len(data.polygons), np.int32)
         data.polygons.foreach_get("loop_total", sides)
         even = len(sides) and sides.min() == sides.max() <= 4
-        mesh = meshes.as_uploaded(data) if even else meshes.download(data)
+        mesh = meshes.download(data)
+        corners = meshes.read(data.attributes.get(".corner_vert"), "value", 1, np.int32)[:, 0]
+        if even:
+            mesh = replace(mesh, faces=corners.reshape(len(sides), -1))
+        if data.has_custom_normals:
+            mesh = replace(mesh, normals=_vertex_normals(data, corners))
         slots = meshes.read(data.attributes.get("material_index"), "value", 1, np.int32)[:, 0]
         names = tuple(slot.material.name if slot.material else "" for slot in now.material_slots)
     if not any(names):
@@ -32,6 +37,12 @@ def as_seen(obj: Object) -> Mesh:
     return replace(
         mesh, materials=slots if even else np.repeat(slots, sides - 2), material_names=names
     )
+
+
+def _vertex_normals(data: bpy.types.Mesh, corners: Array) -> Array:
+    normals = np.tile(np.float32([0, 0, 1]), (len(data.vertices), 1))
+    normals[corners] = meshes.corner_normals(data)
+    return normals
 
 
 @contextmanager

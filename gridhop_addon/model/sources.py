@@ -84,7 +84,7 @@ def places_of(source: Object, helper: Object | None, depsgraph: Depsgraph) -> Ar
     """(n, 4, 4), in the source's space: its instances, or failing those its points or vertices."""
     mesh: Any = (helper or source).evaluated_get(depsgraph).data
     if not isinstance(mesh, bpy.types.Mesh) or not mesh.vertices:
-        raise GridhopError(f"'{source.name}' has no points or instances to put copies at")
+        return np.empty((0, 4, 4))
     layer = mesh.attributes.get(_PLACE)
     if layer is not None and layer.data_type == "FLOAT4X4":
         places = meshes.read(layer, "value", 16, np.float32).reshape(-1, 4, 4).transpose(0, 2, 1)
@@ -97,6 +97,8 @@ def places_of(source: Object, helper: Object | None, depsgraph: Depsgraph) -> Ar
 def new_points(name: str, places: Array) -> bpy.types.Mesh:
     mesh = bpy.data.meshes.new(name)
     mesh.vertices.add(len(places))
+    if not len(places):
+        return mesh
     positions = places if places.ndim == 2 else places[:, :3, 3]
     meshes.write(mesh.attributes["position"], "vector", positions, np.float32)
     if places.ndim == 3:

@@ -6,7 +6,7 @@ from collections.abc import Container
 import bpy
 from bpy.types import Object
 
-from . import applied, cages, changes, copies, sources, tree
+from . import applied, cages, changes, copies, motion, sources, tree
 from .copies import link_beside as link_beside
 
 _deleted: set[int] = set()  # by session_uid
@@ -43,7 +43,10 @@ def provide(model: Object) -> bool:
         held.sources.clear()
         for source in wanted:
             held.sources.add().object = source
-    return any([sources.provide_helpers(obj) for obj in readers])  # noqa: C419
+    changed = any([sources.provide_helpers(obj) for obj in readers])  # noqa: C419
+    if changed:
+        motion.track(model)  # which is what makes Blender evaluate them
+    return changed
 
 
 def discard(obj: Object) -> None:
@@ -142,15 +145,17 @@ def _relist(model: Object, forest: tree.Forest) -> bool:
         if tree.is_group(shape):
             end = next((i for i in range(index + 1, len(rows)) if rows[i][1] <= depth), None)
             _list(shape, [(inner, d - depth - 1) for inner, d in rows[index + 1 : end]])
-    provide(model)
     if not changed:
-        return False
+        return provide(model)
     deleted = [shape for shape in before if shape not in forest.placed]
     for shape in deleted:
         heir = next((o for o in tree.lineage(shape) if o in forest.placed), None)
         for child in forest.children(shape):
             if child in forest.placed:
                 tree.reparent(child, heir)
+                changes.doubt_all()
+                if tree.role(child) != "NONE":
+                    applied.record(child)
     for shape in deleted:
         release(shape, deleted)
         discard(shape)
@@ -162,6 +167,7 @@ def _relist(model: Object, forest: tree.Forest) -> bool:
             cages.style(shape)
             changes.mark(shape)
     changes.relisted(model)
+    provide(model)
     return True
 
 

@@ -255,7 +255,7 @@ def test_copies_go_to_points_and_to_instances():
 
 
 def new_kinds():
-    corners = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
+    corners = np.float32([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
     turned = np.array([[0, -1, 0, 2], [1, 0, 0, 0], [0, 0, 0.5, 0], [0, 0, 0, 1.0]])
     path = gh.curve_array([[0, 0, 0, 1], [0, 2, 0, 0.5]], 3, space="parent")
     shapes = (
