@@ -55,9 +55,16 @@ def new_group(name: str) -> tuple[Any, Callable[..., Any]]:
 def _new_group(name: str, for_mesh: bool) -> Any:
     group, node = new_group(name)
     given = node("NodeGroupInput").outputs[0]
-    result = node("MeshToCurve", given).outputs[0]
+
+    def thin(curves: Any) -> Any:
+        """Or their radius would count in the object's dimensions."""
+        setter = node("SetCurveRadius", curves)
+        setter.inputs["Radius"].default_value = 0
+        return setter.outputs[0]
+
+    result = thin(node("MeshToCurve", given).outputs[0])
     if not for_mesh:
-        curves = node("SeparateComponents", given).outputs["Curve"]
+        curves = thin(node("SeparateComponents", given).outputs["Curve"])
         lines = node("GeometryToInstance", curves, result).outputs[0]
         if _STAND_IN == "Mesh":
             rest = node("DuplicateElements", node("MeshCube").outputs[0])

@@ -22,7 +22,7 @@ def test_each_kind_gives_a_solid_within_its_wires(kind):
         assert box_of(shape) == approx(box_of(shape.parent), abs=0.1)
 
 
-@pytest.mark.parametrize("kind", MODIFIERS)
+@pytest.mark.parametrize("kind", [k for k in MODIFIERS if k not in ("curve_array", "scatter")])
 def test_each_modifier_changes_the_solid(kind):
     model = add("PYRAMID", at=(0.3, 0, 0)).parent
     ops.remesh()

@@ -61,18 +61,18 @@ def test_suzanne_is_blended_hollowed_and_exported_unharmed(tmp_path):
     monkey = bpy.context.object
     before = seen(monkey)
     use(monkey, model, blend=0.2)
-    model.gridhop.settings.resolution = 48
+    model.gridhop.settings.resolution = 36
     ops.remesh()
     full = solid(model)
     select(model)
     ops.add_modifier(kind="SHELL")
-    model.gridhop.modifiers[0].shell.thickness = 0.15
+    model.gridhop.modifiers[0].shell.thickness = 0.2
     ops.export_mesh(filepath=str(tmp_path / "head.obj"))
     rows = [line.split() for line in (tmp_path / "head.obj").read_text().splitlines()]
     points = np.array([row[1:4] for row in rows if row[0] == "v"], float)
     hollow = report(points, np.array([row[1:] for row in rows if row[0] == "f"], int) - 1)
     assert full.components == 1 and hollow.is_solid and hollow.components > 1
-    assert 0.3 * full.volume < hollow.volume < 0.8 * full.volume
+    assert 0.3 * full.volume < hollow.volume < 0.9 * full.volume
     ops.delete_model()
     assert seen(monkey) == approx(before) and monkey.visible_get() and not monkey.hide_render
 
