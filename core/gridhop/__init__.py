@@ -24,7 +24,7 @@ from gridhop.shapes.lattices import Gyroid as gyroid
 from gridhop.shapes.lattices import Infill as infill
 from gridhop.shapes.lattices import SchwarzP as schwarz_p
 from gridhop.shapes.lattices import Struts as struts
-from gridhop.shapes.learned import fit
+from gridhop.shapes.learned import fit, from_module
 from gridhop.shapes.meshed import from_mesh
 from gridhop.shapes.modifiers import Noise as noise
 from gridhop.shapes.primitives import Box as box
@@ -58,7 +58,7 @@ __all__ = [
     "difference", "emboss", "engrave", "groove", "group", "intersection", "union",
     "box", "capsule", "cone", "cylinder", "ellipsoid", "extrude", "formula", "from_function",
     "gyroid", "half_space", "octahedron", "prism", "pyramid", "revolve", "round_cone", "sphere",
-    "torus", "tube", "from_mesh", "from_volume",
+    "torus", "tube", "from_mesh", "from_module", "from_volume",
     "bend", "elongate", "linear_array", "mirror", "noise", "offset", "radial_array", "shell",
     "taper", "twist",
     "diamond", "schwarz_p", "struts", "curve_array", "infill", "scatter",

@@ -14,7 +14,7 @@ from . import dragging, gizmos, handles, placing
 _CLASSES = (
     dragging.GRIDHOP_OT_drag_handle,
     placing.GRIDHOP_OT_place_shape,
-    gizmos.GRIDHOP_GT_handle,
+    gizmos.GRIDHOP_GT_handles,
     gizmos.GRIDHOP_GGT_handles,
 )
 _EVENTS = ("depsgraph_update_post", "frame_change_post", "undo_post", "redo_post", "load_post")

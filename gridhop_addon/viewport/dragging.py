@@ -100,6 +100,8 @@ class GRIDHOP_OT_drag_handle(Operator):
         if event.ctrl != context.scene.tool_settings.use_snap:
             least = self._step(context, least, event.shift)
             value = round(value / least) * least
+        else:
+            value = pointer.tidy(value, share * least)
         value = min(max(value, param.minimum), param.maximum)
         if param.nonzero and not value:
             value = min(least, abs(start.core.value))

@@ -1,7 +1,7 @@
 """Draws the handles, flat on the screen, and finds the one under the pointer."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import blf
 import bpy
@@ -24,39 +24,33 @@ _MARKS = {
 _OUTLINE = (0.05, 0.05, 0.05, 0.9)
 _RADIUS, _REACH = 6.0, 11.0  # pixels, as drawn and as grabbed
 _END_ON = 0.985  # a track that points at the viewer more nearly than this cannot be dragged
+_MOST = 64  # handles of one shape; the panel has the rest
 _APART = 14.0  # pixels between handles that would otherwise cover each other
 
 
-class GRIDHOP_GT_handle(bpy.types.Gizmo):
-    __slots__ = ("handle", "pixel")
-    handle: Handle
-    pixel: Vector
+class GRIDHOP_GT_handles(bpy.types.Gizmo):
+    """One gizmo, with a part for each handle."""
+
+    __slots__ = ("nearest", "shown")
+    shown: dict[int, tuple[Handle, Vector]]  # by part: the handle, and its pixel
+    nearest: int
+
+    def setup(self) -> None:
+        self.shown, self.nearest = {}, -1
 
     def test_select(self, context: Context, location: Any) -> int:
-        gaps = [((g.pixel - Vector(location)).length, g) for g in self.group.gizmos if not g.hide]
-        gap, nearest = min(gaps, key=lambda pair: pair[0], default=(0, None))
-        return 0 if nearest == self and gap <= _REACH * _scale(context) else -1
+        gaps = [((at - Vector(location)).length, part) for part, (_, at) in self.shown.items()]
+        _, self.nearest = min([(_REACH * _scale(context), -1), *gaps])
+        return self.nearest
 
     def draw(self, context: Context) -> None:
-        view, scale, handle, pixel = View.of(context), _scale(context), self.handle, self.pixel
-        if handles.held:
-            handle = handles.held[0]
-            pixel = view.pixel(handle.position()) or pixel
-        color, corners, turn = _MARKS[handle.role]
-        lit = self.is_highlight or self.is_modal
         gpu.state.blend_set("ALPHA")
-        if lit or handle.role != "size":
-            shares = [step / 32 for step in range(33)] if handle.is_dial else [0, 1]
-            path = [view.pixel(handle.position(share * handle.core.value)) for share in shares]
-            path = [view.pixel(handle.origin), *path] if handle.is_dial else path
-            _stroke([*filter(None, path), pixel], (*color, 0.9 if lit else 0.5), 1.5 * scale)
-        angles = [math.tau * (corner + turn) / corners for corner in range(corners + 1)]
-        radius = _RADIUS * scale * (1.3 if lit else 1) * (1.2 if corners < 5 else 0.9)
-        ring = [pixel + radius * Vector((math.cos(a), math.sin(a))) for a in angles]
-        _fill(pixel, ring, (1, 1, 1, 1) if lit else (*color, 1))
-        _stroke(ring, _OUTLINE, 1.3 * scale)
-        if lit:
-            _write(handle.text(context), pixel + Vector((14, 8)) * scale, scale)
+        if not handles.held:
+            lit = self.nearest if self.is_highlight else -1
+            for part in sorted(self.shown, key=lambda part: part == lit):
+                _draw(context, *self.shown[part], lit=part == lit)
+        elif pixel := View.of(context).pixel(handles.held[0].position()):
+            _draw(context, handles.held[0], pixel, lit=True)
         gpu.state.blend_set("NONE")
 
 
@@ -74,24 +68,38 @@ class GRIDHOP_GGT_handles(bpy.types.GizmoGroup):
         return bool(wanted and not moving and handles.owner(context))
 
     def setup(self, context: Context) -> None:
-        """They are made as they are needed."""
+        gizmo = self.gizmos.new(GRIDHOP_GT_handles.__name__)
+        gizmo.use_draw_modal, gizmo.use_tooltip = True, False
+        for part in range(_MOST):
+            properties: Any = gizmo.target_set_operator("gridhop.drag_handle", index=part)
+            properties.index = part
 
     def draw_prepare(self, context: Context) -> None:
         if handles.held:
             return
-        view, found = View.of(context), handles.current(context)
-        gizmos: Any = self.gizmos
-        while len(gizmos) < len(found):
-            gizmo = gizmos.new(GRIDHOP_GT_handle.__name__)
-            gizmo.use_draw_modal, gizmo.use_tooltip = True, False
-            gizmo.target_set_operator("gridhop.drag_handle").index = len(gizmos) - 1
-        taken: list[Vector] = []
-        for index, gizmo in enumerate(gizmos):
-            pixel = _spot(view, found[index], taken, context) if index < len(found) else None
-            gizmo.hide = pixel is None
-            if pixel is not None:
-                gizmo.handle, gizmo.pixel = found[index], pixel
-                taken.append(pixel)
+        view, gizmo = View.of(context), cast(GRIDHOP_GT_handles, self.gizmos[0])
+        gizmo.shown = {}
+        for part, handle in enumerate(handles.current(context)[:_MOST]):
+            taken = [pixel for _, pixel in gizmo.shown.values()]
+            if (pixel := _spot(view, handle, taken, context)) is not None:
+                gizmo.shown[part] = handle, pixel
+
+
+def _draw(context: Context, handle: Handle, pixel: Vector, lit: bool) -> None:
+    view, scale = View.of(context), _scale(context)
+    color, corners, turn = _MARKS[handle.role]
+    if lit or handle.role != "size":
+        shares = [step / 32 for step in range(33)] if handle.is_dial else [0, 1]
+        path = [view.pixel(handle.position(share * handle.core.value)) for share in shares]
+        path = [view.pixel(handle.origin), *path] if handle.is_dial else path
+        _stroke([*filter(None, path), pixel], (*color, 0.9 if lit else 0.5), 1.5 * scale)
+    angles = [math.tau * (corner + turn) / corners for corner in range(corners + 1)]
+    radius = _RADIUS * scale * (1.3 if lit else 1) * (1.2 if corners < 5 else 0.9)
+    ring = [pixel + radius * Vector((math.cos(a), math.sin(a))) for a in angles]
+    _fill(pixel, ring, (1, 1, 1, 1) if lit else (*color, 1))
+    _stroke(ring, _OUTLINE, 1.3 * scale)
+    if lit:
+        _write(handle.text(context), pixel + Vector((14, 8)) * scale, scale)
 
 
 def _spot(view: View, handle: Handle, taken: list[Vector], context: Context) -> Vector | None:

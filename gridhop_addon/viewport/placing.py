@@ -33,6 +33,10 @@ _LAYERS = 64  # of other objects' faces, that the ray may pass on its way to a m
 _LEAST_PIXELS = 3
 _JOINING = [p for p in properties.SHAPE_PARAMS if p.name in ("blend", "profile", "color")]
 _OPERATION = next(p for p in properties.SHAPE_PARAMS if p.name == "operation")
+_OPERATIONS = [
+    (key, {"UNION": "Add", "SUBTRACT": "Cut"}.get(key, label), *rest)  # as the panel has them
+    for key, label, *rest in declared.enum_items((choice, "") for choice in _OPERATION.choices)
+]
 
 
 def _is_placeable(kind: type[Shape]) -> bool:
@@ -113,7 +117,7 @@ class GRIDHOP_OT_place_shape(Operator):
     operation: EnumProperty(
         name="Operation",
         description=_OPERATION.help,
-        items=declared.enum_items((choice, "") for choice in _OPERATION.choices),
+        items=_OPERATIONS,
         options={"SKIP_SAVE"},
     )
     radius: FloatProperty(
@@ -166,7 +170,8 @@ class GRIDHOP_OT_place_shape(Operator):
         if any(self.mirror):
             axes = dict(zip("xyz", self.mirror, strict=True))
             joining["modifiers"] = (mirror(**axes, space="parent"),)
-        place = _upright(Vector(self.location), Vector(self.normal), container)
+        side = -1 if self.operation == "SUBTRACT" else 1  # so that a cone cuts a countersink
+        place = _upright(Vector(self.location), side * Vector(self.normal), container)
         obj = adding.place(context, replace(self._form(container), **joining), container, place)
         scheduler.touch(filter(None, [tree.model_of(obj)]))
         return obj
@@ -244,7 +249,7 @@ class GRIDHOP_OT_place_shape(Operator):
         per_pixel = self._view.pixel_size(point)
         radius = (self._view.beside(point, pointer.now(event)) - point).length
         if not context.scene.tool_settings.use_snap:
-            return max(radius, _LEAST_PIXELS * per_pixel)
+            return pointer.tidy(max(radius, _LEAST_PIXELS * per_pixel), per_pixel)
         step = pointer.length_step(context, per_pixel)
         return max(round(radius / step), 1) * step
 
@@ -262,7 +267,6 @@ class PlaceTool(bpy.types.WorkSpaceTool):
     bl_description = "Press on a Gridhop model and drag, to add a shape there.\nWith Ctrl it cuts"
     bl_icon = "ops.mesh.primitive_sphere_add_gizmo"
     bl_cursor = "CROSSHAIR"
-    bl_options = {"KEYMAP_FALLBACK"}
     bl_keymap = tuple(
         ("gridhop.place_shape", {"type": "LEFTMOUSE", "value": "CLICK_DRAG", "ctrl": ctrl}, None)
         for ctrl in (False, True)

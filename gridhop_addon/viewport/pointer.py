@@ -71,6 +71,11 @@ def number_step(per_pixel: float) -> float:
     return float(10.0 ** math.ceil(math.log10(per_pixel * _SNAP_PIXELS)))
 
 
+def tidy(value: float, per_pixel: float) -> float:
+    """Without the digits that no pointer could have meant."""
+    return round(value, -math.floor(math.log10(per_pixel)))
+
+
 def length_text(context: Context, length: float) -> str:
     units: Any = context.scene.unit_settings
     if units.system == "NONE":

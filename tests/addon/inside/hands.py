@@ -8,16 +8,14 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parent))
 
-from window import event, in_view, move, on_screen, press, run, turns, until, view
+from window import click, event, idle, in_view, move, on_screen, press, run, turns, until, view
 
 OUT = Path(sys.argv[sys.argv.index("--") + 1])
-scheduler = next(m for name, m in sys.modules.items() if name.endswith(".live.scheduler"))
 
 
 def record(name):
     """Wait for the add-on to fall idle, and keep the mesh for the test to judge."""
-    yield from turns()
-    yield from until(lambda: not bpy.app.timers.is_registered(scheduler.tick), "it is idle")
+    yield from idle()
     mesh = bpy.data.objects["Model"].data
     faces = [face.vertices[:] for face in mesh.polygons]
     np.savez(OUT / name, vertices=[v.co[:] for v in mesh.vertices], faces=faces)
@@ -100,6 +98,9 @@ def session():
     assert sorted(bpy.data.objects.keys()) == ["Box", "Model"]
     assert bpy.context.view_layer.objects.active.name == "Box"
 
+    event("LEFT_CTRL", "RELEASE")
+    yield from click(*on_screen((-1.5, 0, 1.2)))
+    yield from until(lambda: not bpy.context.selected_objects, "a plain click deselects")
 
-if __name__ == "__main__":
-    run(session())
+
+run(session())
