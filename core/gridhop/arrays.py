@@ -37,14 +37,14 @@ def spans(count: int, size: int) -> list[slice]:
 def starts_of(counts: Array) -> Array:
     """Where each of consecutive runs of these lengths begins, and then where the last ends."""
     starts = np.zeros(len(counts) + 1, np.intp)
-    np.cumsum(counts, out=starts[1:])
+    counts.cumsum(out=starts[1:])
     return starts
 
 
 def ranges(starts: Array, counts: Array) -> Array:
     """The concatenation of `arange(start, start + count)` for each pair."""
     offsets = starts_of(counts)
-    return np.asarray(np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1]))
+    return np.asarray((starts - offsets[:-1]).repeat(counts) + np.arange(offsets[-1]))
 
 
 def groups(labels: Array) -> list[tuple[int, Array]]:
@@ -53,7 +53,8 @@ def groups(labels: Array) -> list[tuple[int, Array]]:
         return []
     if (labels == labels[0]).all():
         return [(int(labels[0]), np.arange(len(labels)))]
-    order = np.argsort(labels, kind="stable")
+    small = labels.min() > -(2**15) and labels.max() < 2**15  # NumPy sorts those by radix
+    order = (labels.astype(np.int16) if small else labels).argsort(kind="stable")
     ranked = labels[order]
     cuts = [0, *(np.flatnonzero(ranked[1:] != ranked[:-1]) + 1).tolist(), len(labels)]
     return [(int(ranked[a]), order[a:b]) for a, b in zip(cuts, cuts[1:], strict=False)]

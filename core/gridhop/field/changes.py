@@ -33,15 +33,20 @@ class Change(NamedTuple):
     partial: dict[int, tuple[Leaf, Box]]
 
 
-def crop(root: Node, box: Box, reach: float) -> Node | None:
+class _Rules(NamedTuple):
+    looks: int  # of the whole model
+    horizon: float  # see `Field`
+
+
+def crop(root: Node, box: Box, reach: float, horizon: float = 1.0) -> Node | None:
     """A smaller model with the same values and looks in the box, within `reach` of the surface."""
     band = _band(root, reach)
-    return root if band == math.inf else _crop(root, box, (band, band), root.looks)
+    return root if band == math.inf else _crop(root, box, (band, band), _Rules(root.looks, horizon))
 
 
-def find_change(before: Node, after: Node, reach: float) -> Change:
+def find_change(before: Node, after: Node, reach: float, horizon: float = 1.0) -> Change:
     band, partial = max(_band(before, reach), _band(after, reach)), dict[int, tuple[Leaf, Box]]()
-    return Change(_changed(before, after, (band, band), after.looks, partial), partial)
+    return Change(_changed(before, after, (band, band), _Rules(after.looks, horizon), partial), partial)
 
 
 def _band(root: Node, reach: float) -> float:
@@ -72,17 +77,17 @@ def _exposes(step: Step, looks: int) -> bool:
     return step.joint.op in CUTTING and step.node.looks != looks
 
 
-def _crop(node: Node, box: Box, levels: Levels, looks: int) -> Node | None:
+def _crop(node: Node, box: Box, levels: Levels, rules: _Rules) -> Node | None:
     """None if the node is above its level all through the box."""
     if isinstance(node, Leaf):
         return node
     steps: list[Step] = []
-    for step, pull in zip(reversed(node.steps), reversed(node.pulls), strict=True):
+    for step, pull in zip(reversed(node.steps), reversed(node.pulls(rules.horizon)), strict=True):
         own = _operand_levels(step, pull, levels)
-        child = _crop(step.node, box, own, looks) if meet(_box(step.node, own[0]), box) else None
+        child = _crop(step.node, box, own, rules) if meet(_box(step.node, own[0]), box) else None
         if child is not None:
             steps.append(step if child is step.node else step._replace(node=child))
-            levels = (levels[0], math.inf) if _exposes(step, looks) else levels
+            levels = (levels[0], math.inf) if _exposes(step, rules.looks) else levels
         elif step.joint.op == "intersect":
             break
     while steps and steps[-1].joint.op != "union":
@@ -95,7 +100,7 @@ def _crop(node: Node, box: Box, levels: Levels, looks: int) -> Node | None:
 
 
 def _changed(
-    a: Node, b: Node, levels: Levels, looks: int, partial: dict[int, tuple[Leaf, Box]]
+    a: Node, b: Node, levels: Levels, rules: _Rules, partial: dict[int, tuple[Leaf, Box]]
 ) -> Box:
     if isinstance(a, Leaf) and isinstance(b, Leaf):
         if a.key == b.key:
@@ -107,16 +112,16 @@ def _changed(
     old, new = (node if isinstance(node, Fold) else Fold((Step(node),)) for node in (a, b))
 
     def own_levels(fold: Fold, index: int) -> Levels:
-        exposed = looks and any(_exposes(step, looks) for step in fold.steps[index + 1 :])
+        exposed = rules.looks and any(_exposes(step, rules.looks) for step in fold.steps[index + 1 :])
         now = (levels[0], math.inf) if exposed else levels
-        return _operand_levels(fold.steps[index], fold.pulls[index], now)
+        return _operand_levels(fold.steps[index], fold.pulls(rules.horizon)[index], now)
 
     boxes = []
     for i, j in _unmatched(old.steps, new.steps):
         sides = [(fold.steps[k], own_levels(fold, k)) for fold, k in ((old, i), (new, j)) if k >= 0]
         (first, (p, q)), (last, (r, s)) = sides[0], sides[-1]
         if len(sides) == 2 and _joining(first) == _joining(last):
-            boxes.append(_changed(first.node, last.node, (max(p, r), max(q, s)), looks, partial))
+            boxes.append(_changed(first.node, last.node, (max(p, r), max(q, s)), rules, partial))
         else:
             boxes += [_box(t.node, own[0]) if t.joint.op in _LOCAL else _ALL for t, own in sides]
     box = hull(boxes)

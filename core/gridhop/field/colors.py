@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array, gather, groups, starts_of
-from gridhop.field.evaluator import Evaluator
+from gridhop.field.evaluator import Evaluator, columns
 from gridhop.field.joints import share_tape
 from gridhop.field.nodes import COLORED, HAS_MATERIAL, Leaf, Node
 from gridhop.field.plan import Plan
 from gridhop.field.running import run
-from gridhop.field.schedule import schedule
+from gridhop.field.schedule import JointCall, schedule
 from gridhop.field.table import UNION, Table
 
 UNPAINTED = (0.8, 0.8, 0.8)  # as Blender's default material
@@ -34,7 +34,7 @@ def color_palette(table: Table) -> Palette:
 
 def material_palette(table: Table, names: Sequence[str]) -> Palette:
     numbers = {name: number for number, name in enumerate(names)}
-    own = [numbers[s.node.material if isinstance(s.node, Leaf) else ""] for s in table.steps]
+    own = [numbers.get(getattr(s.node, "material", ""), 0) for s in table.steps]
     channels = np.eye(len(names), dtype=np.float32)[own]
     return _palette(table, channels, HAS_MATERIAL, [False] * len(own))
 
@@ -76,26 +76,20 @@ def mix(
     """(channels, regions, n) for points that are (regions, 1, n)."""
     work = schedule(table, plan)
     values = evaluator.fill(work, points)
-    shares = []
-    for call in work.joints:
-        shown = gather(palette.shows, call.nodes)
-        if shown.any():
-            index = table.joint[call.nodes[0]]
-            constants = gather(palette.shares[index], call.nodes).T.astype(np.float32)
-            sides = [gather(values, call.a), gather(values, call.b)]
-            with np.errstate(over="ignore"):
-                share = run(
-                    share_tape(table.joints[index]), sides, list(constants[..., None, None])
-                )
-            shares.append((call, share if shown.all() else share * shown[:, None, None]))
-        evaluator.join(call, values)
+    joints = [call for call in work.joints if len(call.nodes)]
+    befores = []
+    with np.errstate(all="ignore"):
+        for call in work.joints:
+            befores += [values.take(call.a, 0)] if len(call.nodes) else []
+            evaluator.join(call, values)
+        shares = _shares(table, palette, joints, befores, values)
     # From the last joint back to the first, each takes its share of the weight that is left.
-    weights = np.zeros_like(values)
+    weights, end = np.zeros_like(values), len(shares)
     weights[slice(None) if work.results is None else work.results] = 1
-    for call, share in reversed(shares):
-        left = gather(weights, call.a)
-        weights[call.b] = share = share * left
-        weights[call.a] = left - share
+    for call in reversed(joints):
+        left, start = weights.take(call.a, 0), end - len(call.a)
+        weights[call.b] = share = shares[start:end] * left
+        weights[call.a], end = left - share, start
 
     used = np.flatnonzero(weights.any(axis=(1, 2)))
     regions = gather(np.concatenate([call.regions for call in work.leaves]), used)
@@ -110,6 +104,23 @@ def mix(
         parts[at] = own.transpose(0, 2, 1) * weights[used[at]]
     starts = starts_of(np.bincount(regions, minlength=len(plan)))[:-1]
     return np.add.reduceat(parts, starts).transpose(1, 0, 2)
+
+
+def _shares(
+    table: Table, palette: Palette, joints: list[JointCall], befores: list[Array], values: Array
+) -> Array:
+    """Of the second side of each joint in turn, which is still in its slot."""
+    if not joints:
+        return values[:0]
+    nodes, slots = (np.concatenate(rows) for rows in zip(*((j.nodes, j.b) for j in joints), strict=True))
+    a = np.concatenate(befores)
+    shares = np.zeros_like(a)
+    for index, which in groups(np.where(palette.shows[nodes], table.joint[nodes], -1)):
+        if index >= 0:
+            constants = columns(gather(palette.shares[index], nodes[which]), values)
+            sides = [gather(a, which), gather(values, slots[which])]
+            shares[which] = run(share_tape(table.joints[index]), sides, constants)
+    return shares
 
 
 def _own_colors(table: Table, node: int, points: list[Array]) -> Array:

@@ -12,7 +12,8 @@ from gridhop.field.running import Scratch, run
 from gridhop.field.schedule import JointCall, LeafCall, Schedule, leaf_call, schedule
 from gridhop.field.table import Leaves, Table
 
-_SMALL = 12_000  # values: for fewer, new arrays are quicker than finding room for them
+_LONG = 64  # values
+SMALL = 24_000  # values: for fewer, new arrays are quicker than finding room for them
 _ASIDE = (0.83e-6, 0.47e-6, 0.29e-6)  # along no line or plane of a lattice
 
 
@@ -41,8 +42,9 @@ class Evaluator:
 
     def run(self, work: Schedule, points: Sequence[Array]) -> Array:
         slots = self.fill(work, points)
-        for call in work.joints:
-            self.join(call, slots)
+        with np.errstate(all="ignore"):
+            for call in work.joints:
+                self.join(call, slots)
         return slots if work.results is None else self._gather("results", slots, work.results)
 
     def fill(self, work: Schedule, points: Sequence[Array]) -> Array:
@@ -57,36 +59,49 @@ class Evaluator:
         return slots
 
     def fill_leaves(self, call: LeafCall, points: Sequence[Array], out: Array) -> None:
-        for piece, constants in self._pieces(len(out), call.constants, out):
-            inputs = [gather(axis, call.regions[piece]) for axis in points]
-            if out.size <= _SMALL:
-                out[...] = run(call.tape, inputs, constants)
+        # NumPy is quick only along a long last axis. A function wants neighbouring points together.
+        across = out.shape[2] < min(len(out), _LONG) and not call.tape.calls_python
+        for piece, constants in self._pieces(len(out), call.constants, out, across):
+            inputs, into = [gather(axis, call.regions[piece]) for axis in points], out[piece]
+            if across:
+                inputs = [np.ascontiguousarray(axis.transpose(1, 2, 0)) for axis in inputs]
+                into = into.transpose(1, 2, 0)
+            if out.size <= SMALL:
+                into[...] = run(call.tape, inputs, constants)
             else:
-                self.scratch.run(call.tape, inputs, constants, out[piece])
+                self.scratch.run(call.tape, inputs, constants, into)
 
     def join(self, call: JointCall, slots: Array) -> None:
-        with np.errstate(all="ignore"):
-            for piece, constants in self._pieces(len(call.a), call.constants, slots):
-                if len(call.a) * slots[0].size <= _SMALL:
-                    out = run(call.tape, [gather(slots, call.a), gather(slots, call.b)], constants)
-                else:
-                    a = self._gather("a", slots, call.a[piece])
-                    b = self._gather("b", slots, call.b[piece])
-                    out = self.scratch.array("joined", a.shape, a.dtype)
-                    self.scratch.run(call.tape, [a, b], constants, out)
-                slots[call.a[piece]] = out
+        if len(call.a) * slots.shape[1] * slots.shape[2] <= SMALL:
+            sides = [slots.take(call.a, 0), slots.take(call.b, 0)]
+            slots[call.a] = run(call.tape, sides, columns(call.constants, slots))
+            return
+        for piece, constants in self._pieces(len(call.a), call.constants, slots):
+            a, b = self._gather("a", slots, call.a[piece]), self._gather("b", slots, call.b[piece])
+            out = self.scratch.array("joined", a.shape, a.dtype)
+            self.scratch.run(call.tape, [a, b], constants, out)
+            slots[call.a[piece]] = out
 
     def _gather(self, key: str, slots: Array, which: Array) -> Array:
         out = self.scratch.array(key, (len(which), *slots.shape[1:]), slots.dtype)
         return slots.take(which, axis=0, out=out, mode="clip")  # the default mode copies twice
 
-    def _pieces(self, rows: int, table: Array, slots: Array) -> list[tuple[slice, list[Array]]]:
+    def _pieces(
+        self, rows: int, table: Array, slots: Array, across: bool = False
+    ) -> list[tuple[slice, list[Array]]]:
         count = min(-(-rows * slots[0].size // self.PIECE), rows)
         pieces = [slice(rows * i // count, rows * (i + 1) // count) for i in range(count)]
-        columns = table.T.astype(slots.dtype)
         if len(table) == 1:
-            return [(piece, list(columns[:, 0])) for piece in pieces]
-        return [(piece, list(columns[:, piece, None, None])) for piece in pieces]
+            return [(piece, columns(table, slots)) for piece in pieces]
+        if across:
+            return [(p, list(table[p].T.astype(slots.dtype, order="C"))) for p in pieces]
+        return [(piece, columns(table[piece], slots)) for piece in pieces]
+
+
+def columns(constants: Array, slots: Array) -> list[Array]:
+    """Of (rows, constants), in a form that broadcasts over so many slots."""
+    typed = constants.astype(slots.dtype)
+    return list(typed[0] if len(typed) == 1 else typed.T[:, :, None, None])
 
 
 def _take_limits(call: LeafCall, points: Sequence[Array], out: Array) -> None:

@@ -48,6 +48,7 @@ class Field:
     """One model, or several side by side. It changes only by counting its evaluations.
 
     Unless `interactive`, batches are larger: that suits threads, but makes each step longer.
+    With a `horizon` under 1, chains of blends are cut short, and pruning is only nearly exact.
     """
 
     def __init__(
@@ -57,8 +58,9 @@ class Field:
         threads: int = 1,
         interactive: bool = False,
         bind: Callable[[Any], Function] | None = None,
+        horizon: float = 1.0,
     ) -> None:
-        self.table, self._interactive = Table(roots, bind), interactive
+        self.table, self._interactive = Table(roots, bind, horizon), interactive
         self.evaluators = [evaluator() for _ in range(threads if self.table.thread_safe else 1)]
         self.evaluations = 0  # points, and boxes bounded
         self._counting = Lock()
@@ -179,21 +181,22 @@ class Field:
         # Runs of points in one region. A short run is padded with its last point.
         ends = np.append(np.flatnonzero(regions[1:] != regions[:-1]) + 1, count)
         starts = np.append(0, ends[:-1])
-        runs = -(-(ends - starts) // RUN)
-        first = np.repeat(starts, runs) + RUN * ranges(np.zeros_like(runs), runs)
-        lengths, owners = np.minimum(np.repeat(ends, runs) - first, RUN), gather(regions, first)
+        run = RUN if count > 24 * len(ends) else RUN // 2
+        runs = -(-(ends - starts) // run)
+        first = np.repeat(starts, runs) + run * ranges(np.zeros_like(runs), runs)
+        lengths, owners = np.minimum(np.repeat(ends, runs) - first, run), gather(regions, first)
 
         def batch(part: Array, evaluator: Evaluator) -> None:
             start, length = first[part], lengths[part]
-            padded = start[:, None] + np.minimum(np.arange(RUN), length[:, None] - 1)
+            padded = start[:, None] + np.minimum(np.arange(run), length[:, None] - 1)
             found = work(
                 plan.take(owners[part]), gather_columns(points, padded[:, None]), evaluator
             )
-            real = ranges(RUN * np.arange(len(part)), length)
+            real = ranges(run * np.arange(len(part)), length)
             for row, out in zip(found, results[:, start[0] : start[0] + len(real)], strict=True):
                 row.take(real, out=out, mode="wrap")
 
-        yield from quietly(self.each(batch, self.batches(gather(costs, owners) * RUN)))
+        yield from quietly(self.each(batch, self.batches(gather(costs, owners) * run)))
         return results
 
     def sample_within(self, points: Array, plan: Plan, regions: Array | None) -> Steps[Array]:

@@ -46,12 +46,12 @@ class Joint(NamedTuple):
 
     @property
     def horizon(self) -> float:
-        """In blend sizes: how far a chain of blends must descend to keep 1e-9 of a pull.
+        """In blend sizes: how far a chain of blends must descend to keep under 1e-6 of a pull.
 
         Each size of descent leaves at most e^-2.4 of it where the dip starts as a parabola, and
-        otherwise a half.
+        otherwise a half. That is if every shape is placed for the worst; real chains keep far less.
         """
-        return {None: 0, "smooth": 9, "round": 9}.get(self.profile, 30)
+        return {None: 0, "smooth": 6, "round": 9}.get(self.profile, 30)
 
     def dip(self, a: Value, b: Value, k: Value) -> Value:
         return PROFILES[self.profile](maximum(k - abs(a - b), 0), k) if self.profile else 0.0

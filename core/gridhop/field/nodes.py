@@ -70,6 +70,7 @@ class Fold:
 
     def __init__(self, steps: tuple[Step, ...], window: Array | None = None) -> None:
         self.steps, self.window = steps, window
+        self._pulls: dict[float, list[tuple[float, float]]] = {}
         self.boxes: dict[float, Box] = {}
 
     @cached_property
@@ -99,12 +100,16 @@ class Fold:
     def costly(self) -> bool:
         return any(step.node.costly for step in self.steps)
 
-    @cached_property
-    def pulls(self) -> list[tuple[float, float]]:
+    def pulls(self, horizon: float = 1.0) -> list[tuple[float, float]]:
         """For each step: from how far above, and below, the later ones can pull a value to a level.
 
-        Blends chain, each shape touching the next, but no further than their horizon.
+        Blends chain, each shape touching the next, but no further than this share of their horizon.
         """
+        if horizon not in self._pulls:
+            self._pulls[horizon] = self._find_pulls(horizon)
+        return self._pulls[horizon]
+
+    def _find_pulls(self, share: float) -> list[tuple[float, float]]:
         found, pull = [], [0.0, 0.0]
         chain, horizon, fixed = [0.0, 0.0], [0.0, 0.0], [0.0, 0.0]
         for _, joint, size, depth in reversed(self.steps):
@@ -113,7 +118,7 @@ class Fold:
                 if size or depth:
                     side = joint.op in CUTTING
                     chain[side], fixed[side] = chain[side] + size, fixed[side] + depth
-                    horizon[side] = max(horizon[side], size * joint.horizon)
+                    horizon[side] = max(horizon[side], size * joint.horizon * share)
                     pull[side] = min(chain[side], horizon[side]) + fixed[side]
             elif joint.op != "paint":
                 fixed = [fixed[0] + max(size, 0), math.inf]

@@ -15,7 +15,12 @@ def run(tape: Tape, inputs: Sequence[Array], constants: Sequence[Any]) -> Any:
     """The tape's output, in a new array. For small jobs, and any shapes that broadcast."""
     registers = [*inputs, *constants, *tape.literals, *tape.temporaries]
     for op, out, args, payload in tape.instructions:
-        registers[out] = (payload or OPERATIONS[op])(*[registers[arg] for arg in args])
+        if payload:
+            registers[out] = payload(*[registers[arg] for arg in args])
+        elif len(args) == 2:
+            registers[out] = OPERATIONS[op](registers[args[0]], registers[args[1]])
+        else:
+            registers[out] = OPERATIONS[op](*[registers[arg] for arg in args])
     return registers[tape.output]
 
 
@@ -46,7 +51,7 @@ class Scratch:
             for index, bits in enumerate(tape.temporaries)
         ]
         result = tape.output
-        direct = result >= len(fixed) and registers[result].shape == out.shape
+        direct = result >= len(fixed) and registers[result].shape == out.shape and out.flags.c_contiguous
         if direct:
             registers[result] = out
         for op, target, args, payload in tape.instructions:

@@ -1,5 +1,7 @@
 """Order a plan's work into few calls: all leaves of a kind at once, then joints rank by rank."""
 
+from itertools import pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -69,17 +71,25 @@ def schedule(table: Table, plan: Plan) -> Schedule:
         # Pruning can leave a cut as a fold's first child, and the fold is then minus that.
         if len(bare := sources[: len(level)][table.negates[members[: len(level)]]]):
             joints.append(JointCall(joint_tape(_NEGATE), np.empty((1, 0)), bare, bare, bare[:0]))
-        labels = ranks.rank * len(table.joints) + gather(table.joint, members)
-        targets = gather(sources, ranks.fold)
-        for label, which in groups(labels[len(level) :]):
-            index, which = label % len(table.joints), which + len(level)
-            tape, joining = joint_tape(table.joints[index]), gather(members, which)
-            constants = gather(table.joint_constants[index], joining)
-            if len(which) > 64 and (constants == constants[0]).all():
-                constants = constants[:1]
-            a, b = gather(targets, which), gather(sources, which)
-            joints.append(JointCall(tape, constants, a, b, joining))
+        later = slice(len(level), None)
+        targets = gather(sources, ranks.fold[later])
+        joints += _joint_calls(table, ranks.rank[later], members[later], targets, sources[later])
 
     results = slot[: len(plan)]
     in_place = used == len(plan) and (results == np.arange(used)).all()
     return Schedule(leaves, joints, np.concatenate(nodes), None if in_place else results)
+
+
+def _joint_calls(table: Table, rank: Array, nodes: Array, a: Array, b: Array) -> list[JointCall]:
+    """One for each joint within each rank. A crowd has hundreds of ranks, so the loop only slices."""
+    calls: list[tuple[int, JointCall]] = []
+    for index, which in groups(gather(table.joint, nodes)):
+        ranks, own, onto, of = (gather(array, which) for array in (rank, nodes, a, b))
+        tape, constants = joint_tape(table.joints[index]), gather(table.joint_constants[index], own)
+        cuts = [0, *(np.flatnonzero(ranks[1:] != ranks[:-1]) + 1).tolist(), len(ranks)]
+        # How often the constants have changed by each row: one set for all is quicker to apply.
+        changes = [0, *np.cumsum((constants[1:] != constants[:-1]).any(axis=1)).tolist()]
+        for (i, j), number in zip(pairwise(cuts), ranks[cuts[:-1]].tolist(), strict=True):
+            rows = constants[i : i + 1 if changes[i] == changes[j - 1] else j]
+            calls.append((number, JointCall(tape, rows, onto[i:j], of[i:j], own[i:j])))
+    return [call for _, call in sorted(calls, key=itemgetter(0))]

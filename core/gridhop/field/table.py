@@ -35,7 +35,7 @@ class Table:
     """Root r is node r. `bind` gives the function to call in place of each that a tape names."""
 
     def __init__(
-        self, roots: Sequence[Node], bind: Callable[[Any], Function] | None = None
+        self, roots: Sequence[Node], bind: Callable[[Any], Function] | None, horizon: float
     ) -> None:
         self.roots = roots
         self.steps = [Step(root) for root in roots]
@@ -48,7 +48,7 @@ class Table:
             for node, *_ in self.steps[levels[-2] : levels[-1]]:
                 if isinstance(node, Fold):
                     self.steps += node.steps
-                    pulls += [node.pulls[0], *node.pulls[:-1]]
+                    pulls += [node.pulls(horizon)[0], *node.pulls(horizon)[:-1]]
                     counts.append(len(node.steps))
                 else:
                     members[node.traced[0]].append(len(counts))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class Tape:
     def constant_count(self) -> int:
         return len(self._constants)
 
-    @property
+    @cached_property
     def calls_python(self) -> bool:
         return any(instruction.op == "call" for instruction in self.instructions)
 

@@ -14,7 +14,10 @@ from gridhop.jobs.preparing import (
     as_mesh,
     backend_for,
     empty_mesh,
+    fills,
+    held_lattice,
     lay_out,
+    options_of,
     lower,
     model_of,
 )
@@ -74,16 +77,22 @@ class MeshJob:
         self.mesh = replace(mesh, stats=replace(mesh.stats, seconds=seconds))
         yield 1.0
 
-    def _run(self) -> Steps[Mesh]:
+    def _run(self, hopeful: bool = True) -> Steps[Mesh]:
         settings, history, self.warnings = self.settings, self._history, []
-        root, grid = yield from lay_out(lower(self.shape, history), settings)
+        root = lower(self.shape, history)
+        held = held_lattice(root, settings, history) if hopeful else None
+        root, grid = (root, held) if held else (yield from lay_out(root, settings))
         backend = backend_for(settings, self._interactive, root, grid)
         stats = Stats(method=settings.method, backend=backend.name)
         if root is None or grid is None:
             return self._empty(stats, "the shape holds nothing")
-        steps = model_of(root, grid, settings, backend, self._interactive, history, self.warnings)
-        model = yield from steps
+        options = options_of(settings, backend, self._interactive)
+        model = yield from model_of(root, grid, options, history, self.warnings)
         piece, evaluations, recovered, excess, *_ = yield from within(0, 0.98, self._mesh(model))
+        if held and not fills(root, grid, piece):
+            proper = (yield from lay_out(root, settings))[1]
+            if not (proper and proper.matches(held)):
+                return (yield from self._run(hopeful=False))
         too_steep = bool(recovered or excess > 1)
         if too_steep:
             self.warnings.append(_too_steep(excess, recovered))

@@ -9,7 +9,7 @@ from gridhop import backends
 from gridhop.errors import GridhopError
 from gridhop.field.memo import Entries, Memo
 from gridhop.field.nodes import Fold, Leaf, Node, bounding_box
-from gridhop.field.tighten import tighten
+from gridhop.field.tighten import TIGHT, tighten
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh, Stats
 from gridhop.meshing.backend import Backend
@@ -75,6 +75,26 @@ def lay_out(root: Node | None, settings: Settings) -> Steps[tuple[Node | None, G
     return root, Grid.around(box, settings.resolution, settings.cell_size)
 
 
+def held_lattice(root: Node | None, settings: Settings, history: History | None) -> Grid | None:
+    """The last lattice, if it is this model's too unless its bounds tighten: see `fills`."""
+    if not (root and history and history.kept) or given_box(root, settings)[1] is not None:
+        return None
+    box, grid = bounding_box(root), history.kept.model.grid
+    if not (np.isfinite(box).all() and (box[0] < box[1]).all()):
+        return None
+    same = grid.matches(Grid.around(box, settings.resolution, settings.cell_size))
+    return grid if same else None
+
+
+def fills(root: Node, grid: Grid, piece: Piece | None) -> bool:
+    """Whether the mesh shows that the bounds would not tighten, which costs more to find out."""
+    sides = np.diff(bounding_box(root), axis=0)[0]
+    if piece is None:
+        return False
+    length = np.ptp(piece.vertices[:: 1 + len(piece.vertices) // 8192, sides.argmax()])
+    return bool(length - 4 * grid.cell >= TIGHT * sides.max())
+
+
 def backend_for(
     settings: Settings, interactive: bool, root: Node | None, grid: Grid | None
 ) -> Backend:
@@ -88,18 +108,16 @@ def backend_for(
     return backends.choose(settings.backend, settings.device, interactive, seconds)
 
 
+def options_of(settings: Settings, backend: Backend, interactive: bool) -> Options:
+    how = settings.style, settings.normals, settings.method, settings.interpolate
+    return Options(*how, backend, interactive)
+
+
 def model_of(
-    root: Node,
-    grid: Grid,
-    settings: Settings,
-    backend: Backend,
-    interactive: bool,
-    history: History | None,
-    warnings: list[str],
+    root: Node, grid: Grid, options: Options, history: History | None, warnings: list[str]
 ) -> Steps[Model]:
     yield None
-    how = settings.style, settings.normals, settings.method, settings.interpolate
-    return Model(root, grid, Options(*how, backend, interactive), history and history.calls)
+    return Model(root, grid, options, history and history.calls)
 
 
 def as_mesh(piece: Piece, model: Model, stats: Stats) -> Mesh:

@@ -6,16 +6,18 @@ from gridhop import backends
 from gridhop.arrays import CORNERS, Array, gather
 from gridhop.errors import GridhopError
 from gridhop.field.nodes import NO_BOX, Box, Node, box_of, hull
-from gridhop.jobs.preparing import History, as_mesh, empty_mesh, given_box, lower, model_of
+from gridhop.jobs.preparing import History, as_mesh, empty_mesh, given_box, lower, model_of, options_of
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh, Stats
 from gridhop.meshing.grid import BRICK, MAX_RESOLUTION, Grid, bricks_of, pack, unpack
-from gridhop.meshing.local import changed_bricks
-from gridhop.meshing.pipeline import Model, mesh_some
+from gridhop.meshing.local import Reached, reach
+from gridhop.meshing.piece import Piece
+from gridhop.meshing.pipeline import Model, hop_to, mesh_some, span_of
 from gridhop.shapes.shape import Shape
 from gridhop.steps import Steps, within
 
 _ROOM = 2048  # cells by which automatic bounds extend on each side
+_HORIZON = 1 / 3  # see `Field`: the surface then moves by under a hundredth of a blend
 _ASIDE = 0.0937  # of a cell: a dual face's centre is often in a plane of the lattice
 
 
@@ -31,6 +33,7 @@ class Region:
         self._rest = np.array(stats.bounds)
         self._root, self._bounded = self._lower(shape)
         self._model: Model | None = None
+        self._reached: Reached | None = None
         room = 0 if self._bounded else min(_ROOM, (MAX_RESOLUTION - max(stats.cells)) // 2)
         self._box = self._rest + np.array([[-1], [1]]) * (room // 64 * 64 * stats.cell_size)
         self._grids = {1: Grid(self._box, stats.cell_size)}
@@ -45,13 +48,13 @@ class Region:
         yield from self.prepare()
         root, _ = self._lower(shape)
         model = root and (yield from self._model_of(root))
-        changed, models = np.empty(0, np.int64), [m for m in (self._model, model) if m]
+        reached, models = None, [m for m in (self._model, model) if m]
         if models:
             before = models[0].root if len(models) == 2 else None
             limits = None if self._bounded else self._limits([m.root for m in models])
-            changed, _ = yield from changed_bricks(before, models[-1], limits)
-        self._root, self._model = root, model
-        return changed
+            reached = yield from reach(before, models[-1], limits)
+        self._root, self._model, self._reached = root, model, reached
+        return reached.bricks.keys if reached else np.empty(0, np.int64)
 
     def mesh(self, keys: Array, coarseness: int = 1) -> Steps[tuple[Mesh, Array]]:
         """The shape's open piece in these bricks, and the brick of each face.
@@ -71,7 +74,7 @@ class Region:
             bricks = np.unique(bricks_of(pack(model.grid.cells_at(points.reshape(3, -1)))))
         elif model.needs_neighbours:
             bricks = model.grid.bricks_around(keys)
-        piece = (yield from within(0, 0.9, mesh_some(model, bricks))).piece
+        piece = yield from within(0, 0.9, self._piece(model, bricks))
         if piece is None:
             return empty_mesh(self._settings, self._stats), keys[:0]
         if coarseness > 1:
@@ -93,6 +96,14 @@ class Region:
         cells = (points.T - self._box[0][:, None]) / grid.cell + (1 + _ASIDE * dual)
         return bricks_of(pack(np.clip(cells, 0, grid.last[:, None] - 1)))
 
+    def _piece(self, model: Model, keys: Array) -> Steps[Piece | None]:
+        last = self._reached
+        if last and model is self._model and np.array_equal(last.bricks.keys, keys):
+            search, bricks = None if last.emptied else last.search, last.bricks
+        elif search := (root := model.cropped(model.root, span_of(keys))) and model.search(root):
+            bricks = yield from hop_to(search, keys)
+        return search and (yield from mesh_some(model, search, bricks)).piece
+
     def _lower(self, shape: Shape) -> tuple[Node | None, bool]:
         """The node to mesh, and whether its bounds are given."""
         root = lower(shape, self._history)
@@ -102,7 +113,8 @@ class Region:
 
     def _model_of(self, root: Node) -> Steps[Model]:
         grid = self._grids[1]
-        return model_of(root, grid, self._settings, self._backend, True, self._history, [])
+        options = options_of(self._settings, self._backend, True)._replace(horizon=_HORIZON)
+        return model_of(root, grid, options, self._history, [])
 
     def _limits(self, roots: list[Node]) -> Box:
         box = hull([box_of(root, 0.0) for root in roots])

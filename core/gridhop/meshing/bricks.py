@@ -8,13 +8,12 @@ from gridhop.arrays import Array, gather
 from gridhop.field.evaluator import Evaluator
 from gridhop.field.field import Field
 from gridhop.field.plan import Plan
-from gridhop.meshing.grid import BRICK, SIDE, Grid, pack, unpack
+from gridhop.meshing.grid import BRICK, Grid, pack, unpack
 from gridhop.meshing.hop import Bricks
 from gridhop.meshing.ties import break_ties, find_ties
 from gridhop.steps import Steps, T
 
 MARCHING = 40  # the cost of polygonizing, for each sample, in the units of `Table.cost`
-_STEPS = np.arange(SIDE)
 
 
 def sample_bricks(
@@ -28,31 +27,34 @@ def sample_bricks(
 
     `known` says which bricks have their values already, and gives those.
     """
-    costs = field.costs(bricks.plan)
+    costs, side = field.costs(bricks.plan), bricks.size + 1
     if known:
         costs[known[0]], rows = 0, np.cumsum(known[0]) - 1
+
+    def plan_of(batch: Array) -> Plan:
+        return bricks.plan if len(batch) == len(costs) else bricks.plan.take(batch)
 
     def sample(batch: Array, evaluator: Evaluator) -> T:
         keys = gather(bricks.keys, batch)
         if not known or not (ready := known[0][batch]).any():
-            return use(keys, _sample(field, grid, keys, bricks.plan.take(batch), evaluator))
+            return use(keys, _sample(field, grid, keys, side, plan_of(batch), evaluator))
         values = gather(known[1], rows[batch])
         if not ready.all():
             plan = bricks.plan.take(batch[~ready])
-            values[~ready] = _sample(field, grid, keys[~ready], plan, evaluator)
+            values[~ready] = _sample(field, grid, keys[~ready], side, plan, evaluator)
         return use(keys, values)
 
-    return field.each(sample, field.batches((costs + MARCHING) * SIDE**3))
+    return field.each(sample, field.batches((costs + MARCHING) * side**3))
 
 
-def _sample(field: Field, grid: Grid, keys: Array, plan: Plan, evaluator: Evaluator) -> Array:
-    indices = unpack(keys)[:, :, None] + _STEPS  # (3, bricks, 9)
+def _sample(field: Field, grid: Grid, keys: Array, side: int, plan: Plan, evaluator: Evaluator) -> Array:
+    indices = unpack(keys)[:, :, None] + np.arange(side)  # (3, bricks, 9)
     x, y, z = grid.positions(indices)
     # (bricks, z, xy): terms in x and y alone, or in z alone, cost a ninth or less.
-    points = [np.tile(x, SIDE)[:, None], np.repeat(y, SIDE, axis=1)[:, None], z[:, :, None]]
+    points = [np.tile(x, side)[:, None], np.repeat(y, side, axis=1)[:, None], z[:, :, None]]
     values = field.values(plan, points, evaluator).reshape(len(keys), -1)
     if len(ties := find_ties(grid, values)):
-        brick, k, j, i = np.unravel_index(ties, (len(keys), SIDE, SIDE, SIDE))
+        brick, k, j, i = np.unravel_index(ties, (len(keys), side, side, side))
         at, flat = np.stack([x[brick, i], y[brick, j], z[brick, k]]), values.reshape(-1)
         flat[ties] = break_ties(field, grid, at, flat[ties], plan.take(brick))
     clear_ghosts(grid, indices, values)
@@ -61,7 +63,7 @@ def _sample(field: Field, grid: Grid, keys: Array, plan: Plan, evaluator: Evalua
 
 def clear_ghosts(grid: Grid, indices: Array, values: Array) -> None:
     """`indices` is (3, bricks, 9)."""
-    cubes = values.reshape(-1, SIDE, SIDE, SIDE)
+    cubes = values.reshape(-1, *[indices.shape[2]] * 3)
     for axis, ghosts in enumerate(grid.ghostly(indices)):
         if ghosts.any():
             np.moveaxis(cubes, 3 - axis, 1)[ghosts] = 0

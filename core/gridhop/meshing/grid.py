@@ -39,8 +39,8 @@ def unpack(keys: Array) -> Array:
     return np.stack([keys & MASK, keys >> BITS & MASK, keys >> 2 * BITS])
 
 
-def bricks_of(keys: Array) -> Array:
-    return np.asarray(keys & ~_IN_BRICK)
+def bricks_of(keys: Array, size: int = BRICK) -> Array:
+    return np.asarray(keys & ~((size - 1) * DIAGONAL))
 
 
 def ranks_of(keys: Array) -> Array:
@@ -140,9 +140,9 @@ class Grid:
         low, high = self.box.astype(np.float32)[:, :, None]
         return np.asarray((points == high).view(np.int8) - (points == low).view(np.int8))
 
-    def bricks_around(self, bricks: Array) -> Array:
+    def bricks_around(self, bricks: Array, size: int = BRICK) -> Array:
         """These bricks and all that touch them, sorted."""
-        steps = BRICK * (np.indices((3, 3, 3)).reshape(3, 1, -1) - 1)
+        steps = size * (np.indices((3, 3, 3)).reshape(3, 1, -1) - 1)
         corners = (unpack(bricks)[:, :, None] + steps).reshape(3, -1)
         within = ((corners >= 0) & (corners < self.last[:, None])).all(axis=0)
         return np.unique(pack(corners[:, within]))

@@ -27,6 +27,7 @@ Filter = Callable[[Array, int, Plan], Array]
 class Bricks(NamedTuple):
     keys: Array  # sorted
     plan: Plan  # a region for each
+    size: int = BRICK  # in cells; an edit is followed in smaller ones
 
 
 class _Boxes(NamedTuple):
@@ -42,28 +43,33 @@ def hop(
     within: Array | None = None,
     wanted: Filter | None = None,
     finest: int = BRICK,
+    few: int = 0,
+    models: int = 1,
 ) -> Steps[Bricks]:
-    """The bricks that may hold surface of any of the field's models, with the last one's plans.
+    """The bricks where any of the field's first `models` may have surface, with the first's plans.
 
-    `within` is (2, 3): the first and the last cell to look at. See `Field.prune` for the rest.
+    `within` is (2, 3): the first and the last cell to look at. If there are only so `few` bricks,
+    they are halved once more. See `Field.prune` for the rest.
     """
     first, last = np.array([[0, 0, 0], grid.last - 1]) if within is None else within
-    size, most = finest, min(max(_PAIRS // len(field.table.steps), 8), _MOST_AT_ONCE)
+    boxes = _Boxes(np.zeros((3, 1), np.int64), field.table.whole.take(np.arange(models)))
+    size, most = finest, min(max(_PAIRS // len(boxes.plan.node), 8), _MOST_AT_ONCE)
     while (last // size - first // size + 1).prod() > most:
         size *= 2
     offsets = size * (_cube(last // size - first // size + 1) + (first // size)[:, None])
-    boxes = _Boxes(np.zeros((3, 1), np.int64), field.table.whole)
     while True:
         boxes = yield from _split(field, grid, boxes, offsets, size, reach, safety, wanted)
         check_boxes(grid, boxes.corners.shape[1], size, len(boxes.plan.node))
+        if size == finest and boxes.corners.shape[1] <= few:
+            finest, few = finest // 2, 0
         if size == finest or not len(boxes.plan):
             break
         parts = 4 if size >= 4 * finest and 64 * len(boxes.plan.node) <= _PAIRS else 2
         size //= parts
         offsets = size * _cube(np.full(3, parts))
-    keys, models = pack(boxes.corners), len(field.table.roots)
+    keys = pack(boxes.corners)
     order = np.argsort(keys)
-    return Bricks(keys[order], boxes.plan.take(order * models + models - 1))
+    return Bricks(keys[order], boxes.plan.take(order * models), finest)
 
 
 def _cube(counts: Array) -> Array:
@@ -82,7 +88,7 @@ def _split(
     wanted: Filter | None,
 ) -> Steps[_Boxes]:
     """Within each box, those of this size at these (3, children) offsets that may hold surface."""
-    models = len(field.table.roots)
+    models = len(boxes.plan) // boxes.corners.shape[1]
 
     def regions(numbers: Array) -> Array:
         return np.asarray(numbers[:, None] * models + np.arange(models)).ravel()

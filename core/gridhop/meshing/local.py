@@ -5,17 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.field.changes import Fingerprints, crop, find_change
+from gridhop.field.changes import Fingerprints, find_change
 from gridhop.field.nodes import Box, Fold, Leaf, Node, meet, overlap
 from gridhop.field.plan import Plan
-from gridhop.meshing.grid import Grid
-from gridhop.meshing.hop import hop
-from gridhop.meshing.pipeline import Model, Outcome, mesh_all, mesh_some
+from gridhop.meshing.grid import BRICK, Grid, bricks_of
+from gridhop.meshing.hop import Bricks, hop
+from gridhop.meshing.pipeline import Model, Outcome, hop_to, mesh_all, mesh_some
+from gridhop.meshing.search import Search
 from gridhop.meshing.splice import Slabs, cut_into_slabs, join, splice, with_ids
 from gridhop.steps import Steps, within
 
-_MOST_CHANGED = 0.4  # of the mesh: past that, to do it all is as quick
-_FACES_PER_BRICK = 100  # roughly
+_MOST_CHANGED = 0.6  # of the mesh: past that, to do it all is as quick
+_FACES_PER_CELL = 1.5  # of a brick's side, roughly
+_FEW_BRICKS = 600  # for more, to halve them takes longer than it saves
+_MARGIN = 1  # cells around the changed bricks in which a style's vertices can move with them
 
 
 class Kept(NamedTuple):
@@ -31,24 +34,27 @@ class Remeshed(NamedTuple):
     changed: Array | None = None  # the keys of the bricks that were redone; None for all
 
 
+class Reached(NamedTuple):
+    """The bricks whose surface may differ from what it was."""
+
+    bricks: Bricks
+    search: Search  # its field's first model is the part of the new one that matters around them
+    emptied: bool  # no part does: then the field and the plans are the old model's
+
+
 def remesh(kept: Kept | None, model: Model) -> Steps[Remeshed]:
     """The mesh that `mesh_all` gives."""
-    spent = 0
+    spent, spared = 0, model.calls.spared
     if kept and _is_comparable(kept.model, model):
-        changed, spent = yield from within(0, 0.2, changed_bricks(kept.model.root, model))
-        faces = sum(len(slab.faces) for slab in kept.slabs.values())
-        if not len(changed):
-            return Remeshed(Outcome(join(kept.slabs), spent), Kept(model, kept.slabs), changed)
-        if len(changed) * _FACES_PER_BRICK < max(_MOST_CHANGED * faces, 20_000):
-            around = model.grid.bricks_around(changed) if model.needs_neighbours else None
-            part = yield from within(
-                0.2, 0.9, mesh_some(model, changed if around is None else around)
-            )
-            fresh, spent = part.piece and with_ids(part.piece, part.slots), spent + part.evaluations
-            slabs = splice(kept.slabs, fresh, changed, around) if part.sound else None
-            yield 0.95
-            if slabs and any(len(slab.faces) for slab in slabs.values()):
-                return Remeshed(Outcome(join(slabs), spent), Kept(model, slabs), changed)
+        few = 0 if model.root.costly or kept.model.root.costly else _FEW_BRICKS
+        reached = yield from within(0, 0.2, reach(kept.model.root, model, few=few))
+        slabs, changed = kept.slabs, np.empty(0, np.int64)
+        if reached:
+            slabs = yield from within(0.2, 0.95, _patched(kept.slabs, model, reached))
+            changed = np.unique(bricks_of(reached.bricks.keys))
+            spent = reached.search.field.evaluations - (model.calls.spared - spared)
+        if any(len(slab.faces) for slab in slabs.values()):
+            return Remeshed(Outcome(join(slabs), spent), Kept(model, slabs), changed)
     whole = yield from mesh_all(model, keyed=True)
     whole = whole._replace(evaluations=whole.evaluations + spent)
     if whole.piece is None or whole.recovered or whole.excess > 1:  # hopping cannot be relied on
@@ -57,6 +63,23 @@ def remesh(kept: Kept | None, model: Model) -> Steps[Remeshed]:
     piece = with_ids(whole.piece, whole.slots)
     yield None
     return Remeshed(whole, Kept(model, cut_into_slabs(piece)))
+
+
+def _patched(slabs: Slabs, model: Model, reached: Reached) -> Steps[Slabs]:
+    """Nothing, where it is quicker or safer to start afresh."""
+    bricks, (changed, _, size) = reached.bricks, reached.bricks
+    if not len(changed):
+        return slabs
+    faces = sum(len(slab.faces) for slab in slabs.values())
+    if len(changed) * size**2 * _FACES_PER_CELL > max(_MOST_CHANGED * faces, 20_000):
+        return {}
+    part, margin = Outcome(None), _MARGIN * model.needs_neighbours
+    if not reached.emptied:
+        if margin:
+            bricks = yield from hop_to(reached.search, model.grid.bricks_around(changed, size), size)
+        part = yield from mesh_some(model, reached.search, bricks)
+    fresh = part.piece and with_ids(part.piece, part.slots)
+    return splice(slabs, fresh, changed, size, margin) if part.sound else {}
 
 
 def _is_comparable(old: Model, new: Model) -> bool:
@@ -74,34 +97,25 @@ def _claims(node: Node) -> set[object]:
     if node.trusted:
         return set()
     if isinstance(node, Leaf):
-        return {
-            (
-                node.traced[0],
-                node.slope and round(node.slope / node.frame.factor / node.frame.affine.norm, 9),
-            )
-        }
+        return {(node.traced[0], node.body.slope())}
     return set().union(*(_claims(step.node) for step in node.steps))
 
 
-def changed_bricks(
-    before: Node | None, model: Model, bounds: Box | None = None
-) -> Steps[tuple[Array, int]]:
-    """The bricks whose surface may differ from what it was, and the evaluations that this took.
-
-    Both forms hop side by side, and a box is given up once both prune to the same plan.
-    """
-    grid, nothing = model.grid, np.empty(0, np.int64)
-    change = find_change(before or Fold(()), model.root, model.reach)
-    cells = _cells_in(grid, change.box if bounds is None else overlap(change.box, bounds))
+def reach(
+    before: Node | None, model: Model, limits: Box | None = None, few: int = 0
+) -> Steps[Reached | None]:
+    """Both forms hop side by side, and a box is given up once both prune to the same plan."""
+    grid = model.grid
+    change = find_change(before or Fold(()), model.root, model.reach, model.options.horizon)
+    cells = _cells_in(grid, change.box if limits is None else overlap(change.box, limits))
     if cells is None:
-        return nothing, 0
-    box = model.box_around(cells)
-    roots = [
-        part for root in (before, model.root) if root and (part := crop(root, box, model.reach))
-    ]
-    if not roots:
-        return nothing, 0
-    field = model.field(*roots)
+        return None
+    around = cells + BRICK * model.needs_neighbours * np.array([[-1], [1]])
+    new, old = (model.cropped(root, around) for root in (model.root, before))
+    if not (roots := [root for root in (new, old) if root]):
+        return None
+    search = model.search(*roots)
+    field = search.field
     fingerprints = Fingerprints(field.table, change)
     partial = [
         found for _, box in change.partial.values() if (found := _cells_in(grid, box)) is not None
@@ -116,9 +130,8 @@ def changed_bricks(
             found |= ((corners.T <= last) & (corners.T + size > first)).all(axis=1)
         return found & ((corners.T <= cells[1]) & (corners.T + size > cells[0])).all(axis=1)
 
-    spared = model.calls.spared
-    bricks = yield from hop(field, grid, model.reach, within=cells, wanted=differ)
-    return bricks.keys, field.evaluations - (model.calls.spared - spared)
+    bricks = yield from hop(field, grid, model.reach, 1.0, cells, differ, BRICK, few, len(roots))
+    return Reached(bricks, search, new is None)
 
 
 def _cells_in(grid: Grid, box: Box) -> Array | None:

@@ -10,14 +10,14 @@ from gridhop.arrays import Array
 from gridhop.field.changes import crop
 from gridhop.field.colors import material_names
 from gridhop.field.field import Field
-from gridhop.field.nodes import COLORED, Box, Node
+from gridhop.field.nodes import COLORED, Node
 from gridhop.field.plan import Plan
 from gridhop.field.table import Function
 from gridhop.meshing import cases
 from gridhop.meshing.backend import Backend
 from gridhop.meshing.calls import Calls
 from gridhop.meshing.finish import finish, needs_neighbours
-from gridhop.meshing.grid import BRICK, DIAGONAL, Grid, pack, unpack
+from gridhop.meshing.grid import BRICK, Grid, bricks_of, pack, unpack
 from gridhop.meshing.hop import Bricks, hop
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.probe import Probe
@@ -38,6 +38,7 @@ class Options(NamedTuple):
     interpolate: bool = False
     backend: Backend = Backend()
     interactive: bool = False  # shorter steps, which take longer in all
+    horizon: float = 1.0  # see `Field`
 
 
 class Outcome(NamedTuple):
@@ -76,16 +77,18 @@ class Model:
             threads=backend.threads,
             interactive=self.options.interactive,
             bind=self._bind,
+            horizon=self.options.horizon,
         )
 
-    def search(self, root: Node, keyed: bool = True) -> Search:
+    def search(self, *roots: Node, keyed: bool = True) -> Search:
         table = cases.triangles() if self.options.style == "triangles" else cases.crossings()
-        return Search(self.field(root), self.grid, table, self.options.backend, self.reach, keyed)
+        return Search(self.field(*roots), self.grid, table, self.options.backend, self.reach, keyed)
 
-    def box_around(self, cells: Array) -> Box:
-        """Of the world, around the bricks from that of the first of (2, 3) cells to the last's."""
+    def cropped(self, root: Node | None, cells: Array) -> Node | None:
+        """What matters of a model from the brick of the first of (2, 3) cells to that of the last."""
         corners = cells // BRICK * BRICK + np.array([[-_MARGIN], [BRICK + _MARGIN]])
-        return tuple(self.grid.positions(corners.T).T.ravel().tolist())
+        box = tuple(self.grid.positions(corners.T).T.ravel().tolist())
+        return root and crop(root, box, self.reach, self.options.horizon)
 
     def finish(self, search: Search, surface: Surface, bricks: Bricks | None) -> Steps[Piece]:
         options, bricks = self.options, bricks or (yield from bricks_with(search, surface))
@@ -98,7 +101,7 @@ def mesh_all(model: Model, seeds: Array | None = None, keyed: bool = False) -> S
     """A closed mesh. Unless `keyed`, it may lack its cells."""
     options, spared = model.options, model.calls.spared
     plain = not (model.needs_neighbours or model.colored) and model.root.slope is not None
-    search, searched = model.search(model.root, keyed or not plain), _SEARCH_SHARE[options.style]
+    search, searched = model.search(model.root, keyed=keyed or not plain), _SEARCH_SHARE[options.style]
     yield 0.0
     found = yield from within(0, searched, find_surface(search, options.method, seeds))
     piece = slots = None
@@ -111,31 +114,32 @@ def mesh_all(model: Model, seeds: Array | None = None, keyed: bool = False) -> S
     return Outcome(piece, evaluations, found.recovered, found.excess, slots=slots)
 
 
-def mesh_some(model: Model, bricks: Array) -> Steps[Outcome]:
-    """The open piece in these bricks. Near its rim, it is right only if it needs no neighbours."""
-    corners, spared = unpack(bricks), model.calls.spared
-    cells = np.array([corners.min(axis=1), corners.max(axis=1)])
-    root = crop(model.root, model.box_around(cells), model.reach)
-    if root is None:
-        return Outcome(None)
+def hop_to(search: Search, keys: Array, size: int = BRICK) -> Steps[Bricks]:
+    """Those of these bricks that may hold surface."""
 
     def wanted(corners: Array, size: int, _: Plan) -> Array:
-        return np.isin(pack(corners), bricks & ~((size - 1) * DIAGONAL))
+        own, boxes = np.unique(bricks_of(keys, size)), pack(corners)
+        return np.asarray(own.take(np.searchsorted(own, boxes), mode="clip") == boxes)
 
-    search, piece, slots = model.search(root), None, None
-    near = yield from hop(search.field, model.grid, model.reach, within=cells, wanted=wanted)
-    patches, near, sound = yield from within(0, 0.6, march_bricks(search, near))
-    if patches:
-        seams = yield from match_seams(patches, search.backend)
-        surface = yield from within(
-            0.6, 0.7, weld(model.grid, patches, seams, search.backend.threads)
-        )
-        piece, slots = (
-            (yield from within(0.7, 1, model.finish(search, surface, near))),
-            _slots(model, surface),
-        )
-    evaluations = search.field.evaluations - (model.calls.spared - spared)
-    return Outcome(piece, evaluations, sound=sound, slots=slots)
+    field, grid = search.field, search.grid
+    return hop(field, grid, search.reach, 1.0, span_of(keys), wanted, size, models=1)
+
+
+def span_of(keys: Array) -> Array:
+    """(2, 3): the least and the greatest indices."""
+    corners = unpack(keys)
+    return np.array([corners.min(axis=1), corners.max(axis=1)])
+
+
+def mesh_some(model: Model, search: Search, bricks: Bricks) -> Steps[Outcome]:
+    """The open piece in these bricks. Near its rim, it is right only if it needs no neighbours."""
+    patches, bricks, sound = yield from within(0, 0.6, march_bricks(search, bricks))
+    if not patches:
+        return Outcome(None, sound=sound)
+    seams = yield from match_seams(patches, search.backend)
+    surface = yield from within(0.6, 0.7, weld(model.grid, patches, seams, search.backend.threads))
+    piece = yield from within(0.7, 1, model.finish(search, surface, bricks))
+    return Outcome(piece, sound=sound, slots=_slots(model, surface))
 
 
 def _slots(model: Model, surface: Surface) -> Array | None:

@@ -42,7 +42,7 @@ class Probe:
         regions = self._regions(cells)
         if len(self.field.table.steps) <= FEW:
             return self.field.sample_within(points, self.field.whole(1), None)
-        found, there = self._find(bricks_of(pack(self.grid.cells_at(points))))
+        found, there = self._find(bricks_of(pack(self.grid.cells_at(points)), self.bricks.size))
         return self.field.sample_within(points, self.bricks.plan, np.where(there, found, regions))
 
     def gradients(self, points: Array, cells: Array) -> Steps[Array]:
@@ -93,14 +93,14 @@ class Probe:
         return self.field.map(work, points, self.bricks.plan, regions, outputs)
 
     def _regions(self, cells: Array) -> Array:
-        bricks = bricks_of(cells)
+        bricks = bricks_of(cells, self.bricks.size)
         starts = np.flatnonzero(np.diff(bricks, prepend=-1))
         regions, there = self._find(gather(bricks, starts))
         regions = np.repeat(regions, np.diff(starts, append=len(cells)))
         if not there.all():  # on the rim of an open surface: in the high face of a brick before
             rim = np.flatnonzero(gather(self.bricks.keys, regions) != bricks)
             before = np.maximum(unpack(cells[rim])[:, :, None] - CORNERS[:, None], 0)
-            found, there = self._find(bricks_of(pack(before)))
+            found, there = self._find(bricks_of(pack(before), self.bricks.size))
             regions[rim] = found[np.arange(len(rim)), there.argmax(axis=1)]
         return regions
 

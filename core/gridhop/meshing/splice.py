@@ -7,18 +7,20 @@ renumbers only the slabs around it.
 """
 
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from gridhop.arrays import CORNERS, Array, gather, ranges, starts_of
-from gridhop.meshing.grid import BITS, BRICK, DIAGONAL, bricks_of, keys_of, pack, ranks_of
+from gridhop.meshing.grid import BITS, bricks_of, keys_of, pack, ranks_of, unpack
 from gridhop.meshing.keytable import GOLDEN
 from gridhop.meshing.piece import PER_VERTEX, Piece
 
 _PLACES = 6  # bits for a vertex's place in its cell
 _BRICK_SHIFT = 9 + _PLACES  # from a brick's key to its first id
 _SLAB_SHIFT = _BRICK_SHIFT + 2 * BITS + 3
+_AROUND = np.indices((3, 3, 3)).reshape(3, -1) - 1
 
 Slabs = dict[int, Piece]  # with ids in place of cells
 
@@ -65,21 +67,22 @@ def join(slabs: Slabs, ids: bool = False) -> Piece:
     return Piece(faces=faces, **parts)
 
 
-def splice(slabs: Slabs, fresh: Piece | None, changed: Array, around: Array | None) -> Slabs | None:
-    """New slabs, in which the `changed` bricks are those of `fresh`. None if it does not fit in.
+def splice(slabs: Slabs, fresh: Piece | None, changed: Array, size: int, margin: int) -> Slabs:
+    """New slabs, in which the `changed` bricks and `margin` cells around them are those of `fresh`.
 
-    Given the bricks `around` them, which `fresh` then covers too, the nearer half of each is taken.
+    Empty if that does not fit the hole that it is to fill.
     """
-    bricks = changed if around is None else around
+    touched = unpack(changed)[:, :, None] + size * (_AROUND if margin else CORNERS[:, :1])[:, None]
+    bricks = np.unique(bricks_of(pack(np.maximum(touched, 0))))
     first, last = (bricks[[0, -1]] >> 2 * BITS + 3).tolist()
     near = {n: slab for n, slab in slabs.items() if first - 1 <= n <= last + 1}
     nothing = Piece(*(None if a is None else a[:0] for a in next(iter(slabs.values()))))  # type: ignore[arg-type]
     old, new = join(near, ids=True) if near else nothing, fresh or nothing
-    zone = _zone(changed, around is not None)
+    zone = _zone(changed, size, margin)
     vertices = _Replacement(old.vertex_cells, new.vertex_cells, bricks, zone)
     faces = _Replacement(old.face_cells, new.face_cells, bricks, zone)
     if _rim(old, faces.removed) != _rim(new, faces.added):
-        return None
+        return {}
 
     ids = vertices.apply(old.vertex_cells, new.vertex_cells)
     before, after = (len(slabs[n].vertices) if n in slabs else 0 for n in (first - 2, last + 2))
@@ -96,14 +99,22 @@ def splice(slabs: Slabs, fresh: Piece | None, changed: Array, around: Array | No
     return far | cut_into_slabs(Piece(faces=corners, vertex_cells=ids, **parts))
 
 
-def _zone(changed: Array, grown: bool) -> Callable[[Array], Array]:
-    """Tells by their ids the rows that are in these bricks, or within half a brick of them."""
-    shift = DIAGONAL * (BRICK // 2) if grown else 0
-    blocks = np.unique(changed[:, None] + BRICK * pack(CORNERS)) if grown else changed
+def _zone(changed: Array, size: int, margin: int) -> Callable[[Array], Array]:
+    """Tells by their ids the rows that are in these bricks, or within so many cells of them."""
+    corners = unpack(changed)
+    low = corners.min(axis=1)[:, None] - size  # of a grid of bricks, with an empty one all around
+    x, y, z = (corners - low) // size
+    marks = np.zeros((z.max() + 2, y.max() + 2, x.max() + 2), bool)
+    marks[z, y, x] = True
+    last = np.array(marks.shape[::-1])[:, None] - 1
 
     def within(ids: Array) -> Array:
-        own = bricks_of(keys_of(ids >> _PLACES) + shift)
-        return np.asarray(blocks.take(np.searchsorted(blocks, own), mode="clip") == own)
+        cells, found = unpack(keys_of(ids >> _PLACES)) - low, np.zeros(len(ids), bool)
+        strides = np.array([[1], [marks.shape[2]], [marks.shape[2] * marks.shape[1]]], np.int64)
+        ends = [np.clip((cells + end) // size, 0, last) * strides for end in {-margin, margin}]
+        for x, y, z in product(*zip(*ends, strict=True)):
+            found |= gather(marks.ravel(), x + y + z)
+        return found
 
     return within
 
