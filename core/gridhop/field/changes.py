@@ -29,8 +29,8 @@ Levels = tuple[float, float]  # above, below
 
 class Change(NamedTuple):
     box: Box  # outside it, the two agree near their surfaces
-    # Leaves that know where they changed: each new one's `id`, with the old one and that box.
-    partial: dict[int, tuple[Leaf, Box]]
+    # Leaves that know where they changed: each new one's `id`, with the old one and those boxes.
+    partial: dict[int, tuple[Leaf, list[Box]]]
 
 
 class _Rules(NamedTuple):
@@ -45,8 +45,13 @@ def crop(root: Node, box: Box, reach: float, horizon: float = 1.0) -> Node | Non
 
 
 def find_change(before: Node, after: Node, reach: float, horizon: float = 1.0) -> Change:
-    band, partial = max(_band(before, reach), _band(after, reach)), dict[int, tuple[Leaf, Box]]()
-    return Change(_changed(before, after, (band, band), _Rules(after.looks, horizon), partial), partial)
+    band, partial = (
+        max(_band(before, reach), _band(after, reach)),
+        dict[int, tuple[Leaf, list[Box]]](),
+    )
+    return Change(
+        _changed(before, after, (band, band), _Rules(after.looks, horizon), partial), partial
+    )
 
 
 def _band(root: Node, reach: float) -> float:
@@ -100,19 +105,21 @@ def _crop(node: Node, box: Box, levels: Levels, rules: _Rules) -> Node | None:
 
 
 def _changed(
-    a: Node, b: Node, levels: Levels, rules: _Rules, partial: dict[int, tuple[Leaf, Box]]
+    a: Node, b: Node, levels: Levels, rules: _Rules, partial: dict[int, tuple[Leaf, list[Box]]]
 ) -> Box:
     if isinstance(a, Leaf) and isinstance(b, Leaf):
         if a.key == b.key:
             return NO_BOX
-        if (box := _changed_within(a, b)) is not None:
-            partial[id(b)] = a, box
-            return box
+        if (within := _changed_within(a, b)) is not None:
+            partial[id(b)] = a, within
+            return hull(within)
         return hull([_box(a, levels[0]), _box(b, levels[0])])
     old, new = (node if isinstance(node, Fold) else Fold((Step(node),)) for node in (a, b))
 
     def own_levels(fold: Fold, index: int) -> Levels:
-        exposed = rules.looks and any(_exposes(step, rules.looks) for step in fold.steps[index + 1 :])
+        exposed = rules.looks and any(
+            _exposes(step, rules.looks) for step in fold.steps[index + 1 :]
+        )
         now = (levels[0], math.inf) if exposed else levels
         return _operand_levels(fold.steps[index], fold.pulls(rules.horizon)[index], now)
 
@@ -130,12 +137,12 @@ def _changed(
     return overlap(box, hull([_box(a, levels[0]), _box(b, levels[0])]))
 
 
-def _changed_within(a: Leaf, b: Leaf) -> Box | None:
-    since = getattr(b.body, "changed_since", None)
+def _changed_within(a: Leaf, b: Leaf) -> list[Box] | None:
+    since = getattr(b.body, "changes_since", None)
     alike = type(a.body) is type(b.body) and (a.color, a.material) == (b.color, b.material)
-    if not (since and alike and a.frame.key == b.frame.key) or (box := since(a.body)) is None:
+    if not (since and alike and a.frame.key == b.frame.key) or (boxes := since(a.body)) is None:
         return None
-    return tuple(b.frame.carry(np.asarray(box, float)).ravel().tolist())
+    return [tuple(b.frame.carry(box).ravel().tolist()) for box in boxes]
 
 
 def _joining(step: Step) -> Hashable:

@@ -112,7 +112,9 @@ def _shares(
     """Of the second side of each joint in turn, which is still in its slot."""
     if not joints:
         return values[:0]
-    nodes, slots = (np.concatenate(rows) for rows in zip(*((j.nodes, j.b) for j in joints), strict=True))
+    nodes, slots = (
+        np.concatenate(rows) for rows in zip(*((j.nodes, j.b) for j in joints), strict=True)
+    )
     a = np.concatenate(befores)
     shares = np.zeros_like(a)
     for index, which in groups(np.where(palette.shows[nodes], table.joint[nodes], -1)):

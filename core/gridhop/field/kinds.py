@@ -14,9 +14,9 @@ from gridhop.field.tape import Tape, trace
 class Body(Traceable, Protocol):
     """A primitive, as a leaf needs it.
 
-    It may also have `costly`, to be sampled sparsely even though it is trusted; `has_colors` and
-    `colors_at(x, y, z)`, for colours of its own; and `changed_since(body)`, a box outside which
-    its values are those of an earlier body, or None.
+    It may also have `costly`, to be sampled sparsely even though it is trusted; `heavy`, if it
+    holds much data; `has_colors` and `colors_at(x, y, z)`, for colours of its own; and
+    `changes_since(body)`: (n, 2, 3) boxes outside which its values are that body's, or None.
     """
 
     @property
@@ -83,7 +83,7 @@ class Kind:
 
 
 _cheap_kind = lru_cache(maxsize=512)(Kind)
-# Each of these holds on to a network or a mesh, so it lives only as long as its leaves.
+# Each of these holds on to a network, a mesh or a volume, so it lives only as long as its leaves.
 _costly_kinds: WeakValueDictionary[Any, Kind] = WeakValueDictionary()
 
 
@@ -93,6 +93,6 @@ def classify(body: Body, frame: Frame) -> tuple[Kind, tuple[float, ...]]:
     numbers = (*[number for step in steps for number in step.numbers], frame.factor)
     costly = getattr(body, "costly", not body.trusted)
     key = tuple([s.recipe for s in steps]), len(numbers), frame.factor != 1, body.trusted, costly
-    if not costly:
+    if not (costly or getattr(body, "heavy", False)):
         return _cheap_kind(*key), numbers
     return _costly_kinds.get(key) or _costly_kinds.setdefault(key, Kind(*key)), numbers

@@ -51,7 +51,9 @@ class Scratch:
             for index, bits in enumerate(tape.temporaries)
         ]
         result = tape.output
-        direct = result >= len(fixed) and registers[result].shape == out.shape and out.flags.c_contiguous
+        direct = (
+            result >= len(fixed) and registers[result].shape == out.shape and out.flags.c_contiguous
+        )
         if direct:
             registers[result] = out
         for op, target, args, payload in tape.instructions:

@@ -81,7 +81,7 @@ def schedule(table: Table, plan: Plan) -> Schedule:
 
 
 def _joint_calls(table: Table, rank: Array, nodes: Array, a: Array, b: Array) -> list[JointCall]:
-    """One for each joint within each rank. A crowd has hundreds of ranks, so the loop only slices."""
+    """One for each joint in each rank. A crowd has hundreds of ranks, so the loop only slices."""
     calls: list[tuple[int, JointCall]] = []
     for index, which in groups(gather(table.joint, nodes)):
         ranks, own, onto, of = (gather(array, which) for array in (rank, nodes, a, b))

@@ -20,6 +20,7 @@ from gridhop.steps import Steps, quietly
 
 _GAIN = 0.1  # the share of a side that must go, for the lattice to be worth moving
 _SLACK = 0.2  # a box no looser than this is not searched: blends alone can pad it by a tenth
+TIGHT = 1 - _SLACK  # a solid that is this share of the longest side always keeps its box
 _STEPS = 32  # a tightened box lies on a grid with this many to twice as many steps along it
 _BUDGET = 2048  # undecided pieces; past it, the innermost are taken for solid
 _CROWDED = 4  # rounds over that budget, after which they all are
@@ -42,7 +43,7 @@ def tighten(root: Node, box: Array, every_side: bool = False) -> Steps[Array]:
     far = FAR + abs(box[np.isfinite(box)]).max(initial=0)
     start = box.clip(-far, far)
     longest = float((start[1] - start[0]).max())
-    enough = longest / 4 if not finite else np.inf if every_side else (1 - _GAIN) * longest
+    enough = longest / 4 if not finite else np.inf if every_side else TIGHT * longest
     found = yield from _search(Field(root), start, enough)
     if (found[0] > found[1]).any():
         return NOWHERE

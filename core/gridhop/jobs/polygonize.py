@@ -17,15 +17,16 @@ from gridhop.jobs.preparing import (
     fills,
     held_lattice,
     lay_out,
-    options_of,
     lower,
     model_of,
+    options_of,
 )
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh, Stats
 from gridhop.meshing.local import remesh
 from gridhop.meshing.parts import without_small_parts
 from gridhop.meshing.pipeline import Model, Outcome, mesh_all
+from gridhop.meshing.thin import advise
 from gridhop.shapes.shape import Shape
 from gridhop.shapes.values import corners, table
 from gridhop.steps import Steps, within
@@ -88,7 +89,9 @@ class MeshJob:
             return self._empty(stats, "the shape holds nothing")
         options = options_of(settings, backend, self._interactive)
         model = yield from model_of(root, grid, options, history, self.warnings)
-        piece, evaluations, recovered, excess, *_ = yield from within(0, 0.98, self._mesh(model))
+        piece, evaluations, recovered, excess, evidence, *_ = yield from within(
+            0, 0.98, self._mesh(model)
+        )
         if held and not fills(root, grid, piece):
             proper = (yield from lay_out(root, settings))[1]
             if not (proper and proper.matches(held)):
@@ -96,6 +99,9 @@ class MeshJob:
         too_steep = bool(recovered or excess > 1)
         if too_steep:
             self.warnings.append(_too_steep(excess, recovered))
+        if advice := advise(evidence, grid, settings.min_part):
+            self.warnings.append(advice.text)
+            self.advised_resolution = advice.resolution
         stats = replace(stats, evaluations=evaluations, too_steep=too_steep, recovered=recovered)
         stats = replace(stats, cells=grid.cells, cell_size=grid.cell, bounds=corners(grid.box))
         if piece is None:

@@ -19,6 +19,7 @@ from gridhop.meshing.grid import Grid
 from gridhop.meshing.local import Kept
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.pipeline import Model, Options
+from gridhop.shapes.resolving import resolve
 from gridhop.shapes.shape import Shape, lower_root
 from gridhop.steps import Steps, quietly
 
@@ -116,7 +117,7 @@ def options_of(settings: Settings, backend: Backend, interactive: bool) -> Optio
 def model_of(
     root: Node, grid: Grid, options: Options, history: History | None, warnings: list[str]
 ) -> Steps[Model]:
-    yield None
+    root = yield from resolve(root, grid, history and history.resolved, options, warnings)
     return Model(root, grid, options, history and history.calls)
 
 

@@ -6,7 +6,15 @@ from gridhop import backends
 from gridhop.arrays import CORNERS, Array, gather
 from gridhop.errors import GridhopError
 from gridhop.field.nodes import NO_BOX, Box, Node, box_of, hull
-from gridhop.jobs.preparing import History, as_mesh, empty_mesh, given_box, lower, model_of, options_of
+from gridhop.jobs.preparing import (
+    History,
+    as_mesh,
+    empty_mesh,
+    given_box,
+    lower,
+    model_of,
+    options_of,
+)
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh, Stats
 from gridhop.meshing.grid import BRICK, MAX_RESOLUTION, Grid, bricks_of, pack, unpack
@@ -113,7 +121,9 @@ class Region:
 
     def _model_of(self, root: Node) -> Steps[Model]:
         grid = self._grids[1]
-        options = options_of(self._settings, self._backend, True)._replace(horizon=_HORIZON)
+        options = options_of(self._settings, self._backend, True)._replace(
+            horizon=_HORIZON, watchful=False
+        )
         return model_of(root, grid, options, self._history, [])
 
     def _limits(self, roots: list[Node]) -> Box:

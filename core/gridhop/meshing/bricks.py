@@ -47,7 +47,9 @@ def sample_bricks(
     return field.each(sample, field.batches((costs + MARCHING) * side**3))
 
 
-def _sample(field: Field, grid: Grid, keys: Array, side: int, plan: Plan, evaluator: Evaluator) -> Array:
+def _sample(
+    field: Field, grid: Grid, keys: Array, side: int, plan: Plan, evaluator: Evaluator
+) -> Array:
     indices = unpack(keys)[:, :, None] + np.arange(side)  # (3, bricks, 9)
     x, y, z = grid.positions(indices)
     # (bricks, z, xy): terms in x and y alone, or in z alone, cost a ninth or less.

@@ -26,6 +26,7 @@ class Kept(NamedTuple):
 
     model: Model
     slabs: Slabs
+    evidence: Array  # of what is too thin
 
 
 class Remeshed(NamedTuple):
@@ -48,13 +49,13 @@ def remesh(kept: Kept | None, model: Model) -> Steps[Remeshed]:
     if kept and _is_comparable(kept.model, model):
         few = 0 if model.root.costly or kept.model.root.costly else _FEW_BRICKS
         reached = yield from within(0, 0.2, reach(kept.model.root, model, few=few))
-        slabs, changed = kept.slabs, np.empty(0, np.int64)
+        now, changed = kept._replace(model=model), np.empty(0, np.int64)
         if reached:
-            slabs = yield from within(0.2, 0.95, _patched(kept.slabs, model, reached))
+            now = yield from within(0.2, 0.95, _patched(now, reached))
             changed = np.unique(bricks_of(reached.bricks.keys))
             spent = reached.search.field.evaluations - (model.calls.spared - spared)
-        if any(len(slab.faces) for slab in slabs.values()):
-            return Remeshed(Outcome(join(slabs), spent), Kept(model, slabs), changed)
+        if any(len(slab.faces) for slab in now.slabs.values()):
+            return Remeshed(Outcome(join(now.slabs), spent, evidence=now.evidence), now, changed)
     whole = yield from mesh_all(model, keyed=True)
     whole = whole._replace(evaluations=whole.evaluations + spent)
     if whole.piece is None or whole.recovered or whole.excess > 1:  # hopping cannot be relied on
@@ -62,24 +63,29 @@ def remesh(kept: Kept | None, model: Model) -> Steps[Remeshed]:
     yield None
     piece = with_ids(whole.piece, whole.slots)
     yield None
-    return Remeshed(whole, Kept(model, cut_into_slabs(piece)))
+    return Remeshed(whole, Kept(model, cut_into_slabs(piece), whole.evidence))
 
 
-def _patched(slabs: Slabs, model: Model, reached: Reached) -> Steps[Slabs]:
-    """Nothing, where it is quicker or safer to start afresh."""
+def _patched(kept: Kept, reached: Reached) -> Steps[Kept]:
+    """With no slabs, where it is quicker or safer to start afresh."""
+    model, slabs, evidence = kept
     bricks, (changed, _, size) = reached.bricks, reached.bricks
     if not len(changed):
-        return slabs
+        return kept
     faces = sum(len(slab.faces) for slab in slabs.values())
     if len(changed) * size**2 * _FACES_PER_CELL > max(_MOST_CHANGED * faces, 20_000):
-        return {}
+        return kept._replace(slabs={})
     part, margin = Outcome(None), _MARGIN * model.needs_neighbours
     if not reached.emptied:
         if margin:
-            bricks = yield from hop_to(reached.search, model.grid.bricks_around(changed, size), size)
+            bricks = yield from hop_to(
+                reached.search, model.grid.bricks_around(changed, size), size
+            )
         part = yield from mesh_some(model, reached.search, bricks)
     fresh = part.piece and with_ids(part.piece, part.slots)
-    return splice(slabs, fresh, changed, size, margin) if part.sound else {}
+    old, new = (np.isin(bricks_of(e["brick"], size), changed) for e in (evidence, part.evidence))
+    slabs = splice(slabs, fresh, changed, size, margin) if part.sound else {}
+    return Kept(model, slabs, np.concatenate([evidence[~old], part.evidence[new]]))
 
 
 def _is_comparable(old: Model, new: Model) -> bool:
@@ -117,9 +123,8 @@ def reach(
     search = model.search(*roots)
     field = search.field
     fingerprints = Fingerprints(field.table, change)
-    partial = [
-        found for _, box in change.partial.values() if (found := _cells_in(grid, box)) is not None
-    ]
+    spans = (_cells_in(grid, box) for _, boxes in change.partial.values() for box in boxes)
+    partial = [span for span in spans if span is not None]
 
     def differ(corners: Array, size: int, plan: Plan) -> Array:
         found = np.ones(corners.shape[1], bool)

@@ -22,6 +22,7 @@ from gridhop.meshing.hop import Bricks, hop
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.probe import Probe
 from gridhop.meshing.search import Search, bricks_with, find_surface, march_bricks
+from gridhop.meshing.thin import NO_EVIDENCE
 from gridhop.meshing.weld import Surface, match_seams, weld
 from gridhop.steps import Steps, within
 
@@ -38,6 +39,7 @@ class Options(NamedTuple):
     interpolate: bool = False
     backend: Backend = Backend()
     interactive: bool = False  # shorter steps, which take longer in all
+    watchful: bool = True  # see `Search`
     horizon: float = 1.0  # see `Field`
 
 
@@ -46,6 +48,7 @@ class Outcome(NamedTuple):
     evaluations: int = 0
     recovered: int = 0  # see `Found`
     excess: float = 0.0
+    evidence: Array = NO_EVIDENCE  # of what is too thin
     sound: bool = True  # of some bricks: no claimed slope was seen to mislead the search
     slots: Array | None = None  # of some bricks, if `needs_neighbours` is false: the edges' axes
 
@@ -82,10 +85,18 @@ class Model:
 
     def search(self, *roots: Node, keyed: bool = True) -> Search:
         table = cases.triangles() if self.options.style == "triangles" else cases.crossings()
-        return Search(self.field(*roots), self.grid, table, self.options.backend, self.reach, keyed)
+        return Search(
+            self.field(*roots),
+            self.grid,
+            table,
+            self.options.backend,
+            self.reach,
+            keyed,
+            self.options.watchful,
+        )
 
     def cropped(self, root: Node | None, cells: Array) -> Node | None:
-        """What matters of a model from the brick of the first of (2, 3) cells to that of the last."""
+        """What matters of a model from the brick of the first of (2, 3) cells to the last's."""
         corners = cells // BRICK * BRICK + np.array([[-_MARGIN], [BRICK + _MARGIN]])
         box = tuple(self.grid.positions(corners.T).T.ravel().tolist())
         return root and crop(root, box, self.reach, self.options.horizon)
@@ -101,7 +112,10 @@ def mesh_all(model: Model, seeds: Array | None = None, keyed: bool = False) -> S
     """A closed mesh. Unless `keyed`, it may lack its cells."""
     options, spared = model.options, model.calls.spared
     plain = not (model.needs_neighbours or model.colored) and model.root.slope is not None
-    search, searched = model.search(model.root, keyed=keyed or not plain), _SEARCH_SHARE[options.style]
+    search, searched = (
+        model.search(model.root, keyed=keyed or not plain),
+        _SEARCH_SHARE[options.style],
+    )
     yield 0.0
     found = yield from within(0, searched, find_surface(search, options.method, seeds))
     piece = slots = None
@@ -111,7 +125,7 @@ def mesh_all(model: Model, seeds: Array | None = None, keyed: bool = False) -> S
         slots = _slots(model, surface) if keyed else None
         piece = yield from within(searched, 1, model.finish(search, surface, found.bricks))
     evaluations = search.field.evaluations - (model.calls.spared - spared)
-    return Outcome(piece, evaluations, found.recovered, found.excess, slots=slots)
+    return Outcome(piece, evaluations, found.recovered, found.excess, found.evidence, slots=slots)
 
 
 def hop_to(search: Search, keys: Array, size: int = BRICK) -> Steps[Bricks]:
@@ -133,13 +147,13 @@ def span_of(keys: Array) -> Array:
 
 def mesh_some(model: Model, search: Search, bricks: Bricks) -> Steps[Outcome]:
     """The open piece in these bricks. Near its rim, it is right only if it needs no neighbours."""
-    patches, bricks, sound = yield from within(0, 0.6, march_bricks(search, bricks))
+    patches, near, sound, evidence = yield from within(0, 0.6, march_bricks(search, bricks))
     if not patches:
-        return Outcome(None, sound=sound)
+        return Outcome(None, evidence=evidence, sound=sound)
     seams = yield from match_seams(patches, search.backend)
     surface = yield from within(0.6, 0.7, weld(model.grid, patches, seams, search.backend.threads))
-    piece = yield from within(0.7, 1, model.finish(search, surface, bricks))
-    return Outcome(piece, sound=sound, slots=_slots(model, surface))
+    piece = yield from within(0.7, 1, model.finish(search, surface, near))
+    return Outcome(piece, evidence=evidence, sound=sound, slots=_slots(model, surface))
 
 
 def _slots(model: Model, surface: Surface) -> Array | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhop.arrays import Array, gather, ranges, spans
 from gridhop.field.field import Field
+from gridhop.meshing import thin
 from gridhop.meshing.audit import audit
 from gridhop.meshing.backend import Backend
 from gridhop.meshing.bricks import every_brick, sample_bricks
@@ -17,6 +18,7 @@ from gridhop.meshing.hop import Bricks, hop
 from gridhop.meshing.keytable import KeyTable
 from gridhop.meshing.march import Patch, march
 from gridhop.meshing.memory import check_cells, surely_fits
+from gridhop.meshing.probe import Probe
 from gridhop.meshing.rays import cast_rays
 from gridhop.meshing.sparse import sample_sparsely
 from gridhop.meshing.weld import Surface, match_seams, weld
@@ -36,6 +38,7 @@ class Search(NamedTuple):
     backend: Backend
     reach: float  # from the surface, within which values must be exact
     keyed: bool = True  # whether the surface needs its edges and cells, which take memory
+    watchful: bool = False  # whether to look for what is too thin for the lattice
 
 
 class Found(NamedTuple):
@@ -43,6 +46,14 @@ class Found(NamedTuple):
     bricks: Bricks | None  # with exact plans, if the method has those for all its surface
     recovered: int = 0  # cells that the search had ruled out, and the surface was followed into
     excess: float = 0.0  # the steepest slope seen, over the slope claimed
+    evidence: Array = thin.NO_EVIDENCE
+
+
+class Marched(NamedTuple):
+    patches: list[Patch]
+    bricks: Bricks | None  # with exact plans
+    sound: bool  # no claimed slope was seen to mislead the sampling
+    evidence: Array
 
 
 def find_surface(search: Search, method: str, seeds: Array | None = None) -> Steps[Found]:
@@ -61,26 +72,26 @@ def find_surface(search: Search, method: str, seeds: Array | None = None) -> Ste
 
     if method == "rays":
         expected = yield from within(0, 0.5, cast_rays(field, grid, safety))
+        evidence = thin.NO_EVIDENCE
     else:
         # Only a claimed slope is likely to need the cells, to crawl from.
         lean = method == "gridhop" and field.table.trusted and not search.keyed
         first = search._replace(keyed=not lean)
         if method == "enumerate":
-            patches, bricks, sound = (yield from within(0, 0.9, _enumerate(first))), None, True
+            marched = yield from within(0, 0.9, _enumerate(first))
         else:
-            bricks = yield from within(0, 0.1, hop(field, grid, search.reach, safety))
-            patches, bricks, sound = yield from within(
-                0.1, 0.9, march_bricks(first, bricks, safety)
-            )
+            near = yield from within(0, 0.1, hop(field, grid, search.reach, safety))
+            marched = yield from within(0.1, 0.9, march_bricks(first, near, safety))
+        patches, bricks, sound, evidence = marched
         seams = yield from match_seams(patches, search.backend)
         if sound and seams.closed and method != "continuation" and _holds(patches, spare):
             welding = weld(grid, patches, seams, search.backend.threads)
             surface = (yield from within(0.9, 1, welding)) if patches else None
-            return Found(surface, bricks, 0, excess)
+            return Found(surface, bricks, 0, excess, evidence)
         if lean:
             return (yield from find_surface(search._replace(keyed=True), method))
         expected = np.concatenate([spare[:0], *(patch.cells for patch in patches)])
-        del patches
+        del patches, marched
 
     # Here too if bricks disagree by rounding, or surface runs into space that was skipped.
     starts = np.concatenate([expected, spare, _BOX_CORNER])
@@ -88,13 +99,11 @@ def find_surface(search: Search, method: str, seeds: Array | None = None) -> Ste
     recovered = 0
     if surface and method != "enumerate":
         recovered = yield from _count_unexpected(search, surface.cells, expected)
-    return Found(surface, None, recovered, excess)
+    return Found(surface, None, recovered, excess, evidence)
 
 
-def march_bricks(
-    search: Search, bricks: Bricks, safety: float = 1.0
-) -> Steps[tuple[list[Patch], Bricks, bool]]:
-    """The patches; the bricks, with exact plans; and whether no claimed slope misled it."""
+def march_bricks(search: Search, bricks: Bricks, safety: float = 1.0) -> Steps[Marched]:
+    """Sample these bricks, densely or sparsely as each one's shapes cost, and polygonize them."""
     field, grid, known, sound, start = search.field, search.grid, None, True, 0.0
     if not field.table.trusted:
         bricks = yield from planned(search, bricks.keys)
@@ -104,10 +113,26 @@ def march_bricks(
         steps = sample_sparsely(field, grid, bricks.keys[costly], search.reach, safety)
         values, sound = yield from within(0, start := 0.8, steps)
         known = costly, values
-    patches = yield from within(
-        start, 1, sample_bricks(field, grid, bricks, _marcher(search), known)
-    )
-    return [patch for patch in patches if len(patch.rows)], bricks, sound
+    patches, evidence = yield from within(start, 1, _sample_and_march(search, bricks, known))
+    return Marched(patches, bricks, sound, evidence)
+
+
+def _sample_and_march(
+    search: Search, bricks: Bricks, known: tuple[Array, Array] | None = None
+) -> Steps[tuple[list[Patch], Array]]:
+    field, grid, backend, polygonize = search.field, search.grid, search.backend, _marcher(search)
+    watchful = search.watchful and bricks.size == BRICK
+
+    def use(keys: Array, values: Array) -> tuple[Patch, Array]:
+        kinks = backend.fastest(thin.kinks)(values) if watchful else None
+        return polygonize(keys, values), thin.suspects(keys, values, *kinks) if kinks else keys
+
+    found = yield from sample_bricks(field, grid, bricks, use, known)
+    evidence = thin.NO_EVIDENCE
+    if watchful and found:
+        suspects = np.concatenate([suspects for _, suspects in found], axis=1)
+        evidence = yield from quietly(thin.examine(Probe(field, grid, bricks, backend), suspects))
+    return [patch for patch, _ in found if len(patch.rows)], evidence
 
 
 def planned(search: Search, keys: Array) -> Steps[Bricks]:
@@ -135,13 +160,15 @@ def _marcher(search: Search) -> Callable[[Array, Array], Patch]:
     return use
 
 
-def _enumerate(search: Search) -> Steps[list[Patch]]:
-    patches, start, use = [], 0.0, _marcher(search)
+def _enumerate(search: Search) -> Steps[Marched]:
+    patches, evidence, start, cells = [], [thin.NO_EVIDENCE], 0.0, 0
     for bricks, end in every_brick(search.field, search.grid):
-        found = yield from within(start, end, sample_bricks(search.field, search.grid, bricks, use))
-        patches += [patch for patch in found if len(patch.rows)]
-        start = end
-    return patches
+        found, thinness = yield from within(start, end, _sample_and_march(search, bricks))
+        patches += found
+        evidence.append(thinness)
+        start, cells = end, cells + sum(len(patch.vertices) for patch in found)
+        check_cells(search.grid, cells)
+    return Marched(patches, None, True, np.concatenate(evidence))
 
 
 def _follow(search: Search, samples: Samples, seeds: Array) -> Steps[Surface | None]:
