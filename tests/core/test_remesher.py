@@ -27,7 +27,6 @@ def any_modifier(random):
         gh.mirror(blend=0.03),
         gh.linear_array(2, (0.15, 0.1, 0)),
         gh.noise(0.01, 0.15),
-        gh.offset(0.02),
         gh.twist(120),
         gh.elongate((0.1, 0, 0)),
     ]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridhop import backends
-from gridhop.arrays import CORNERS, Array, gather
+from gridhop.arrays import Array, gather
 from gridhop.errors import GridhopError
 from gridhop.field.nodes import NO_BOX, Box, Node, box_of, hull
 from gridhop.jobs.preparing import (
@@ -65,35 +65,43 @@ class Region:
         return reached.bricks.keys if reached else np.empty(0, np.int64)
 
     def mesh(self, keys: Array, coarseness: int = 1) -> Steps[tuple[Mesh, Array]]:
-        """The shape's open piece in these bricks, and the brick of each face.
-
-        With cells that are 2, 4 or 8 times as large, it reaches up to one of them beyond.
-        """
+        """The shape's open piece in these bricks, and the brick of each face."""
+        if coarseness > 1:
+            return (yield from self.rough(keys, coarseness))
         yield from self.prepare()
-        if self._model is None or not len(keys):
-            return empty_mesh(self._settings, self._stats), keys[:0]
-        model, bricks = self._model, keys
-        if coarseness > 1:
-            if coarseness not in self._grids:
-                self._grids[coarseness] = Grid(self._box, self._stats.cell_size * coarseness)
-            model = model.on(self._grids[coarseness])
-            ends = unpack(keys)[:, :, None] + np.array([-1, BRICK + 1])
-            points = self._grids[1].positions(np.take_along_axis(ends, CORNERS[:, None], axis=2))
-            bricks = np.unique(bricks_of(pack(model.grid.cells_at(points.reshape(3, -1)))))
-        elif model.needs_neighbours:
-            bricks = model.grid.bricks_around(keys)
-        piece = yield from within(0, 0.9, self._piece(model, bricks))
-        if piece is None:
-            return empty_mesh(self._settings, self._stats), keys[:0]
-        if coarseness > 1:
-            own = self.bricks_of(piece.vertices)
-            owners = gather(np.where(np.isin(own, keys), own, -1), piece.faces).max(axis=1)
-        elif model.needs_neighbours:
-            owners = self.bricks_of(
-                sum(gather(piece.vertices, piece.faces.T)) / piece.faces.shape[1]
-            )
-        else:
+        model = self._model
+        if model is None or not model.needs_neighbours:
+            return (yield from self._faces(model, keys, None))
+        return (yield from self._faces(model, model.grid.bricks_around(keys), keys))
+
+    def rough(self, keys: Array, coarseness: int) -> Steps[tuple[Mesh, Array]]:
+        """The same in plain triangles, with cells that are 1, 2, 4 or 8 times as large."""
+        yield from self.prepare()
+        if coarseness not in self._grids:
+            # The ghosts' sliver counts as a cell, so this shift makes the bricks' sides agree.
+            cell = self._stats.cell_size
+            shift = np.array([[0 if self._bounded else (coarseness - 1) * cell], [0]])
+            self._grids[coarseness] = Grid(self._box + shift, cell * coarseness)
+        grid, model = self._grids[coarseness], self._model
+        if model:
+            options = model.options._replace(style="triangles", normals=False)
+            model = Model(model.root, grid, options, model.calls)
+        points = self._grids[1].positions(unpack(keys) + BRICK // 2)
+        bricks = np.unique(bricks_of(pack(grid.cells_at(points))))
+        return (yield from self._faces(model, bricks, keys))
+
+    def _faces(
+        self, model: Model | None, bricks: Array, keys: Array | None
+    ) -> Steps[tuple[Mesh, Array]]:
+        """From these bricks of the model's lattice, the faces in `keys`; None takes them all."""
+        piece = None
+        if model and len(bricks):
+            piece = yield from within(0, 0.9, self._piece(model, bricks))
+        if model is None or piece is None:
+            return empty_mesh(self._settings, self._stats), bricks[:0]
+        if keys is None:
             return as_mesh(piece, model, self._stats), bricks_of(piece.face_cells)
+        owners = self.bricks_of(sum(gather(piece.vertices, piece.faces.T)) / piece.faces.shape[1])
         chosen = np.isin(owners, keys)
         return as_mesh(piece.only(chosen), model, self._stats), owners[chosen]
 
@@ -106,8 +114,9 @@ class Region:
 
     def _piece(self, model: Model, keys: Array) -> Steps[Piece | None]:
         last = self._reached
-        if last and model is self._model and np.array_equal(last.bricks.keys, keys):
-            search, bricks = None if last.emptied else last.search, last.bricks
+        if last and model.grid is self._grids[1] and np.array_equal(last.bricks.keys, keys):
+            search = None if last.emptied else last.search._replace(table=model.cases)
+            bricks = last.bricks
         elif search := (root := model.cropped(model.root, span_of(keys))) and model.search(root):
             bricks = yield from hop_to(search, keys)
         return search and (yield from mesh_some(model, search, bricks)).piece

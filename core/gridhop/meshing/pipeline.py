@@ -1,7 +1,6 @@
 """The stages in order: hop, sample, march, weld and finish; over all bricks, or some."""
 
 from collections.abc import Callable
-from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from gridhop.meshing.piece import Piece
 from gridhop.meshing.probe import Probe
 from gridhop.meshing.search import Search, bricks_with, find_surface, march_bricks
 from gridhop.meshing.thin import NO_EVIDENCE
-from gridhop.meshing.weld import Surface, match_seams, weld
+from gridhop.meshing.weld import Surface, in_order, match_seams, weld
 from gridhop.steps import Steps, within
 
 # In cells: both ends of a crossed edge are this near to the surface, and so is a dual vertex.
@@ -63,14 +62,9 @@ class Model:
         self.reach = _REACH[options.style] * grid.cell
         self.colored, self.materials = bool(root.looks & COLORED), material_names(root)
         self.needs_neighbours = needs_neighbours(options.style, options.normals, self.materials)
+        self.cases = cases.triangles() if options.style == "triangles" else cases.crossings()
         cell = grid.cell if options.interpolate else None
         self._bind: Callable[[Any], Function] = self.calls.binder(root, options.backend, cell)
-
-    def on(self, grid: Grid) -> "Model":
-        """The same on a coarser lattice."""
-        model = copy(self)
-        model.grid, model.reach = grid, self.reach * grid.cell / self.grid.cell
-        return model
 
     def field(self, *roots: Node) -> Field:
         backend = self.options.backend
@@ -84,11 +78,10 @@ class Model:
         )
 
     def search(self, *roots: Node, keyed: bool = True) -> Search:
-        table = cases.triangles() if self.options.style == "triangles" else cases.crossings()
         return Search(
             self.field(*roots),
             self.grid,
-            table,
+            self.cases,
             self.options.backend,
             self.reach,
             keyed,
@@ -152,6 +145,8 @@ def mesh_some(model: Model, search: Search, bricks: Bricks) -> Steps[Outcome]:
         return Outcome(None, evidence=evidence, sound=sound)
     seams = yield from match_seams(patches, search.backend)
     surface = yield from within(0.6, 0.7, weld(model.grid, patches, seams, search.backend.threads))
+    if model.needs_neighbours and bricks.size < BRICK:  # a style may settle a tie by order
+        surface = in_order(surface, search.table)
     piece = yield from within(0.7, 1, model.finish(search, surface, near))
     return Outcome(piece, evidence=evidence, sound=sound, slots=_slots(model, surface))
 

@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, starts_of
+from gridhop.arrays import Array, gather, ranges, starts_of
 from gridhop.meshing.backend import Backend
-from gridhop.meshing.grid import Grid
+from gridhop.meshing.cases import Table
+from gridhop.meshing.grid import Grid, ranks_of
 from gridhop.meshing.keytable import KeyTable
 from gridhop.meshing.march import Patch, place_vertices
 from gridhop.steps import Steps, in_steps, quietly
 
 
 class Surface(NamedTuple):
-    """As a patch. Where it is open, the vertices that none of its cells own come last."""
+    """As a patch. Where it is open, it has vertices on its rim that none of its cells own."""
 
     vertices: Array  # (vertices, 3)
     edges: Array  # (vertices,) keys; see `march`
@@ -73,6 +74,20 @@ def weld(grid: Grid, patches: list[Patch], seams: Seams, threads: int) -> Steps[
 
     yield from in_steps(place, range(len(waiting)), threads)
     return surface
+
+
+def in_order(surface: Surface, table: Table) -> Surface:
+    """As whole bricks would have given it, from smaller ones; with the rim's vertices in place."""
+    vertices = np.argsort(4 * ranks_of(surface.edges >> 2) + (surface.edges & 3), kind="stable")
+    cells, numbers = (
+        np.argsort(ranks_of(surface.cells), kind="stable"),
+        np.empty(len(vertices), np.int32),
+    )
+    numbers[vertices] = np.arange(len(vertices), dtype=np.int32)
+    counts = gather(table.counts, surface.cases)
+    rows = gather(surface.rows, ranges(gather(starts_of(counts), cells), gather(counts, cells)))
+    places, edges = gather(surface.vertices, vertices), gather(surface.edges, vertices)
+    return Surface(places, edges, gather(numbers, rows), surface.cells[cells], surface.cases[cells])
 
 
 def _add_rim(
