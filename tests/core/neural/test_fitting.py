@@ -1,13 +1,12 @@
-import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from gridhop.errors import GridhopError
+from gridhop.errors import GridhopError, GridhopWarning
 from gridhop.neural import FitJob, Network, read_mesh
-from gridhop.neural.fitting.source import Source
+from gridhop.neural.fitting import fit
 from gridhop.neural.fitting.training import Trainer
-from gridhop.neural.fitting.winding import Winding
 
 CENTRE, HALF = np.array([100.0, -20.0, 5.0]), np.array([4.0, 3.0, 2.0])
 CORNERS = np.array([[x, y, z] for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
@@ -35,7 +34,7 @@ def inside_volume(network):
 @pytest.mark.parametrize("backend", ["numpy", "torch"])
 def test_a_fit_sits_where_the_mesh_was_and_knows_its_error(backend):
     pytest.importorskip(backend)
-    job = FitJob(BOX, QUADS, surface=closest_on_box, **QUICK | {"backend": backend})
+    job = FitJob(BOX, QUADS, **QUICK | {"backend": backend})
     first = [fraction for _, fraction in zip(range(5), job, strict=False)]
     with pytest.raises(GridhopError, match="not finished"):
         _ = job.network
@@ -52,7 +51,6 @@ def test_a_fit_sits_where_the_mesh_was_and_knows_its_error(backend):
 
 
 def test_an_open_unwelded_mesh_turned_inside_out_still_fits():
-    pytest.importorskip("igl")
     ball = pytest.importorskip("trimesh").creation.icosphere(2)
     soup = ball.triangles[ball.triangles_center[:, 2] < 0.9][:, ::-1].reshape(-1, 3)
     job = FitJob(soup, np.arange(len(soup)).reshape(-1, 3), **QUICK)
@@ -61,59 +59,73 @@ def test_an_open_unwelded_mesh_turned_inside_out_still_fits():
 
 
 def test_the_seed_decides_the_result():
-    jobs = [
-        FitJob(BOX, FACES, surface=closest_on_box, seed=seed, **QUICK | {"effort": 0.005})
-        for seed in (1, 1, 2)
-    ]
+    jobs = [FitJob(BOX, FACES, seed=seed, **QUICK | {"effort": 0.005}) for seed in (1, 1, 2)]
     assert all(list(job) for job in jobs)
     assert jobs[0].network == jobs[1].network != jobs[2].network
-
-
-def test_winding_numbers_agree_with_libigl():
-    igl, trimesh = pytest.importorskip("igl"), pytest.importorskip("trimesh")
-    ring = trimesh.creation.torus(0.6, 0.3)
-    vertices, faces = np.array(ring.vertices), np.array(ring.faces[200:])
-    points = np.random.default_rng(0).uniform(-1, 1, (1000, 3))
-    exact = igl.winding_number(vertices, faces, points)
-    np.testing.assert_allclose(Winding(vertices[faces])(points), exact, atol=0.12)
-
-
-def test_faces_buried_in_overlapping_parts_are_no_surface():
-    pytest.importorskip("igl")
-    from gridhop.neural.fitting.surface import libigl_surface
-
-    vertices, faces = np.vstack([CORNERS, CORNERS / 2]), np.vstack([FACES, FACES + 8])
-    source = Source(vertices, faces, libigl_surface(vertices, faces), 0)
-    points, distances, _ = source.samples(2000)
-    assert distances[np.abs(points).max(1) < 0.7].max() < -0.02
-    assert np.abs(source.visible_points(500)).max(1) == pytest.approx(1)
 
 
 def test_the_gradients_are_those_of_autograd():
     torch = pytest.importorskip("torch")
     trainer = Trainer([3, 8, 8, 8, 1], 32, np.random.default_rng(0), np, None)
-    weights = [torch.tensor(weight, requires_grad=True) for weight in trainer._weights]
-    norms = {k: torch.tensor(norm, requires_grad=True) for k, norm in trainer._norms.items()}
+    layers = [[torch.tensor(p, requires_grad=True) for p in layer] for layer in trainer._layers]
     points, slope = torch.rand(32, 3), torch.randn(32)
     x = points
-    for layer, weight in enumerate(weights):
-        x = (x.relu() if layer else x) @ weight[:, :-1].T + weight[:, -1]
-        if layer in norms:
-            x = torch.nn.functional.batch_norm(x, None, None, *norms[layer].T.contiguous(), True)
+    for layer, (weight, *gain, bias) in enumerate(layers):
+        x = (x.relu() if layer else x) @ weight.T
+        x = torch.nn.functional.batch_norm(x, None, None, gain[0][:, 0], None, True) if gain else x
+        x = x + bias.T
     (x[:, 0] @ slope).backward()
-    trainer._forward(points.numpy().T)
-    trainer._backward(slope.numpy())
-    expected = np.concatenate([p.grad.ravel() for p in (*weights, *norms.values())])
-    np.testing.assert_allclose(trainer._gradient, expected, atol=1e-4)
+    found = trainer._backward(slope.numpy(), trainer._forward(points.numpy().T)[1])
+    expected = np.concatenate([part.grad.ravel() for layer in layers for part in layer])
+    np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
 def test_training_keeps_to_its_device():
     torch = pytest.importorskip("torch")
     trainer = Trainer([3, 8, 8, 1], 16, np.random.default_rng(0), torch, torch.device("meta"))
-    batch = trainer.place(np.zeros((4, 16)))
-    trainer.step(batch[:3], batch[3], 0.1)  # a tensor made elsewhere, or a transfer, would raise
+    trainer.step(np.zeros((3, 16)), np.zeros(16), 0.1)  # a tensor made elsewhere would raise
     trainer.fold_norms()
     assert trainer._flat.device.type == "meta"
+
+
+def test_torch_writes_only_whole_tensors():
+    torch = pytest.importorskip("torch")
+    from torch.utils._python_dispatch import TorchDispatchMode
+
+    written = []
+
+    class Watching(TorchDispatchMode):
+        def __torch_dispatch__(self, op, types, args=(), kwargs=None):
+            result = op(*args, **(kwargs or {}))
+            if op._schema.is_mutable:
+                whole = result.nbytes == result.untyped_storage().nbytes()
+                written.append(whole and result.is_contiguous())
+            return result
+
+    with Watching():
+        list(FitJob(BOX, FACES, **QUICK | {"backend": "torch", "effort": 0.002}))
+        for version in (1, 2):
+            data = (Path(__file__).parent / "data" / f"version-{version}.safetensors").read_bytes()
+            Network.from_bytes(data).on("cpu")(torch.zeros(5, 3))
+    assert written
+    assert all(written)
+
+
+def test_a_device_that_computes_wrongly_is_not_trusted(monkeypatch):
+    torch = pytest.importorskip("torch")
+    data = (Path(__file__).parent / "data" / "version-1.safetensors").read_bytes()
+    monkeypatch.setattr(torch, "maximum", torch.minimum)
+    with pytest.raises(GridhopError, match="gives other values"):
+        Network.from_bytes(data).on("cpu")
+    with pytest.raises(GridhopError, match="trains to other values"):
+        FitJob(BOX, FACES, backend="torch")
+
+    class Gpu(str):
+        type = "mps"
+
+    monkeypatch.setattr(fit, "torch_device", lambda _: (torch, Gpu("cpu")))
+    with pytest.warns(GridhopWarning, match="runs on NumPy"):
+        assert FitJob(BOX, FACES)._library == (np, None)
 
 
 @pytest.mark.parametrize(
@@ -125,24 +137,17 @@ def test_training_keeps_to_its_device():
         (BOX, FACES * 1.0, {}, "integers"),
         (BOX * np.nan, FACES, {}, "NaN"),
         (BOX * 0, FACES, {}, "no area"),
-        (BOX, FACES[:1], {}, "no volume"),
+        (BOX, FACES[:1], {}, "encloses nothing"),
         (BOX, FACES, {"width": 0}, "width"),
         (BOX, FACES, {"layers": 2.5}, "layers"),
         (BOX, FACES, {"effort": float("nan")}, "effort"),
         (BOX, FACES, {"backend": "torhc"}, "did you mean 'torch'"),
         (BOX, FACES, {"device": "cpu"}, "needs backend"),
-        (BOX, FACES, {"surface": lambda points: points[0]}, "one finite 3D point"),
     ],
 )
 def test_bad_input_is_named(vertices, faces, options, message):
     with pytest.raises(GridhopError, match=message):
-        list(FitJob(vertices, faces, **QUICK | {"surface": closest_on_box} | options))
-
-
-def test_missing_libigl_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "igl", None)
-    with pytest.raises(GridhopError, match=r"gridhop\[fit\]"):
-        FitJob(BOX, FACES, **QUICK)
+        list(FitJob(vertices, faces, **QUICK | options))
 
 
 def test_meshes_are_read_or_refused(tmp_path):

@@ -15,12 +15,14 @@ from gridhop.errors import GridhopError, GridhopWarning, suggest
 from gridhop.neural import overrides, probe
 from gridhop.neural.builder import Builder
 from gridhop.neural.devices import torch_device
-from gridhop.neural.fitting.source import Source
-from gridhop.neural.fitting.surface import Surface, checked_mesh, libigl_surface
-from gridhop.neural.fitting.training import Trainer
+from gridhop.neural.fitting.sampler import Sampler
+from gridhop.neural.fitting.training import Trainer, trains_as_the_cpu_does
 from gridhop.neural.graph import Graph
 from gridhop.neural.network import Fact, Network
 from gridhop.neural.probe import Array
+from gridhop.steps import quietly
+from gridhop.surfaces.data import MeshData
+from gridhop.surfaces.solid import prepare
 
 _BACKENDS = ("auto", "numpy", "torch")
 _SAMPLES, _STEPS, _BATCH = 300_000, 20_000, 512  # at an effort of 1
@@ -51,8 +53,6 @@ class FitJob:
     fraction done. Then read `network` and `error`. To cancel, stop iterating. The time taken is
     in proportion to `effort`.
 
-    `surface` is any callable from (n, 3) points to the (n, 3) closest points on this mesh, in its
-    own coordinates; libigl supplies one if it is left out. It need not know inside from outside.
     The "auto" backend is torch if a `device` is named or torch has a GPU, and NumPy otherwise.
     """
 
@@ -67,15 +67,15 @@ class FitJob:
         backend: str = "auto",
         device: Any = None,
         seed: int = 0,
-        surface: Surface | None = None,
+        surface: object = None,
     ) -> None:
         _check_settings(width, layers, seed, effort)
-        mesh = checked_mesh(vertices, faces)
+        mesh = MeshData(vertices, faces)
         self._sizes = [3, *[int(width)] * (layers - 1), 1]
         self._effort = float(effort)
         self._library = _library(backend, device)
         self._result: tuple[Network, FitError] | None = None
-        self._steps = self._run(*mesh, surface or libigl_surface(*mesh), seed)
+        self._steps: Iterator[float] = self._run(mesh, seed)
 
     def __iter__(self) -> Iterator[float]:
         return self
@@ -97,8 +97,8 @@ class FitJob:
             raise GridhopError("the fit has not finished; iterate the job to its end first")
         return self._result
 
-    def _run(self, vertices: Array, faces: Array, surface: Surface, seed: int) -> Iterator[float]:
-        source = Source(vertices, faces, surface, seed)
+    def _run(self, mesh: MeshData, seed: int) -> Generator[Any, None, None]:
+        source = Sampler(mesh, (yield from quietly(prepare(mesh))), seed)
         yield 0.0
         samples = yield from self._sample(source)
         layers = yield from self._train(samples, source.random)
@@ -122,7 +122,7 @@ class FitJob:
         self._result = network, error
         yield 1.0
 
-    def _sample(self, source: Source) -> Generator[float, None, Array]:
+    def _sample(self, source: Sampler) -> Generator[float, None, Array]:
         """(4, n): x, y, z and the signed distance."""
         rounds = round(min(max(_SAMPLES * self._effort**0.75, 10_000), 5e6) / _QUERIES)
         chunks, doubtful = [], 0.0
@@ -145,19 +145,21 @@ class FitJob:
         self, samples: Array, random: np.random.Generator
     ) -> Generator[float, None, list[Array]]:
         trainer = Trainer(self._sizes, _BATCH, random, *self._library)
-        data, misses = trainer.place(samples), trainer.place(np.ones(samples.shape[1]))
+        misses, order = np.ones(samples.shape[1]), np.zeros(0, np.intp)
+        recent: list[Any] = []  # the epoch's misses, which stay on the device until its end
         steps = max(round(_STEPS * self._effort), 20)
         fold = round(steps * _WITH_NORMS)
         between_yields = max(250_000 // (len(self._sizes) * max(self._sizes[1], 48) ** 2), 1)
         batches = samples.shape[1] // _BATCH
         for step in range(steps):
             if step % batches == 0:
-                order = trainer.place(_draw(np.array(misses.tolist()), random))
+                misses[order[: len(recent) * _BATCH]] = np.ravel([x.tolist() for x in recent])
+                order, recent = _draw(misses, random), []
             if step == fold:
                 trainer.fold_norms()
             chosen = order[step % batches * _BATCH :][:_BATCH]
-            batch = data[:, chosen]
-            misses[chosen] = trainer.step(batch[:3], batch[3], _rate(step, fold, steps))
+            batch = samples.take(chosen, axis=1)
+            recent.append(trainer.step(batch[:3], batch[3], _rate(step, fold, steps)))
             if step % between_yields == 0:
                 yield _SAMPLED + (_TRAINED - _SAMPLED) * step / steps
         return trainer.layers()
@@ -193,13 +195,21 @@ def _library(backend: str, device: Any) -> tuple[Any, Any]:
         raise GridhopError(f"fitting has no backend '{backend}'; {suggest(backend, _BACKENDS)}")
     if backend == "numpy" and device is not None:
         raise GridhopError("a device needs backend='torch'")
-    if backend == "torch" or device is not None:
-        return torch_device(device)
-    if backend == "auto" and find_spec("torch"):
-        torch, best = torch_device(None)
-        if best.type != "cpu":  # on a CPU, NumPy is quicker at this size
-            return torch, best
-    return np, None
+    asked = backend == "torch" or device is not None
+    if not asked and (backend == "numpy" or not find_spec("torch")):
+        return np, None
+    try:
+        torch, place = torch_device(device)
+        if not asked and place.type == "cpu":  # where NumPy is quicker at this size
+            return np, None
+        if not trains_as_the_cpu_does(torch, place):
+            raise GridhopError(f"the device '{place}' trains to other values than the CPU does")
+    except (GridhopError, RuntimeError, OSError) as error:
+        if asked:
+            raise GridhopError(f"{error}; backend='numpy' fits without it") from error
+        warnings.warn(f"{error}, so the fit runs on NumPy", GridhopWarning, stacklevel=4)
+        return np, None
+    return torch, place
 
 
 def _graph(layers: list[Array], centre: Array, radius: float) -> Graph:
@@ -216,7 +226,7 @@ def _box(centre: Array, reach: Array) -> probe.Domain:
     return (low[0], low[1], low[2]), (high[0], high[1], high[2])
 
 
-def _gaps(network: Network, source: Source) -> Generator[float, None, Array]:
+def _gaps(network: Network, source: Sampler) -> Generator[float, None, Array]:
     """Distances from the mesh to the network's surface, and back, which finds stray parts."""
     gaps = []
     for _ in range(_ERROR_ROUNDS):

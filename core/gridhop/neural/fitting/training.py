@@ -2,7 +2,8 @@
 
 Dense layers with ReLU; all but the first and last have batch norm. Batch statistics are noisy, so
 for the last part of the training they are folded into the weights, which then settle exactly.
-Arrays are (features + 1, points) with a last row of ones, as in `evaluate`.
+Arrays are (features, points). Only whole arrays are written: some devices (Apple's MPS) are
+reported to go wrong on writes into slices.
 """
 
 import math
@@ -11,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from gridhop.neural.devices import disagree
 from gridhop.neural.operations import Tensor
 from gridhop.neural.probe import Array
-from gridhop.neural.products import product_for
+from gridhop.neural.products import one_blas_thread, product_for
 
 _EPSILON = 1e-5
 _CLOSE = 0.003  # errors below this pull less, which leaves more of the network for fine features
@@ -21,110 +23,116 @@ _DECAYS = (0.9, 0.99)  # Adam's
 
 
 class Trainer:
+    """Each layer is its weights and biases, or with a norm, its weights, gains and shifts."""
+
     def __init__(
         self, sizes: list[int], batch: int, random: np.random.Generator, xp: Any, device: Any
     ) -> None:
         self._xp, self._product = xp, product_for(xp)
         self._where = {} if device is None else {"device": device}
-        self._batch = batch
-        arrays = []
-        for inputs, outputs in pairwise(sizes):
-            arrays.append(random.normal(0, math.sqrt(1 / inputs), (outputs, inputs + 1)))
-            arrays[-1][:, -1] *= inputs == 3
-        arrays[-1] *= 0.1
-        normed = range(1, len(arrays) - 1)
-        arrays += [np.tile([1.0, 0.0], (sizes[layer + 1], 1)) for layer in normed]  # gain, shift
-        # One flat array, so that an Adam step is a few calls however many layers there are.
-        self._flat = self.place(np.concatenate([array.ravel() for array in arrays]))
-        self._gradient, self._mean, self._square = (xp.zeros_like(self._flat) for _ in range(3))
-        values, gradients = (_views(flat, arrays) for flat in (self._flat, self._gradient))
-        count = len(sizes) - 1
-        self._weights, self._weight_gradients = values[:count], gradients[:count]
-        self._norms = dict(zip(normed, values[count:], strict=True))
-        self._norm_gradients = dict(zip(normed, gradients[count:], strict=True))
-        self._values = [self.place(np.ones((size + 1, batch))) for size in sizes]
-        self._standard = {layer: self.place(np.ones((sizes[1], batch))) for layer in normed}
-        self._inverse_deviation: dict[int, Tensor] = {}
-        self._running = {layer: self.place(np.zeros((2, sizes[1]))) for layer in normed}
-        self._zero, *self._scratch = (self.place(np.zeros((sizes[1], batch))) for _ in range(4))
-        self._average = self.place(np.full(batch, 1 / batch))
-        self._steps = 0
+        layers = []
+        for layer, (inputs, outputs) in enumerate(pairwise(sizes)):
+            drawn = random.normal(0, math.sqrt(1 / inputs), (outputs, inputs + 1))
+            weight, bias = drawn[:, :-1] * (0.1 if outputs == 1 else 1), drawn[:, -1:] * (not layer)
+            gain = [np.ones((outputs, 1))] if 0 < layer < len(sizes) - 2 else []
+            layers.append([self.place(part) for part in (weight, *gain, bias)])
+        self._start(layers)
+        self._running: dict[int, Tensor] = {}  # each norm's mean and variance
+        self._zero = self.place(np.zeros((sizes[1], batch)))
+        self._average = self.place(np.full((batch, 1), 1 / batch))
 
     def place(self, array: Array) -> Tensor:
-        typed = array.astype(np.float32) if array.dtype.kind == "f" else array
-        return self._xp.asarray(typed, **self._where)
+        return self._xp.asarray(array.astype(np.float32, order="C"), **self._where)
 
-    def step(self, points: Tensor, distances: Tensor, rate: float) -> Tensor:
+    def step(self, points: Array, distances: Array, rate: float) -> Tensor:
         """One Adam step on the Huber loss of (3, batch) points. Returns each one's miss."""
-        error = self._forward(points) - distances
-        # Misses matter less far from the surface, where only the sign and the slope are used.
-        care = 1 / (1 + 8 * abs(distances))
-        self._backward(self._xp.clip(error / _CLOSE, -1.0, 1.0) * care)
+        xp, targets = self._xp, self.place(distances)
+        with one_blas_thread():
+            output, seen = self._forward(self.place(points))
+            # Misses matter less far from the surface, where only the sign and the slope are used.
+            error, care = output - targets, 1 / (1 + 8 * abs(targets))
+            gradient = self._backward(xp.clip(error / _CLOSE, -1.0, 1.0) * care, seen)
         self._steps += 1
-        self._mean += (1 - _DECAYS[0]) * (self._gradient - self._mean)
-        self._square += (1 - _DECAYS[1]) * (self._gradient**2 + 1e-12 - self._square)
+        self._mean += (1 - _DECAYS[0]) * (gradient - self._mean)
+        self._square += (1 - _DECAYS[1]) * (gradient**2 + 1e-12 - self._square)
         rate *= math.sqrt(1 - _DECAYS[1] ** self._steps) / (1 - _DECAYS[0] ** self._steps)
-        self._flat -= rate * (self._mean + 1e-20) / self._xp.sqrt(self._square)
+        self._flat -= rate * (self._mean + 1e-20) / xp.sqrt(self._square)
         return abs(error) * care
 
     def fold_norms(self) -> None:
-        for layer, norm in self._norms.items():
-            mean, variance = self._running[layer]
-            factor = norm[:, 0] / self._xp.sqrt(variance + _EPSILON)
-            self._weights[layer][:, -1] -= mean
-            self._weights[layer] *= factor[:, None]
-            self._weights[layer][:, -1] += norm[:, 1]
-        self._norms = {}
-        self._steps = 0
-        for state in (self._gradient, self._mean, self._square):
-            state[:] = 0
+        layers = list(self._layers)
+        for layer, (mean, variance) in self._running.items():
+            weight, gain, shift = layers[layer]
+            factor = gain / self._xp.sqrt(variance + _EPSILON)
+            layers[layer] = [weight * factor, shift - mean * factor]
+        self._running = {}
+        self._start(layers)
 
     def layers(self) -> list[Array]:
         """After `fold_norms`: each layer's weights, with its biases as a last column."""
-        return [np.array(weight.tolist()) for weight in self._weights]
+        return [np.hstack([np.array(part.tolist()) for part in layer]) for layer in self._layers]
 
-    def _forward(self, points: Tensor) -> Tensor:
-        xp = self._xp
-        self._values[0][:3] = points
-        for layer, weight in enumerate(self._weights):
-            out = self._product(weight, self._values[layer], out=self._values[layer + 1][:-1])
-            if layer in self._norms:
-                mean = out @ self._average
-                standard = xp.subtract(out, mean[:, None], out=self._standard[layer])
-                variance = xp.multiply(standard, standard, out=out) @ self._average
-                self._inverse_deviation[layer] = (variance[:, None] + _EPSILON) ** -0.5
-                standard *= self._inverse_deviation[layer]
-                xp.multiply(standard, self._norms[layer][:, :1], out=out)
-                out += self._norms[layer][:, 1:]
-                running = self._running[layer]
-                running += max(0.05, 1 / (self._steps + 1)) * (xp.stack([mean, variance]) - running)
-            if layer < len(self._weights) - 1:
-                xp.maximum(out, self._zero, out=out)
-        return out[0]
+    def _start(self, layers: list[list[Tensor]]) -> None:
+        # One flat array, so that an Adam step is a few calls however many layers there are.
+        self._flat = self._flattened(layers)
+        self._mean, self._square = (self._xp.zeros_like(self._flat) for _ in range(2))
+        self._steps = end = 0
+        self._layers: list[list[Tensor]] = [[] for _ in layers]
+        for views, layer in zip(self._layers, layers, strict=True):
+            for part in layer:
+                start, end = end, end + math.prod(part.shape)
+                views.append(self._flat[start:end].reshape(part.shape))
 
-    def _backward(self, slope: Tensor) -> None:
+    def _flattened(self, layers: list[list[Tensor]]) -> Tensor:
+        return self._xp.concatenate([part.reshape(-1) for layer in layers for part in layer])
+
+    def _forward(self, x: Tensor) -> tuple[Tensor, list[list[Tensor]]]:
+        """The output; and each layer's input, with its norm's standard scores and their scale."""
+        xp, seen = self._xp, []
+        for layer, (weight, *gain, bias) in enumerate(self._layers):
+            seen.append([xp.maximum(x, self._zero, out=x) if layer else x])
+            x = self._product(weight, x)
+            if gain:
+                mean = x @ self._average
+                x -= mean
+                variance = (x * x) @ self._average
+                inverse_deviation = (variance + _EPSILON) ** -0.5
+                x *= inverse_deviation
+                seen[-1] += [x, inverse_deviation]
+                x = x * gain[0]
+                now, pace = xp.stack([mean, variance]), max(0.05, 1 / (self._steps + 1))
+                self._running[layer] = pace * now + (1 - pace) * self._running.get(layer, 0)
+            x += bias
+        return x[0], seen
+
+    def _backward(self, slope: Tensor, seen: list[list[Tensor]]) -> Tensor:
         """`slope` is the loss's derivative by the output; Adam ignores its scale."""
-        xp, delta = self._xp, slope[None]
-        spare, *alternate = self._scratch
-        for layer in reversed(range(len(self._weights))):
-            if layer in self._norms:
-                standard = self._standard[layer]
-                by_gain = xp.multiply(delta, standard, out=spare) @ self._average
-                by_shift = delta @ self._average
-                self._norm_gradients[layer][:] = xp.stack([by_gain, by_shift], 1) * self._batch
-                delta -= xp.multiply(standard, by_gain[:, None], out=spare)
-                delta -= by_shift[:, None]
-                delta *= self._norms[layer][:, :1] * self._inverse_deviation[layer]
-            self._product(delta, self._values[layer].T, out=self._weight_gradients[layer])
-            if layer in self._norms:
-                self._weight_gradients[layer][:, -1] = 0  # the norm cancels any bias
-            if layer:
-                delta = self._product(
-                    self._weights[layer][:, :-1].T, delta, out=alternate[layer % 2]
-                )
-                delta *= self._values[layer][:-1] > self._zero
+        delta, batch = slope[None], len(slope)
+        gradients: list[list[Tensor]] = []
+        for (weight, *gain, _), (x, *norm) in zip(self._layers[::-1], seen[::-1], strict=True):
+            means = [delta @ self._average]  # by the bias
+            if gain:
+                standard, inverse_deviation = norm
+                means.insert(0, (delta * standard) @ self._average)
+                delta -= standard * means[0]
+                delta -= means[1]
+                delta *= gain[0] * inverse_deviation
+            gradients.append([self._product(delta, x.T), *(mean * batch for mean in means)])
+            if len(gradients) < len(seen):
+                delta = self._product(weight.T, delta)
+                delta *= x > self._zero
+        return self._flattened(gradients[::-1])
 
 
-def _views(flat: Tensor, like: list[Array]) -> list[Tensor]:
-    ends = np.cumsum([array.size for array in like]).tolist()
-    return [flat[end - a.size : end].reshape(a.shape) for end, a in zip(ends, like, strict=True)]
+def trains_as_the_cpu_does(torch: Any, device: Any) -> bool:
+    """Whether a few steps of a small network, before and after folding, miss by the same."""
+    misses = []
+    for library in ((np, None), (torch, device)):
+        random = np.random.default_rng(0)
+        trainer = Trainer([3, 16, 16, 1], 64, random, *library)
+        points, distances = random.uniform(-1, 1, (3, 64)), random.uniform(-1, 1, 64)
+        found = [trainer.step(points, distances, 0.01).tolist() for _ in range(2)]
+        trainer.fold_norms()
+        found += [trainer.step(points, distances, 0.01).tolist() for _ in range(2)]
+        misses.append(np.array(found))
+    return not disagree(misses[1], misses[0], 5e-3)
