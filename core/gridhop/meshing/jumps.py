@@ -37,7 +37,7 @@ def may_jump(tape: Tape) -> bool:
         angle = op == "atan2" or (op not in ("sin", "cos") and not angles.isdisjoint(args))
         angles = angles | {out} if angle else angles - {out}
         positive = op in ("square", "abs", "sqrt", "exp") or (op == "max" and any(safe))
-        positive |= op in ("add", "mul", "div", "min", "pow") and all(safe)
+        positive |= op in ("add", "mul", "div", "min", "fmin", "pow") and all(safe)
         never_negative = never_negative | {out} if positive else never_negative - {out}
     return tape.output in angles
 
