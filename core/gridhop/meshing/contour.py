@@ -14,7 +14,11 @@ Triple = tuple[Any, Any, Any]
 
 _STIFFNESS = 0.04  # holds a vertex at its loop's centre along directions that no plane fixes
 _PASSES = 3  # each frees it further along the directions that one does
-SLIVER = 1e-6  # of a cell's side squared
+_SLIVER = 1e-6  # of a cell's side squared
+_SQUARELY = 0.7  # the cosine between a triangle's normal and the field's, under which it is askew
+
+# What is wrong with a quad's worse half; each is graver than the one before.
+SOUND, ASKEW, FOLDED, SLIVER = range(4)
 
 
 def meet(squares: Triple, products: Triple, pulls: Triple) -> Triple:
@@ -37,19 +41,27 @@ def meet(squares: Triple, products: Triple, pulls: Triple) -> Triple:
 
 
 def judge(u: Triple, v: Triple, normal: Triple) -> tuple[Any, Any]:
-    """How well the triangle (0, u, v) faces the normal's way, and its size."""
+    """How well the triangle (0, u, v) faces the normal's way, and twice its area."""
     x, y, z = u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
-    size = abs(x) + abs(y) + abs(z)
+    size = np.sqrt(x * x + y * y + z * z)
     return x * normal[0] + y * normal[1] + z * normal[2] + 1e-3 * size, size  # size breaks a tie
 
 
+def fault(first: tuple[Any, Any], second: tuple[Any, Any]) -> Any:
+    """Of a quad whose halves were so judged."""
+    askew = (first[0] < _SQUARELY * first[1]) | (second[0] < _SQUARELY * second[1])
+    folded = (first[0] < -0.99 * first[1]) | (second[0] < -0.99 * second[1])
+    sliver = np.minimum(first[1], second[1]) < _SLIVER
+    return np.maximum(askew * np.uint8(ASKEW) + folded, sliver * np.uint8(SLIVER))
+
+
 def choose_diagonal(b: Triple, c: Triple, d: Triple, normal: Triple) -> tuple[Any, Any]:
-    """For the quad (0, b, c, d): whether to cut from b to d, and the smaller half's size."""
+    """For the quad (0, b, c, d): whether to cut from b to d, and its `fault` then."""
     abc, acd, abd = judge(b, c, normal), judge(c, d, normal), judge(b, d, normal)
     from_b = (c[0] - b[0], c[1] - b[1], c[2] - b[2]), (d[0] - b[0], d[1] - b[1], d[2] - b[2])
     bcd = judge(from_b[0], from_b[1], normal)
     other = np.minimum(abd[0], bcd[0]) > np.minimum(abc[0], acd[0])
-    return other, other * np.minimum(abd[1], bcd[1]) + ~other * np.minimum(abc[1], acd[1])
+    return other, other * fault(abd, bcd) + ~other * fault(abc, acd)
 
 
 def moves(loops: Loops, centres: Array, points: Array, normals: Array) -> Array:
@@ -69,14 +81,14 @@ def moves(loops: Loops, centres: Array, points: Array, normals: Array) -> Array:
 
 
 def triangulate(points: Array, quads: Array, normals: Array, cell: float) -> tuple[Array, Array]:
-    """Cut each quad so that both halves face its normal's way: (n, 6), and which have a sliver."""
+    """Cut each quad so that both halves face its normal's way: (n, 6), and each one's fault."""
     corners = np.ascontiguousarray(quads.T, np.intp)
     a, *others = gather_columns(points, corners).transpose(1, 0, 2)
     b, c, d = (tuple((other - a) * np.float32(1 / cell)) for other in others)
-    other_way, smallest = choose_diagonal(b, c, d, tuple(normals))
+    other_way, faults = choose_diagonal(b, c, d, tuple(normals))
     faces = np.empty((len(quads), 6), np.int32)
     for corner, columns in enumerate(([0, 3], [1], [2, 4], [5])):
         turned = corners[corner] + other_way * (corners[corner - 3] - corners[corner])
         for column in columns:
             faces[:, column] = turned
-    return faces, smallest < SLIVER
+    return faces, faults

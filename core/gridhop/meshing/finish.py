@@ -57,5 +57,5 @@ def _dual(surface: Surface, probe: Probe, sharp: bool, at_jumps: Array) -> Steps
         vertices = yield from within(0.2, 1, onto_surface(probe, dual.centres, cells))
         return Piece(vertices, gather(dual.quads, whole), cells, owners)
     planes = yield from within(0.2, 0.6, tangent_planes(probe, surface, at_jumps))
-    vertices, faces = yield from within(0.6, 1, sharpen(probe, planes, dual, whole, cells))
+    vertices, faces = yield from within(0.6, 1, sharpen(probe, planes, dual, cells, whole, owners))
     return Piece(vertices, faces, cells, np.repeat(owners, 2))

@@ -7,12 +7,12 @@ from gridhop.arrays import Array
 from gridhop.backends.compiled.interpreter import u64
 from gridhop.backends.compiled.jit import inline, kernel, twin_of
 from gridhop.meshing import contour, dual
-from gridhop.meshing.contour import SLIVER, Triple, choose_diagonal, judge, meet
+from gridhop.meshing.contour import Triple, choose_diagonal, fault, judge, meet
 from gridhop.meshing.dual import Loops
 
 Rows = tuple[Array, ...]  # x, y and z, each contiguous
 
-for _shared in (meet, judge, choose_diagonal):
+for _shared in (meet, judge, fault, choose_diagonal):
     register_jitable(error_model="numpy", forceinline=True)(_shared)
 
 
@@ -112,15 +112,15 @@ def _from(p: Array, start: int, end: int, scale: float) -> Triple:
 
 @kernel
 def _triangulate(points: Array, quads: Array, normals: Array, scale: float) -> tuple[Array, Array]:
-    faces, slivers = np.empty((len(quads), 6), np.int32), np.empty(len(quads), np.bool_)
+    faces, faults = np.empty((len(quads), 6), np.int32), np.empty(len(quads), np.uint8)
     for q in range(len(quads)):
-        other, smallest = choose_diagonal(
+        other, found = choose_diagonal(
             _from(points, quads[q, 0], quads[q, 1], scale),
             _from(points, quads[q, 0], quads[q, 2], scale),
             _from(points, quads[q, 0], quads[q, 3], scale),
             (normals[0, q], normals[1, q], normals[2, q]),
         )
-        slivers[q] = smallest < SLIVER
+        faults[q] = found
         for column, corner in enumerate((0, 1, 2, 0, 2, 3)):
             faces[q, column] = quads[q, u64(corner + other & 3)]
-    return faces, slivers
+    return faces, faults
