@@ -13,7 +13,7 @@ import numpy as np
 from gridhop.arrays import Array, gather, gather_columns, ranges, spans, starts_of
 from gridhop.meshing.contour import ASKEW, FOLDED, SLIVER, moves, triangulate
 from gridhop.meshing.dual import Dual, Loops
-from gridhop.meshing.grid import Grid
+from gridhop.meshing.grid import Grid, pack
 from gridhop.meshing.hermite import Planes
 from gridhop.meshing.intersections import intersections
 from gridhop.meshing.keytable import GOLDEN
@@ -27,7 +27,9 @@ _FAR = 0.25  # in cells: a vertex that moves further is bold
 _ACUTE = -0.1  # the cosine between two normals
 _NUDGE = 0.97  # of its move, that a vertex keeps when it parts from another or widens a sliver
 _NUDGES = 8  # after which it goes to its centre
-_RETREATS = np.float32([1, 1, 0.6, 0])  # by stage: the share of its move within its cell that stays
+_RETREATS = np.float32(
+    [1, 0.97, 0.6, 0]
+)  # by stage: the share of its move within its cell that stays
 _ROUNDS = 8  # of looking for faces that cross
 _PIECE = 65_536
 
@@ -68,7 +70,7 @@ def sharpen(
     if len(whole) < len(quads):
         quads, normals = gather(quads, whole), gather_columns(normals, whole)
     mesh = _Triangulation(probe, points, dual.centres, cells, quads, normals, owners)
-    yield from within(0.5, 1, mesh.make_sound(bold.numbers, bold.numbers[bold.acute]))
+    yield from within(0.5, 1, mesh.make_sound(bold))
     return np.stack(list(points), axis=1), mesh.faces.reshape(-1, 3)
 
 
@@ -92,10 +94,7 @@ class _Triangulation:
         self.faults = np.empty(len(quads), np.uint8)
         self.stages, self.nudges = np.zeros((2, len(cells)), np.uint8)
 
-    def make_sound(self, bold: Array, acute: Array) -> Steps[None]:
-        """Faces cross only where one is askew, or where two sheets are close: at an acute edge, or
-        in one cell. Only those are tested, and then what has moved.
-        """
+    def make_sound(self, bold: _Bold) -> Steps[None]:
         threads, hashes = self.backend.threads, np.empty(len(self.cells), np.int64)
 
         def note(span: slice) -> None:
@@ -103,12 +102,25 @@ class _Triangulation:
 
         yield from in_steps(self._cut, spans(len(self.quads), _PIECE), threads)
         yield from in_steps(note, spans(len(hashes), _PIECE), threads)
-        shared = bold[:-1][self.cells[bold[:-1]] == self.cells[bold[1:]]]
-        suspects = yield from self._quads_at(np.concatenate([shared, shared + 1, acute]))
+        # Faces cross only where one is askew, at an acute edge, or where two bold vertices are in
+        # one cell. Only those are tested, and then what has moved.
+        homes, hosts = (
+            self.cells[bold.numbers],
+            pack(self.grid.cells_at(gather_columns(self.points, bold.numbers))),
+        )
+        shared = np.flatnonzero(homes[1:] == homes[:-1])
+        visiting = np.flatnonzero(hosts != homes)
+        risky = [
+            shared,
+            shared + 1,
+            np.flatnonzero(bold.acute),
+            visiting[np.isin(hosts[visiting], homes)],
+        ]
+        suspects = yield from self._quads_at(bold.numbers[np.concatenate(risky)])
         faulty = np.flatnonzero(self.faults)
         aimless = (self.faults[faulty] == ASKEW) & ~self.normals[:, faulty].any(axis=0)
         suspects = np.union1d(suspects, faulty[~aimless])
-        moved = bold
+        moved = bold.numbers
         for turn in itertools.count():
             faults, crossing = gather(self.faults, suspects), np.empty((0, 6), np.int32)
             if turn < _ROUNDS:
@@ -155,10 +167,7 @@ class _Triangulation:
         least = stages[rows] == stages[rows].min(axis=1, keepdims=True)
         going = np.unique(rows[least & (stages[rows] < last)])
         shares = _RETREATS[stages[going] + 1] / _RETREATS[stages[going]]
-        centres, clamped = centres[:, going], clamped[:, going]
-        self.points[:, numbers[going]] = np.where(
-            shares == 1, clamped, centres + (clamped - centres) * shares
-        )
+        self.points[:, numbers[going]] = centres[:, going] + (clamped - centres)[:, going] * shares
         self.stages[numbers[going]] = stages[going] + 1
         return np.asarray(numbers[going])
 
