@@ -39,7 +39,57 @@ def test_sharp_vertices_make_no_spikes(thickness):
     assert abs(shape(mesh.vertices)).max() < 0.4 * mesh.stats.cell_size
 
 
-def test_every_vertex_that_meets_a_stray_is_found():
+def posed(shape, random):
+    return shape.rotate(random.uniform(0, 180), tuple(random.normal(size=3)))
+
+
+PLAIN = {
+    "cylinder": lambda _: gh.cylinder(0.4, 1),
+    "cone": lambda _: gh.cone(),
+    "octahedron": lambda _: gh.octahedron(),
+    "drilled": lambda r: gh.box(1) - posed(gh.cylinder(0.25, 2), r).translate((0.3, 0.2, 0)),
+    "joined": lambda r: gh.box(0.8) | posed(gh.box(0.8), r).translate((0.3, 0, 0.1)),
+    "bitten": lambda r: gh.sphere(0.6) - posed(gh.box(0.7), r).translate((0.4, 0, 0)),
+}
+
+
+@pytest.mark.parametrize("name", PLAIN)
+def test_sharp_faces_do_not_cross_in_any_pose(name):
+    cgal = pytest.importorskip("igl.copyleft.cgal")
+    random = np.random.default_rng(len(name))
+    for resolution in (24, 29, 33):
+        shape = posed(PLAIN[name](random), random)
+        mesh = gh.polygonize(shape, resolution, style="sharp", backend="numpy")
+        assert_solid(mesh)
+        tables = mesh.vertices.astype(float), mesh.faces.astype(np.int64)
+        assert not len(cgal.remesh_self_intersections(*tables, detect_only=True)[2])
+
+
+@pytest.mark.parametrize(
+    "ball", [gh.sphere(5), gh.formula("x^2 + y^2 + z^2 = 25")], ids=["primitive", "formula"]
+)
+def test_the_vertices_of_quads_lie_on_the_surface(ball):
+    mesh = gh.polygonize(ball, cell_size=1, style="quads")
+    assert np.linalg.norm(mesh.vertices, axis=1) == pytest.approx(5, abs=0.02)
+    assert assert_solid(mesh).volume == pytest.approx(4 / 3 * np.pi * 125, rel=0.02)
+
+
+@pytest.mark.parametrize("style", ["triangles", "quads", "sharp"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "abs(z) < sqrt(1 - x^2 - y^2)",
+        "floor(x^2 + y^2 + z^2) - 0.9",
+        "log(1 - x^2 - y^2 - z^2) < 1",
+    ],
+)
+def test_a_formula_that_jumps_or_ends_gives_no_staircase(text, style):
+    mesh = gh.polygonize(gh.formula(text), 32, bounds=np.multiply(CUBE, 1.1), style=style)
+    assert_solid(mesh)
+    assert np.linalg.norm(mesh.vertices, axis=1) == pytest.approx(1, abs=0.15 * 2.2 / 32)
+
+
+def test_every_vertex_that_meets_a_bold_one_is_found():
     points = np.random.default_rng(0).integers(0, 60, (3, 100_000)).astype(np.float32)
     suspects = np.arange(0, 100_000, 50)
     found = finish(sharp._coincident(sharp._hashes(points), suspects, threads=2))

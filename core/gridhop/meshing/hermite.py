@@ -10,7 +10,7 @@ from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, in_steps
 
 _CLOSE = 1 / 40  # of a cell: a crossing further from the surface is moved along its edge
-_ROUNDS = 4
+_ROUNDS = 3
 _PIECE = 65_536
 
 
@@ -59,6 +59,8 @@ def _refine(probe: Probe, points: Array, owners: Array, found: Array, off: Array
     """Near a crease, interpolation can land by the wrong face: Newton's method, in a bracket."""
     grid = probe.grid
     off = off[~grid.cap_normals(gather_columns(points, off)).any(axis=0)]
+    if not len(off):
+        return
     here, fresh = gather_columns(points, off), gather_columns(found, off)
     cells = grid.cells_at(here)
     start = grid.positions(cells)
@@ -77,6 +79,8 @@ def _refine(probe: Probe, points: Array, owners: Array, found: Array, off: Array
         for row, values in zip(found, fresh, strict=True):
             row[off] = values
         still = np.flatnonzero(_is_off(fresh, grid.cell))
+        if not len(still):
+            break
         off, axis, starts_inside = off[still], axis[still], starts_inside[still]
         low, high = low[still], high[still]
         here, fresh = gather_columns(here, still), gather_columns(fresh, still)

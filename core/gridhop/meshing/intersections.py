@@ -2,52 +2,66 @@
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, gather_columns, ranges, spans
-from gridhop.meshing.grid import DIAGONAL, STRIDES, bricks_of, pack
+from gridhop.arrays import CORNERS, Array, gather, gather_columns, ranges, spans
+from gridhop.meshing.grid import bricks_of, pack
 from gridhop.steps import Steps
 
 _SUSPECTS = 1024  # in one step
-# Quads are grouped in blocks of 2³ cells. No two meet unless their blocks touch.
-_ROWS = 2 * pack(np.indices((1, 3, 3)).reshape(3, -1) - 1)  # to the first of each three along x
-_CORNERS = 2 * pack(2 * np.indices((2, 2, 2)).reshape(3, -1) - 1)
+_ALIKE = 0.97  # the cosine between the normals of two quads that lie side by side
+# Where faces cross, some that do have owners that touch. This leads to the first of each three.
+_ROWS = pack(np.indices((1, 3, 3)).reshape(3, -1) - 1)
+_CORNERS = pack(2 * CORNERS - 1)
 
 
-def intersections(points: Array, faces: Array, owners: Array, suspects: Array) -> Steps[Array]:
+def intersections(
+    points: Array, faces: Array, owners: Array, normals: Array, askew: Array, suspects: Array
+) -> Steps[Array]:
     """(k, 6): the corners of pairs of triangles that cross, one from a suspect quad.
 
-    `points` is (3, V). `faces` is (quads, 6), two triangles for each, and `owners` their cells.
+    `points` is (3, V). For each quad, `faces` has two triangles in a row, `owners` its cell,
+    `normals` (3, quads) the field's normal, and `askew` is not 0 if it faces another way.
     """
     found = [np.empty((0, 6), np.int32)]
     if not len(suspects):
         return found[0]
-    near = _in_bricks_near(owners, gather(owners, suspects) & ~DIAGONAL)
-    blocks = gather(owners, near) & ~DIAGONAL
-    order = np.argsort(blocks, kind="stable")
-    near, blocks = gather(near, order), gather(blocks, order)
+    near = _in_bricks_near(owners, gather(owners, suspects))
+    near = gather(near, np.argsort(gather(owners, near), kind="stable"))
+    keys, is_suspect = gather(owners, near), np.zeros(len(owners), bool)
+    is_suspect[suspects] = True
     for span in spans(len(suspects), _SUSPECTS):
         own = suspects[span]
-        starts = ((gather(owners, own) & ~DIAGONAL)[:, None] + _ROWS).ravel()
-        first, last = (
-            np.searchsorted(blocks, starts),
-            np.searchsorted(blocks, starts + 5 * STRIDES[0]),
-        )
-        rows = np.repeat(np.arange(len(starts)) // len(_ROWS), last - first)
+        starts = (_ROWS[:, None] + gather(owners, own)).ravel()
+        first, last = np.searchsorted(keys, starts), np.searchsorted(keys, starts + 3)
+        rows = np.repeat(np.arange(len(starts)) % len(own), last - first)
         others = gather(near, ranges(first, last - first))
-        for axis in points:  # sift by bounding boxes
-            ours, theirs = (gather(axis, gather(faces, q).T[[0, 1, 2, 5]]) for q in (own, others))
-            low, high = gather(ours.min(axis=0), rows), gather(ours.max(axis=0), rows)
-            meet = np.flatnonzero((theirs.min(axis=0) <= high) & (theirs.max(axis=0) >= low))
-            rows, others = gather(rows, meet), gather(others, meet)
-        a, b = (gather(faces, q).reshape(-1, 2, 3) for q in (gather(own, rows), others))
-        pairs = np.hstack([a[:, [0, 0, 1, 1]].reshape(-1, 3), b[:, [0, 1, 0, 1]].reshape(-1, 3)])
-        found.append(_crossing(points, pairs))
+        ours = gather(own, rows)
+        x, y, z = gather_columns(normals, ours) * gather_columns(normals, others)
+        unlike = (x + y + z < _ALIKE) | (gather(askew, ours) + gather(askew, others) > 0)
+        once = np.flatnonzero(unlike & ((ours < others) | ~gather(is_suspect, others)))
+        # Each of our triangles against the whole quad first: most lie to one side of it.
+        rows, theirs = gather(rows, once), gather(faces, gather(others, once))
+        quads = np.ascontiguousarray(theirs.T[[0, 1, 2, 5]])
+        places = gather_columns(points, quads)  # (xyz, 4, n)
+        pairs = []
+        for half in (gather(faces, own)[:, :3], gather(faces, own)[:, 3:]):
+            origin, b, c = gather_columns(points, half.T).astype(float).transpose(1, 0, 2)
+            normal, corners = _cross(b - origin, c - origin), gather_columns(half.T, rows)
+            offsets = places - gather_columns(origin, rows)[:, None]
+            over = np.einsum("xcn,xn->cn", offsets, gather_columns(normal, rows))
+            over *= (quads != corners[0]) & (quads != corners[1]) & (quads != corners[2])
+            both = np.flatnonzero((over.min(axis=0) < 0) & (over.max(axis=0) > 0))
+            pairs.append(
+                np.hstack([corners.T[both].repeat(2, axis=0), theirs[both].reshape(-1, 3)])
+            )
+        found.append(_crossing(points, np.vstack(pairs)))
         yield None
     return np.concatenate(found)
 
 
-def _in_bricks_near(owners: Array, blocks: Array) -> Array:
-    """The quads in the bricks that hold these blocks or their neighbours."""
-    wanted = np.unique(bricks_of(np.unique(blocks)[:, None] + _CORNERS))
+def _in_bricks_near(owners: Array, cells: Array) -> Array:
+    """The quads in the bricks that hold these cells or their neighbours."""
+    wanted = bricks_of(_CORNERS[:, None] + cells).ravel()
+    wanted = np.unique(wanted[np.diff(wanted, prepend=-1) != 0])
     bricks = bricks_of(owners)
     starts = np.flatnonzero(np.diff(bricks, prepend=-1))
     chosen = np.isin(gather(bricks, starts), wanted)

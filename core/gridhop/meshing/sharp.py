@@ -23,7 +23,7 @@ from gridhop.steps import Steps, in_steps, within
 _TRUST = 0.99  # of the move: cells that find one corner then still get different vertices
 _REACH = 1.0  # cells that a vertex may go beyond its own
 _ON_SURFACE = 0.05  # in cells: how near the surface a bold vertex must be
-_FAR = 0.25  # in cells: a vertex that moves further is bold
+_FAR = 0.15  # in cells: a vertex that moves further is bold
 _ACUTE = -0.1  # the cosine between two normals
 _NUDGE = 0.97  # of its move, that a vertex keeps when it parts from another or widens a sliver
 _NUDGES = 8  # after which it goes to its centre
@@ -124,7 +124,9 @@ class _Triangulation:
         for turn in itertools.count():
             faults, crossing = gather(self.faults, suspects), np.empty((0, 6), np.int32)
             if turn < _ROUNDS:
-                crossing = yield from intersections(self.points, self.faces, self.owners, suspects)
+                crossing = yield from intersections(
+                    self.points, self.faces, self.owners, self.normals, self.faults, suspects
+                )
                 # One that is turned right over lies on its neighbours, without cutting them.
                 crossing = np.vstack([crossing, self.faces[suspects[faults == FOLDED]]])
             doubled = yield from _coincident(hashes, moved, threads)
@@ -205,6 +207,8 @@ def _blunt_spikes(
     """Planes can meet where there is no surface, around a feature that is thinner than a cell."""
     values = yield from probe.values(gather_columns(points, bold.numbers), cells[bold.numbers])
     spikes = np.flatnonzero(~(abs(values) <= _ON_SURFACE * probe.grid.cell * bold.steepness))
+    if not len(spikes):
+        return
     numbers = bold.numbers[spikes]
     start, shares = centres[numbers].T[:, :, None], np.linspace(0, 0.99, 4, dtype=np.float32)
     choices = start + (bold.clamped[:, spikes, None] - start) * shares
