@@ -8,6 +8,7 @@ from gridhop.steps import Steps
 
 _ROUNDS = 3
 _SETTLED = 0.03  # of a cell: after a step this short, there is no need to look again
+_NEAR = 0.15  # of a cell: a place that seems no nearer than this is not worth moving to
 _PIECE = 131_072
 
 
@@ -37,15 +38,16 @@ def _project(probe: Probe, points: Array, cells: Array) -> Steps[Array]:
         value, gradient = found[0], found[1:]
         with np.errstate(all="ignore"):  # where the field has no direction, nothing is kept
             squared = np.square(gradient).sum(axis=0)
-            short = abs(value) < _SETTLED * grid.cell * np.sqrt(squared)
+            distance = abs(value) / np.sqrt(squared) / grid.cell
             low, high = grid.interiors(cells)
             onward = np.fmin(np.fmax(here - gradient * (value / squared), low), high)
-        better = abs(value) < before
+        better, short = distance < before, distance < _SETTLED
+        kept = np.flatnonzero(better & (distance < _NEAR))
         for row, old, new in zip(points, here, onward, strict=True):
-            row[waiting] = np.where(better, np.where(short, new, old), gather(row, waiting))
-        going = np.flatnonzero(better & ~short & (squared > 0))
+            row[gather(waiting, kept)] = gather(np.where(short, new, old), kept)
+        going = np.flatnonzero(better & ~short)
         if turn == _ROUNDS or not len(going):
             break
         waiting, cells, here = waiting[going], cells[going], gather_columns(onward, going)
-        before = 0.9 * abs(value[going])
+        before = 0.9 * distance[going]
     return points
