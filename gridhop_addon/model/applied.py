@@ -96,7 +96,7 @@ class _Move:
         own = basis.inverted_safe() @ seen.basis
         whole = world.inverted_safe() @ seen.world
         # A command may have changed only the last digits. Set Origin leaves the mesh tagged.
-        nudged = tree.is_model(obj) and not edited and (data.tag or not still)
+        nudged = tree.is_model(obj) and data.vertices and not edited and (data.tag or not still)
         if before is not None and after is not None and (edited or nudged):
             if still:
                 if nudged:

@@ -61,7 +61,8 @@ def saving() -> None:
         if tree.role(obj) != "NONE" and not obj.library:
             tree.data(obj).selected = False
     _last.selected = {}
-    bpy.context.scene.update_tag()  # so that it is noted again
+    for obj in bpy.context.view_layer.objects.selected[:1]:
+        obj.select_set(True)  # so that it is noted again
 
 
 def converting(depsgraph: Depsgraph) -> list[Object]:

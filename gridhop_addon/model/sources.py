@@ -158,7 +158,9 @@ def _new_group(name: str, source: Object, points: bool) -> Any:
     ):
         size = node("AttributeDomainSize", geometry)
         size.component = component
-        switch = node("Switch", size.outputs[count])
+        switch = node("Switch")
+        switch.input_type = "GEOMETRY"
+        group.links.new(size.outputs[count], switch.inputs["Switch"])
         group.links.new(chosen.outputs[0], switch.inputs["False"])
         group.links.new(preferred, switch.inputs["True"])
         chosen = switch

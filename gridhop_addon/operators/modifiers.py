@@ -13,8 +13,9 @@ from ..model import building, changes, declared, meshes, properties, tree
 from .adding import round_size, sized
 from .base import Operator
 
-# An arm is mirrored across the body, not across itself.
+# An arm is mirrored across the body, not across itself; and a stretched box gets even walls.
 _IN_PARENT_SPACE = ("mirror", "linear_array", "radial_array")
+_WALLS = ("shell", "offset", "infill")
 
 
 class _OnStack(Operator):
@@ -60,15 +61,26 @@ class GRIDHOP_OT_add_modifier(_OnStack):
         obj: Any = tree.active(context)
         measured = obj if obj.type == "MESH" else tree.model_of(obj)
         if measured and measured.data.edges and not self.properties.is_property_set("size"):
-            own = tree.frame_within(obj, None).inverted_safe() @ tree.matrix_within(measured, None)
-            sides = np.ptp(meshes.positions(measured.data), axis=0) * own.to_scale()[:]
+            self.size = 1.0
+            space = tree.frame_within(
+                tree.owner_of(obj) or obj if self._is_outer(obj) else obj, None
+            )
+            own = space.inverted_safe() @ tree.matrix_within(measured, None)
+            sides = np.ptp(meshes.positions(measured.data), axis=0) * np.array(own.to_scale())
             self.size = round_size(float(abs(sides).max()))
         return self.execute(context)
 
+    def _is_outer(self, obj: Any) -> bool:
+        if not tree.is_shape(obj):
+            return False
+        # From a script a wall stays in the shape's own space, unless that would make it uneven.
+        sizes = np.abs(tree.frame_within(obj, tree.owner_of(obj)).to_scale())
+        even = self.properties.is_property_set("size") or np.ptp(sizes) > 1e-4 * sizes.max()
+        return self.kind.lower() in _IN_PARENT_SPACE or (self.kind.lower() in _WALLS and bool(even))
+
     def edit(self, obj: Any) -> None:
         kind = self.kind.lower()
-        outer = kind in _IN_PARENT_SPACE and tree.is_shape(obj)
-        modifier = MODIFIERS[kind](space="parent" if outer else "local")
+        modifier = MODIFIERS[kind](space="parent" if self._is_outer(obj) else "local")
         building.add_modifier(obj, sized(modifier, declared.decimal(self.size)))
 
 
