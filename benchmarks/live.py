@@ -57,8 +57,8 @@ def settle(model: Any) -> None:
         time.sleep(wait or 0)
 
 
-def drag(model: Any, shape: Any, stride: float) -> Iterator[tuple[float, bool]]:
-    """From rest and back: each step's seconds, and whether it came at full resolution."""
+def drag(model: Any, shape: Any, stride: float) -> Iterator[tuple[float, bool, bool]]:
+    """From rest and back: each step's seconds, and whether it came at full resolution and in style."""
     home, uid = shape.location.copy(), model.session_uid
     for _ in range(STEPS):
         start = time.perf_counter()
@@ -67,7 +67,7 @@ def drag(model: Any, shape: Any, stride: float) -> Iterator[tuple[float, bool]]:
         while uid in scheduler.works and scheduler.works[uid].outlives_edits:
             tick(model)
         seconds, run = time.perf_counter() - start, following.runs[uid]
-        yield seconds, run.drag.is_local and not run.drag.is_rough
+        yield seconds, run.drag.coarseness == 1, run.drag.is_local and not run.drag.is_rough
     shape.location = home
     settle(model)
 
@@ -102,9 +102,10 @@ def measure(name: str, scene: Scene, most: int) -> tuple[list[object], list[obje
     stride = STRIDE * max(model.dimensions) / scene.settings.resolution
     steps = np.array([list(drag(model, shape, stride)) for shape in shapes])
     times, label = 1000 * steps[..., 0], f"{name}, {scene.settings.resolution}"
+    shares = steps[..., 1:].mean(axis=(0, 1))
     spread = np.median(times), np.percentile(times, 90), np.median(times[:, 0])
     return (
-        [label, len(shapes), *map(float, spread), f"{steps[..., 1].mean():.0%}"],
+        [label, len(shapes), *map(float, spread), *(f"{share:.0%}" for share in shares)],
         [label, f"{len(model.data.polygons):,}", 1000 * meshing, 1000 * uploading]
         + [1 + uploading / meshing],
     )
@@ -126,7 +127,13 @@ def main() -> None:
         gridhop_addon.unregister()
     edits, uploads = zip(*rows, strict=True)
     print(f"From an edit to changed data in Blender {bpy.app.version_string}, {options.backend}:\n")
-    spread = ["Median, ms", "Nine in ten, ms", "First step, ms", "At full resolution"]
+    spread = [
+        "Median, ms",
+        "Nine in ten, ms",
+        "First step, ms",
+        "At full resolution",
+        "And in its style",
+    ]
     print(table(["Model", "Shapes moved", *spread], edits))
     print("To a finished Blender mesh:\n")
     print(table(["Model", "Faces", "Meshing, ms", "Upload, ms", "× the meshing"], uploads))

@@ -100,6 +100,7 @@ def _before_save(*_: object) -> None:
 
 def _before_load(*_: object) -> None:
     scheduler.reset()
+    overlay.sweep()  # the windows may be kept
 
 
 def _after_load(*_: object) -> None:

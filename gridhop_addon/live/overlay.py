@@ -39,6 +39,7 @@ class _Overlay:
 
 _overlays: dict[int, _Overlay] = {}  # by the model's session_uid
 _littered = False
+_outlined: set[int] = set()  # the views whose Outline option is off for our sake, by address
 
 
 def is_ours(modifier: Modifier) -> bool:
@@ -116,6 +117,10 @@ def purge() -> None:
     if not _littered:
         return
     _littered = False
+    if not _overlays:
+        for view in (view for view in _views() if view.as_pointer() in _outlined):
+            view.shading.show_object_outline = True
+        _outlined.clear()
     for obj in bpy.data.objects:  # a copy of a model has its modifiers
         if obj.modifiers and obj.session_uid not in _overlays and not obj.library:
             _strip(obj)
@@ -155,8 +160,13 @@ def _put_up(model: Object) -> _Overlay:
     pieces.name, output.name = "pieces", "output"
     pieces.inputs["Collection"].default_value = collection
     group.links.new(pieces.outputs[0], output.inputs[0])
-    if _is_read(model):
+    views = [view for view in _views() if view.shading.type == "SOLID"]
+    if _is_read(model) or any(view.shading.color_type == "RANDOM" for view in views):
         fuse(model)
+    else:
+        for view in (view for view in views if view.shading.show_object_outline):
+            view.shading.show_object_outline = False  # it would go round every piece
+            _outlined.add(view.as_pointer())
     active = model.modifiers.active
     modifier: Any = model.modifiers.new(_MODIFIER, "NODES")
     modifier.node_group = group
@@ -177,6 +187,11 @@ def _is_read(model: Object) -> bool:
         for modifier in obj.modifiers
         if modifier.type != "NODES"
     ) or any(model in tree.models_used_by(obj) for obj in bpy.data.objects if tree.is_model(obj))
+
+
+def _views() -> list[Any]:
+    areas = (area for screen in bpy.data.screens for area in screen.areas)
+    return [space for area in areas for space in area.spaces if space.type == "VIEW_3D"]
 
 
 def _strip(obj: Object) -> None:

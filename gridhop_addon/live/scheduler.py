@@ -283,10 +283,11 @@ def _next(model: Object, target: Target, resting: bool = False) -> Work:
         return Work(Stage.FIRST_LOOK, target, iter(job), job)
     if made_of == target.key[0]:  # only the settings differ
         following.end(model)
+    elif not tree.data(model).live:
+        pass
     elif not run or run.shape != target.key[0] or not overlay.is_up(model):
-        if tree.data(model).live:
-            run = run or following.begin(model, target)
-            return Work(Stage.FOLLOW, target, run.follow(target))
+        run = run or following.begin(model, target)
+        return Work(Stage.FOLLOW, target, run.follow(target))
     elif run.drag.is_rough and (interface.is_dragging() or run.drag.seconds_to_refine < _PATIENCE):
         return Work(
             Stage.REFINE, target, run.drag.refine(), start=now + _PAUSE * REST * (not resting)

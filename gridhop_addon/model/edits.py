@@ -105,7 +105,7 @@ def _added(mesh: Any) -> dict[str, str]:
 
 
 def _freestyle_marks(mesh: Any) -> Array:
-    """Before Blender 5.0 they are no attribute, and so slow to read that something must use them."""
+    """Before Blender 5.0 they are no attribute, and slow: so only if something can use them."""
     marks = np.zeros(len(mesh.edges) + len(mesh.polygons), bool)
     if bpy.app.version < (5, 0) and (
         any(scene.render.use_freestyle for scene in bpy.data.scenes)

@@ -7,7 +7,7 @@ from pytest import approx
 import gridhop as gh
 from gridhop.host import Settings, steps
 from gridhop.jobs.drag.drag import Drag
-from gridhop.jobs.drag.pace import Pace
+from gridhop.jobs.drag.pace import Pace, work_of
 from gridhop.jobs.drag.shading import normal_sums, unit
 from gridhop.jobs.drag.surgery import joined
 
@@ -21,11 +21,11 @@ class Fixed(Pace):
         super().__init__(budget=1e6)
         self.chosen = coarseness
 
-    def coarseness(self, bricks):
+    def coarseness(self, bricks, style):
         return self.chosen
 
-    def bricks(self, budgets):
-        return 30
+    def work(self, budgets):
+        return 100
 
 
 def model(x, z=0.3):
@@ -53,14 +53,15 @@ def volume(corners, origin=0.0):
 
 
 def open_length(corners, cell):
-    """Of the edges that no opposite edge meets, in cells."""
+    """Of the edges that no other edge meets, in cells."""
     points, faces = np.unique(
         np.round(corners.reshape(-1, 3) / cell, 2), axis=0, return_inverse=True
     )
     starts, ends = faces.ravel(), np.roll(faces.reshape(-1, 3), -1, axis=1).ravel()
     pairs, which = np.unique(np.sort([starts, ends], axis=0), axis=1, return_inverse=True)
-    net = np.bincount(which.ravel(), np.sign(ends - starts))
-    return abs(net) @ np.linalg.norm(points[pairs[0]] - points[pairs[1]], axis=1)
+    return (np.bincount(which.ravel()) % 2) @ np.linalg.norm(
+        points[pairs[0]] - points[pairs[1]], axis=1
+    )
 
 
 def left_of(corners, x):
@@ -68,15 +69,15 @@ def left_of(corners, x):
 
 
 @pytest.mark.parametrize("style", STYLES)
-@pytest.mark.parametrize("coarseness", [1, 2, 4, 8])
+@pytest.mark.parametrize("coarseness", [None, 1, 2, 4, 8])
 def test_a_drag_keeps_distant_faces_and_leaves_no_gap(style, coarseness):
     drag, mesh = dragged(style, coarseness, (0.6,), (0.8, 0.4), (1.1, 0.5))
     shown, before = triangles(drag.pieces), mesh.vertices[mesh.triangles()]
     assert np.array_equal(left_of(shown, -0.7), left_of(before, -0.7))
     assert open_length(shown, mesh.stats.cell_size) < 3
-    assert drag.is_rough == (coarseness > 1)
-    if coarseness < 8:  # the ball has left the bounds that it had
-        assert shown[..., 2].max() == approx(0.8, abs=0.02 * coarseness)
+    assert drag.is_rough == bool(coarseness)
+    if coarseness != 8:  # the ball has left the bounds that it had
+        assert shown[..., 2].max() == approx(0.8, abs=0.02 * (coarseness or 1))
 
     while drag.is_rough:
         steps.finish(drag.refine())
@@ -87,7 +88,7 @@ def test_a_drag_keeps_distant_faces_and_leaves_no_gap(style, coarseness):
 
 
 def test_pieces_out_of_reach_are_not_handed_over_again():
-    drag, _ = dragged("triangles", 1, (0.6,))
+    drag, _ = dragged("triangles", None, (0.6,))
     before = set(drag.pieces)
     steps.finish(drag.follow(model(0.62)))
     new = [piece for piece in drag.pieces if piece not in before]
@@ -95,11 +96,11 @@ def test_pieces_out_of_reach_are_not_handed_over_again():
 
 
 def test_a_long_drag_does_not_pile_up_pieces():
-    drag, _ = dragged("triangles", 1, *[(x,) for x in np.linspace(0.5, -0.8, 30)])
+    drag, _ = dragged("triangles", None, *[(x,) for x in np.linspace(0.5, -0.8, 30)])
     assert len(drag.pieces) < 20
 
 
-@pytest.mark.parametrize("coarseness", [1, 2])
+@pytest.mark.parametrize("coarseness", [None, 2])
 def test_colours_and_materials_go_with_the_faces(coarseness):
     drag, _ = dragged("triangles", coarseness, (-0.8, 0.4))
     mesh = joined([piece.shown[0] for piece in drag.pieces])
@@ -114,7 +115,7 @@ def test_the_cuts_do_not_show_in_the_shading(style):
 
     ring = gh.torus()
     rest, moved = (ring | gh.sphere(0.1, location=(0.5, y, 0.2)) for y in (0, 0.02))
-    drag, mesh = Drag(Settings(56, style=style), Fixed(1)), gh.polygonize(rest, 56, style=style)
+    drag, mesh = Drag(Settings(56, style=style), Fixed(None)), gh.polygonize(rest, 56, style=style)
     steps.finish(drag.rest_on(rest, mesh))
     steps.finish(drag.follow(moved))
     whole = {p: n for p, n in normals(mesh) if np.linalg.norm(np.subtract(p, (0.5, 0, 0.2))) > 0.2}
@@ -137,8 +138,15 @@ def test_without_a_mesh_to_patch_the_whole_model_is_shown_coarse():
 def test_the_pace_coarsens_when_it_cannot_keep_up_and_recovers():
     pace, chosen = Pace(), []
     for seconds_a_brick in (1e-5, 1e-1, 1e-5):
-        for _ in range(8):
-            coarseness = pace.coarseness(100)
-            pace.learn(100, coarseness, 100 * seconds_a_brick / coarseness**2)
-        chosen.append(pace.coarseness(100))
-    assert chosen == [1, 8, 1]
+        for _ in range(30):
+            work = work_of(300, "triangles", pace.coarseness(300, "triangles"))
+            pace.learn(work, 0.005 + work * seconds_a_brick)
+        chosen.append(pace.coarseness(300, "triangles"))
+    assert chosen == [None, 8, None]
+
+
+def test_an_overhead_is_no_reason_to_coarsen():
+    pace = Pace()
+    for _ in range(30):
+        pace.learn(40, 0.06)
+    assert pace.coarseness(40, "triangles") is None

@@ -96,7 +96,7 @@ def idle():
 
 
 def shown(model):
-    """The vertices that are drawn for a model, in its own space. Mid-drag they are not its mesh's."""
+    """The vertices that are drawn for a model, in its own space. Mid-drag, not its mesh's."""
     found = [np.empty((0, 3), np.float32)]
     for instance in bpy.context.evaluated_depsgraph_get().object_instances:
         owner = instance.parent if instance.is_instance else instance.object

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhop.arrays import CORNERS, Array, ranges
 from gridhop.jobs.drag.pieces import Piece
+from gridhop.jobs.drag.shading import facing_of, normal_sums, unit
 from gridhop.jobs.drag.surgery import (
     centroids,
     components,
@@ -41,6 +42,7 @@ def banded(coarse: Piece, hole: Mesh, cell: float) -> Mesh:
     starts = np.concatenate([mesh.faces.ravel()[corners], sides[:, 0], band.ravel()])
     ends = np.concatenate([following(mesh.faces)[corners], sides[:, 1], following(band)])
     whole = _with_lids(with_faces(whole, band), *_unpaired(starts, ends))
+    _face_outward(whole, len(mesh.faces) + len(sides))
     stand_ins = np.arange(len(sides)) + len(mesh.faces)
     return selected(whole, np.delete(np.arange(len(whole.faces)), stand_ins))[0]
 
@@ -51,7 +53,9 @@ def _drawn_back(mesh: Mesh, rim: Array) -> Mesh:
     middles = totals(corners, np.repeat(centroids(mesh.vertices, mesh.faces), 3, axis=0), count)
     vertices = mesh.vertices.copy()
     vertices[rim] = middles[rim] / np.bincount(corners, minlength=count)[rim, None]
-    return replace(mesh, vertices=vertices)
+    normals = np.zeros_like(vertices)
+    normals[rim] = normal_sums(mesh, rim)  # the band's slivers would spoil them
+    return replace(mesh, vertices=vertices, normals=normals)
 
 
 def _nearest(points: Array, targets: Array, reach: float) -> Array:
@@ -92,4 +96,16 @@ def _with_lids(mesh: Mesh, starts: Array, ends: Array) -> Mesh:
     sources, loops, counts = np.unique(labels, return_inverse=True, return_counts=True)
     middles = totals(loops, mesh.vertices[starts], len(sources)) / counts[:, None]
     fans = np.column_stack([ends, starts, len(mesh.vertices) + loops])
-    return with_faces(with_vertices(mesh, sources, middles), fans)
+    lidded = with_faces(with_vertices(mesh, sources, middles), fans)
+    assert mesh.normals is not None and lidded.normals is not None
+    lidded.normals[len(mesh.vertices) :] = totals(loops, unit(mesh.normals[starts]), len(sources))
+    return lidded
+
+
+def _face_outward(mesh: Mesh, first: int) -> None:
+    """Turn those of the last faces that have folded over. They would be drawn black."""
+    assert mesh.normals is not None
+    faces = mesh.faces[first:]
+    outward = unit(mesh.normals[faces.ravel()]).reshape(-1, 3, 3).sum(axis=1)
+    folded = (facing_of(list(mesh.vertices[faces.T])) * outward).sum(axis=1) < 0
+    faces[folded] = faces[folded, ::-1]

@@ -10,9 +10,9 @@ import numpy as np
 from gridhop import memory
 from gridhop.arrays import Array, spans
 from gridhop.jobs.drag.band import banded
-from gridhop.jobs.drag.pace import Pace
-from gridhop.jobs.drag.pieces import Piece, Setting, fitted, hole, merged, tiled
-from gridhop.jobs.drag.surgery import among, centroids, selected
+from gridhop.jobs.drag.pace import Pace, work_of
+from gridhop.jobs.drag.pieces import Piece, Setting, fitted, having, hole, merged, tiled
+from gridhop.jobs.drag.surgery import among, centroids
 from gridhop.jobs.polygonize import MeshJob
 from gridhop.jobs.region import Region
 from gridhop.jobs.settings import Settings
@@ -25,7 +25,7 @@ _SCRAP, _MOST_SCRAPS = 1500, 6  # faces in a piece that is worth merging, and ho
 _CHUNK = 50_000  # faces in a step
 _BYTES = 160  # for each face of the mesh at rest
 _OVERGROWN = 8  # times its bricks, at which the model has outgrown the lattice
-_PATIENCE = 6  # budgets, after which a patch is begun again, coarser
+_PATIENCE = 8  # budgets, after which a patch is begun again, coarser
 _NONE = np.empty(0, np.int64)
 
 
@@ -62,8 +62,13 @@ class Drag:
         return self.is_local and bool(len(self._rough.bricks))
 
     @property
+    def coarseness(self) -> int | None:
+        """Of the coarsest faces, in cells; None if the whole model is coarse."""
+        return (self._rough.coarseness if self.is_rough else 1) if self.is_local else None
+
+    @property
     def seconds_to_refine(self) -> float:
-        return len(self._rough.bricks) * self.pace.brick
+        return work_of(len(self._rough.bricks), self.settings.style, None) * self.pace.brick
 
     def rest_on(self, shape: Shape, mesh: Mesh) -> Steps[None]:
         """Start from this shape's finished mesh, on the lattice that its stats give."""
@@ -84,6 +89,9 @@ class Drag:
             tiles[chunk] = x.astype(np.int16) + 32 * y.astype(np.int16) + 1024 * z.astype(np.int16)
         fine = yield from tiled(mesh, keys, tiles, self._setting)
         yield from _made_ready(fine)
+        for piece in fine:
+            _ = piece.bricks, piece.rim_sides
+            yield None
         yield from quietly(region.prepare())
         self._region, self._fine, self.pieces = region, fine, fine
         self._most_bricks = _OVERGROWN * sum(len(piece.bricks) for piece in fine)
@@ -99,62 +107,60 @@ class Drag:
             return
         fine = _without(self._fine, reached)
         stale = np.union1d(reached, self._rough.bricks)
-        if self.pace.coarseness(len(stale)) > 1:
-            # What the edit has left behind gets its detail back first.
-            trail = stale[~among(stale, reached)][: self.pace.bricks(0.5)]
-            if len(trail) and (piece := (yield from self._mesh(trail, 1))):
+        style, trail = self.settings.style, stale[~among(stale, reached)]
+        # What the edit has left behind gets its detail back, once that is worth a patch of its own.
+        if 2 * len(trail) > len(reached) and self.pace.coarseness(len(stale), style):
+            trail = trail[: self._affordable(1)]
+            if piece := (yield from self._mesh(trail, None)):
                 fine, stale = _with(fine, piece), stale[~among(stale, trail)]
-        coarseness = self.pace.coarseness(len(stale))
+        coarseness = self.pace.coarseness(len(stale), style)
         while (piece := (yield from self._mesh(stale, coarseness))) is None:
-            coarseness = max(2 * coarseness, self.pace.coarseness(len(stale)))
-        if coarseness == 1:
+            coarseness = max(2 * (coarseness or 1), self.pace.coarseness(len(stale), style) or 1)
+        if coarseness is None:
             self._show(_with(fine, piece), _Rough(_NONE))
         else:
-            self._show(fine, _Rough(stale, self._coarse(piece.mesh, stale), coarseness))
+            self._show(fine, _Rough(stale, piece if len(piece.keys) else None, coarseness))
         # With no detail left to keep, or a lattice far too fine, remaking the whole is quicker.
-        if coarseness > 2 and (not fine or len(stale) > self._most_bricks):
+        if (coarseness or 1) > 2 and (not fine or len(stale) > self._most_bricks):
             self._region, self._fine = None, []
         yield from _made_ready(self.pieces)
 
     def refine(self) -> Steps[None]:
-        """Bring some of the coarse bricks to full resolution."""
+        """Bring some of the rough bricks to full detail."""
         bricks, coarse, coarseness = self._rough
-        count = max(self.pace.bricks(4), 8, len(bricks) // 8)
-        piece = yield from self._mesh(bricks[:count], 1, patient=True)
+        count = max(self._affordable(8), len(bricks) // 8)
+        piece = yield from self._mesh(bricks[:count], None, patient=True)
         assert piece
         coarse = coarse and coarse.without(bricks[:count])
         if coarse:  # whose rim is about to move, and so keeps no normals
             coarse = replace(coarse, mesh=replace(coarse.mesh, normals=None))
         self._show(_with(self._fine, piece), _Rough(bricks[count:], coarse, coarseness))
 
-    def _mesh(self, bricks: Array, coarseness: int, patient: bool = False) -> Steps[Piece | None]:
+    def _affordable(self, budgets: float) -> int:
+        """How many bricks, at full detail."""
+        return 1 + int(self.pace.work(budgets) / work_of(1, self.settings.style, None))
+
+    def _mesh(
+        self, bricks: Array, coarseness: int | None, patient: bool = False
+    ) -> Steps[Piece | None]:
         """None if it proves far slower than the pace foretold, and could be coarser."""
         assert self._region
-        steps, seconds = self._region.mesh(bricks, coarseness), 0.0
+        steps = self._region.rough(bricks, coarseness) if coarseness else self._region.mesh(bricks)
+        work, seconds = work_of(len(bricks), self.settings.style, coarseness), 0.0
+        limit = self.pace.quickest + _PATIENCE * self.pace.budget
         while True:
             start = time.perf_counter()
             try:
                 done = next(steps) or 0.0
             except StopIteration as end:
-                self.pace.learn(len(bricks), coarseness, seconds + time.perf_counter() - start)
+                self.pace.learn(work, seconds + time.perf_counter() - start)
                 mesh, keys = end.value
                 return Piece(mesh, keys, self._setting)
             seconds += time.perf_counter() - start
-            if seconds > _PATIENCE * self.pace.budget and done < 0.5 and coarseness < 8:
-                self.pace.gave_up(len(bricks), coarseness, seconds / max(done, 0.2))
-                if not patient:
-                    return None
+            if seconds > limit and done < 0.5 and coarseness != 8 and not patient:
+                self.pace.gave_up(work, seconds / max(done, 0.2))
+                return None
             yield None
-
-    def _coarse(self, mesh: Mesh, bricks: Array) -> Piece | None:
-        """As triangles, and without those that stick out of the bricks."""
-        assert self._region
-        each = mesh.faces.shape[1] - 2
-        materials = None if mesh.materials is None else np.repeat(mesh.materials, each)
-        mesh = replace(mesh, faces=mesh.triangles(), materials=materials, normals=None)
-        keys = self._region.bricks_of(centroids(mesh.vertices, mesh.faces))
-        rows = np.flatnonzero(among(keys, bricks))
-        return Piece(selected(mesh, rows)[0], keys[rows], self._setting) if len(rows) else None
 
     def _show(self, fine: list[Piece], rough: _Rough) -> None:
         self._fine, self._rough, self.pieces = fine, rough, fine
@@ -165,7 +171,7 @@ class Drag:
         cell = rough.coarseness * self._setting.cell
         mesh = banded(coarse, hole(fine), cell) if fine else coarse.mesh
         if len(mesh.faces):
-            self.pieces = [*fine, Piece(mesh, _NONE, self._setting)]
+            self.pieces = [*fine, Piece(mesh, _NONE, replace(self._setting, sharp=False))]
 
     def _remake(self, shape: Shape) -> Steps[None]:
         job = MeshJob(shape, coarse_settings(self.settings, self.pace))
@@ -186,7 +192,8 @@ def coarse_settings(settings: Settings, pace: Pace) -> Settings:
 
 
 def _without(pieces: list[Piece], bricks: Array) -> list[Piece]:
-    return [rest for piece in pieces if (rest := piece.without(bricks))]
+    reached = set(having(pieces, [piece.bricks for piece in pieces], bricks))
+    return [rest for p in pieces if (rest := p.without(bricks) if p in reached else p)]
 
 
 def _with(pieces: list[Piece], new: Piece) -> list[Piece]:
@@ -200,5 +207,5 @@ def _made_ready(pieces: list[Piece]) -> Steps[None]:
     """Fill their caches here, where it can be done in steps."""
     for piece in pieces:
         if "shown" not in vars(piece):
-            _ = piece.shown, piece.bricks, piece.rim_places
+            _ = piece.shown
             yield None

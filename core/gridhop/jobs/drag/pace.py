@@ -2,33 +2,47 @@
 
 from dataclasses import dataclass
 
-_WORK = {1: 1.0, 2: 0.3, 4: 0.12, 8: 0.06}  # for a brick at each coarseness
-_OVERHEAD, _MOST_OVERHEAD = 40.0, 0.008  # of any call: in bricks, and at most in seconds
+_ROUGH = {1: 1.0, 2: 0.4, 4: 0.2, 8: 0.12}  # the work for a brick at each coarseness
+_STYLES = {"triangles": 1.0, "quads": 3.0, "sharp": 5.0}  # and at full detail, with its neighbours
+_TELLING = 100  # bricks, from which a time says as much about each as about the overhead
 _USUAL, _COARSEST = 48, 24  # cells across a whole model
 _BEARABLE = 3.0  # budgets that are worth waiting for, where the next coarser form is ugly
 
 
+def work_of(bricks: int, style: str, coarseness: int | None) -> float:
+    """A coarseness of None is for the model's own style, and any other for plain triangles."""
+    return bricks * (_STYLES[style] if coarseness is None else _ROUGH[coarseness])
+
+
 @dataclass
 class Pace:
-    budget: float = 0.03  # seconds
-    brick: float = 1.5e-4  # seconds for one at full resolution
+    """A patch takes some overhead, which coarser cells would not save, and then time by its work."""
+
+    budget: float = 0.025  # seconds, for the work
+    brick: float = 1e-4  # seconds for a unit of it
+    quickest: float = 0.01  # seconds, of the recent patches
     resolution: int = _USUAL  # for when the whole model must be remade
 
-    def bricks(self, budgets: float) -> int:
-        """How many can be meshed at full resolution in that time."""
-        return int(budgets * self.budget / self.brick)
+    def work(self, budgets: float) -> float:
+        """How much can be done in that time."""
+        return budgets * self.budget / self.brick
 
-    def coarseness(self, bricks: int) -> int:
-        limits = {1: 1.0, 2: 1.0, 4: _BEARABLE}
-        return next((c for c, n in limits.items() if bricks * _WORK[c] <= self.bricks(n)), 8)
+    def coarseness(self, bricks: int, style: str) -> int | None:
+        for coarseness, budgets in ((None, 1.0), (1, 1.5), (2, 1.5), (4, _BEARABLE)):
+            if work_of(bricks, style, coarseness) <= self.work(budgets):
+                return None if coarseness == 1 and style == "triangles" else coarseness
+        return 8
 
-    def learn(self, bricks: int, coarseness: int, seconds: float) -> None:
-        """Half way, to ride out a single slow frame."""
-        self.brick = (self.brick * _for_a_brick(bricks, coarseness, seconds)) ** 0.5
+    def learn(self, work: float, seconds: float) -> None:
+        """Part of the way, to ride out a single slow frame."""
+        self.quickest = min(1.1 * self.quickest + 1e-4, seconds)
+        seen = max(seconds - 0.8 * self.quickest, 1e-6) / max(work, 1)
+        trust = 1 if seconds > self.quickest + 2 * self.budget else work / (work + _TELLING)
+        self.brick *= (seen / self.brick) ** (trust / 2)
 
-    def gave_up(self, bricks: int, coarseness: int, seconds: float) -> None:
-        """The work would have taken this long."""
-        self.brick = max(self.brick, _for_a_brick(bricks, coarseness, seconds))
+    def gave_up(self, work: float, seconds: float) -> None:
+        """It would have taken this long."""
+        self.brick = max(self.brick, seconds / max(work, 1))
 
     def learn_whole(self, seconds: float) -> None:
         """Time goes as the square of the resolution."""
@@ -36,8 +50,3 @@ class Pace:
         wanted = max(fluid, min(fluid * _BEARABLE**0.5, _USUAL), _COARSEST)
         if abs(wanted / self.resolution - 1) > 0.1:
             self.resolution = round(min(max(wanted, 0.7 * self.resolution), 1.2 * self.resolution))
-
-
-def _for_a_brick(bricks: int, coarseness: int, seconds: float) -> float:
-    work = max(bricks, 1) * _WORK[coarseness]
-    return max(seconds / (work + _OVERHEAD), (seconds - _MOST_OVERHEAD) / work, 1e-7)

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gridhop.arrays import Array, groups
+from gridhop.arrays import Array, gather, groups, starts_of
 from gridhop.jobs.drag.shading import normal_sums, shaded
-from gridhop.jobs.drag.surgery import among, joined, selected
+from gridhop.jobs.drag.surgery import among, joined, renumbered, selected
 from gridhop.mesh import Mesh
 from gridhop.meshing.edges import Edges, following, number_edges
 from gridhop.steps import Steps
@@ -72,6 +72,12 @@ class Piece:
     def rim_places(self) -> Array:
         return self.setting.places(self.rim.vertices)
 
+    @cached_property
+    def rim_sides(self) -> Array:
+        """A number for each edge of the rim, which is the same for the edge that meets it."""
+        start, end = gather(self.rim_places, self.rim.faces).T
+        return np.asarray(np.minimum(start, end) * _MIX[0] + np.maximum(start, end))
+
     def rim_vertices(self) -> Array:
         return np.unique(self.mesh.faces.ravel()[self.open_corners])
 
@@ -87,13 +93,20 @@ class Piece:
             return None if lost.all() else self
         mesh, gone = self.mesh, among(self.keys, self.bricks[lost])
         normals = np.zeros_like(mesh.vertices) if mesh.normals is None else mesh.normals.copy()
-        kept, used = selected(mesh, np.flatnonzero(~gone))
+        rows = np.flatnonzero(~gone)
+        kept, used = selected(mesh, rows)
         touched = np.zeros(len(normals), bool)
         touched[mesh.faces[gone]] = True
         cut = used[touched[used]]
         cut = cut[~normals[cut].any(axis=1)]
         normals[cut] = normal_sums(mesh, cut)
-        return Piece(replace(kept, normals=normals[used]), self.keys[~gone], self.setting)
+        rest = Piece(replace(kept, normals=gather(normals, used)), self.keys[rows], self.setting)
+        of_corners, edges = renumbered(gather(self.edges.of_corners, rows), len(self.edges.ends))
+        numbers = np.empty(len(normals), np.int32)
+        numbers[used] = np.arange(len(used), dtype=np.int32)
+        ends = gather(numbers, gather(self.edges.ends, edges))
+        vars(rest).update(edges=Edges(ends, of_corners), bricks=self.bricks[~lost])
+        return rest
 
 
 def tiled(mesh: Mesh, keys: Array, tiles: Array, setting: Setting) -> Steps[list[Piece]]:
@@ -127,6 +140,15 @@ def fitted(piece: Piece, others: Sequence[Piece]) -> Piece:
     return piece.pinned(normals)
 
 
+def having(pieces: Sequence[Piece], values: list[Array], ordered: Array) -> list[Piece]:
+    """Those that have any of their values in a sorted array."""
+    if not pieces:
+        return []
+    found = np.flatnonzero(among(np.concatenate(values), ordered))
+    tallies = np.diff(np.searchsorted(found, starts_of(np.array([len(v) for v in values]))))
+    return [pieces[i] for i in np.flatnonzero(tallies)]
+
+
 def merged(pieces: Sequence[Piece]) -> Piece:
     keys = np.concatenate([piece.keys for piece in pieces])
     return Piece(joined([piece.mesh for piece in pieces]), keys, pieces[0].setting)
@@ -134,11 +156,12 @@ def merged(pieces: Sequence[Piece]) -> Piece:
 
 def hole(pieces: Sequence[Piece]) -> Mesh:
     """The parts of their rims that no other of them meets, welded."""
-    rims = joined([piece.rim for piece in pieces])
-    places = np.concatenate([piece.rim_places for piece in pieces])
-    start, end = places[rims.faces.T]
-    rows = np.flatnonzero(~among(start * _MIX[0] + end, np.sort(end * _MIX[0] + start)))
-    rims, used = selected(rims, rows)
+    sides, counts = np.unique(np.concatenate([p.rim_sides for p in pieces]), return_counts=True)
+    unmet = sides[counts & 1 == 1]
+    beside = having(pieces, [piece.rim_sides for piece in pieces], unmet) or pieces[:1]
+    rows = np.flatnonzero(among(np.concatenate([piece.rim_sides for piece in beside]), unmet))
+    rims, used = selected(joined([piece.rim for piece in beside]), rows)
+    places = np.concatenate([piece.rim_places for piece in beside])
     _, first, welded = np.unique(places[used], return_index=True, return_inverse=True)
     faces = first[welded][rims.faces].astype(np.int32)
     return selected(replace(rims, faces=faces), np.flatnonzero(faces[:, 0] != faces[:, 1]))[0]

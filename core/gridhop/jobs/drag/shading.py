@@ -14,7 +14,7 @@ import numpy as np
 from gridhop.arrays import Array, gather
 from gridhop.jobs.drag.surgery import components, selected, totals, with_faces, with_vertices
 from gridhop.mesh import Mesh
-from gridhop.meshing.edges import CREASE, Edges, number_edges
+from gridhop.meshing.edges import CREASE, Edges, following, number_edges
 
 _SPECK = 1 / 32  # of a cell, across
 _WEIGHT = math.pi / 2  # a speck's angle at its vertex
@@ -33,7 +33,7 @@ def normal_sums(mesh: Mesh, wanted: Array) -> Array:
     ring = [gather(mesh.vertices, flat[first + (turn + i) % sides]) for i in range(sides)]
     ahead, behind = unit(ring[1] - ring[0]), unit(ring[-1] - ring[0])
     angles = np.arccos(_dot(ahead, behind).clip(-1, 1))
-    return totals(labels[corners], _facing(ring) * angles[:, None], len(wanted))
+    return totals(labels[corners], facing_of(ring) * angles[:, None], len(wanted))
 
 
 def shaded(mesh: Mesh, edges: Edges, sharp: bool, cell: float) -> tuple[Mesh, Edges]:
@@ -42,7 +42,7 @@ def shaded(mesh: Mesh, edges: Edges, sharp: bool, cell: float) -> tuple[Mesh, Ed
         mesh, edges = split, number_edges(split.faces, len(split.vertices))
     if mesh.normals is None:
         return mesh, edges
-    pinned = np.flatnonzero(_dot(mesh.normals, mesh.normals))
+    pinned = np.flatnonzero(_dot(mesh.normals, mesh.normals) > 0)
     sums, normals = normal_sums(mesh, pinned), unit(mesh.normals[pinned])
     along = _dot(sums, normals)
     astray = sums - along[:, None] * normals
@@ -65,7 +65,7 @@ def _with_specks(
     points = (mesh.vertices[at, None] + arms).reshape(-1, 3)
     tips = len(mesh.vertices) + np.arange(len(points)).reshape(arms.shape[:2])
     faces = np.column_stack([at, tips]).astype(np.int32)
-    ends = np.stack([faces, np.roll(faces, -1, axis=1)], axis=-1).reshape(-1, 2)
+    ends = np.column_stack([faces.ravel(), following(faces)])
     numbers = len(edges.ends) + np.arange(faces.size, dtype=np.int32).reshape(faces.shape)
     mesh = with_faces(with_vertices(mesh, np.repeat(at, arms.shape[1]), points), faces)
     return mesh, Edges(np.concatenate([edges.ends, ends]), np.vstack([edges.of_corners, numbers]))
@@ -77,7 +77,7 @@ def _split_creases(mesh: Mesh, edges: Edges) -> Mesh:
     corners, of_corners = np.arange(len(flat)), edges.of_corners.ravel()
     one, other = np.empty((2, len(edges.ends)), np.intp)
     one[of_corners], other[of_corners[::-1]] = corners, corners[::-1]
-    facing = _facing([gather(mesh.vertices, corner) for corner in mesh.faces.T])
+    facing = facing_of([gather(mesh.vertices, corner) for corner in mesh.faces.T])
     smooth = _dot(gather(facing, one // sides), gather(facing, other // sides)) >= math.cos(CREASE)
     if smooth.all():
         return mesh
@@ -103,7 +103,7 @@ def unit(vectors: Array) -> Array:
     return np.asarray(vectors / lengths[:, None])
 
 
-def _facing(ring: list[Array]) -> Array:
+def facing_of(ring: list[Array]) -> Array:
     """Unit normals of triangles or quads, from each of their corners' positions in turn."""
     return unit(_cross(ring[2] - ring[0], ring[-1] - ring[1]))
 

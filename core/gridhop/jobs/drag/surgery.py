@@ -11,21 +11,28 @@ from gridhop.mesh import Mesh
 _UNPAINTED = 0.8
 
 
+def renumbered(indices: Array, count: int) -> tuple[Array, Array]:
+    """Indices below `count`, numbered afresh from 0, and the index that each number stands for."""
+    flat = indices.ravel().astype(np.intp)
+    numbers = np.empty(count, np.int32)
+    if count < 2 * len(flat):
+        present = np.zeros(count, bool)
+        present[flat] = True
+        used = np.flatnonzero(present)
+    else:  # so few of them that the others must cost nothing
+        numbers[flat] = places = np.arange(len(flat), dtype=np.int32)
+        used = flat[gather(numbers, flat) == places]
+    numbers[used] = np.arange(len(used), dtype=np.int32)
+    return gather(numbers, flat).reshape(indices.shape), used
+
+
 def selected(mesh: Mesh, rows: Array) -> tuple[Mesh, Array]:
     """These faces with the vertices that they use, and the numbers that those had."""
-    faces = gather(mesh.faces, rows)
-    corners = faces.ravel().astype(np.intp)
-    places, numbers = (
-        np.arange(len(corners), dtype=np.int32),
-        np.empty(len(mesh.vertices), np.int32),
-    )
-    numbers[corners] = places
-    used = corners[gather(numbers, corners) == places]
-    numbers[used] = places[: len(used)]
+    faces, used = renumbered(gather(mesh.faces, rows), len(mesh.vertices))
     return replace(
         mesh,
         vertices=gather(mesh.vertices, used),
-        faces=gather(numbers, corners).reshape(faces.shape),
+        faces=faces,
         colors=None if mesh.colors is None else gather(mesh.colors, used),
         normals=None if mesh.normals is None else gather(mesh.normals, used),
         materials=None if mesh.materials is None else mesh.materials[rows],
