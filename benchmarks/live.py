@@ -58,7 +58,7 @@ def settle(model: Any) -> None:
 
 
 def drag(model: Any, shape: Any, stride: float) -> Iterator[tuple[float, bool, bool]]:
-    """From rest and back: each step's seconds, and whether it came at full resolution and in style."""
+    """From rest and back: each step's seconds, and whether it had full resolution, and style."""
     home, uid = shape.location.copy(), model.session_uid
     for _ in range(STEPS):
         start = time.perf_counter()

@@ -249,16 +249,19 @@ def _plan(model: Object, depsgraph: Depsgraph | None = None, resting: bool = Fal
             work = _prepare(model, target)
         elif running and running.target.key == target.key and not resting and not asked:
             work = running if running.stage != Stage.PREPARE else _next(model, target)
-        elif asked or tree.data(model).live:
-            # While pieces are up, the mesh under them is checked only before it is replaced.
-            if overlay.is_up(model) or not remeshing.has_hand_edits(model):
-                work = _next(model, target, resting or asked)
+        elif (asked or tree.data(model).live) and _is_free(model):
+            work = _next(model, target, resting or asked)
     if work:
         works[uid] = work
     else:
         following.end(model)
     if before != (status.error, status.outdated, status.edited):
         display.refresh()
+
+
+def _is_free(model: Object) -> bool:
+    """While pieces are up, the mesh under them is checked only before it is replaced."""
+    return overlay.is_up(model) or not remeshing.has_hand_edits(model)
 
 
 def _prepare(model: Object, target: Target) -> Work | None:

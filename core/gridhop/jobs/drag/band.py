@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, ranges
+from gridhop.arrays import CORNERS, Array, gather, ranges
 from gridhop.jobs.drag.pieces import Piece
 from gridhop.jobs.drag.shading import facing_of, normal_sums, unit
 from gridhop.jobs.drag.surgery import (
@@ -42,7 +42,7 @@ def banded(coarse: Piece, hole: Mesh, cell: float) -> Mesh:
     starts = np.concatenate([mesh.faces.ravel()[corners], sides[:, 0], band.ravel()])
     ends = np.concatenate([following(mesh.faces)[corners], sides[:, 1], following(band)])
     whole = _with_lids(with_faces(whole, band), *_unpaired(starts, ends))
-    _face_outward(whole, len(mesh.faces) + len(sides))
+    _face_outward(whole)
     stand_ins = np.arange(len(sides)) + len(mesh.faces)
     return selected(whole, np.delete(np.arange(len(whole.faces)), stand_ins))[0]
 
@@ -54,7 +54,10 @@ def _drawn_back(mesh: Mesh, rim: Array) -> Mesh:
     vertices = mesh.vertices.copy()
     vertices[rim] = middles[rim] / np.bincount(corners, minlength=count)[rim, None]
     normals = np.zeros_like(vertices)
-    normals[rim] = normal_sums(mesh, rim)  # the band's slivers would spoil them
+    moved = np.zeros(count, bool)
+    moved[rim] = True
+    near = np.unique(mesh.faces[moved[mesh.faces].any(axis=1)])
+    normals[near] = normal_sums(mesh, near)  # before any face around them folds over
     return replace(mesh, vertices=vertices, normals=normals)
 
 
@@ -102,10 +105,12 @@ def _with_lids(mesh: Mesh, starts: Array, ends: Array) -> Mesh:
     return lidded
 
 
-def _face_outward(mesh: Mesh, first: int) -> None:
-    """Turn those of the last faces that have folded over. They would be drawn black."""
+def _face_outward(mesh: Mesh) -> None:
+    """Turn the faces that oppose the normals given at their corners. They would be drawn black."""
     assert mesh.normals is not None
-    faces = mesh.faces[first:]
+    a, b, c = gather(mesh.normals.any(axis=1), mesh.faces.T)
+    rows = np.flatnonzero(a & b & c)
+    faces = mesh.faces[rows]
     outward = unit(mesh.normals[faces.ravel()]).reshape(-1, 3, 3).sum(axis=1)
     folded = (facing_of(list(mesh.vertices[faces.T])) * outward).sum(axis=1) < 0
-    faces[folded] = faces[folded, ::-1]
+    mesh.faces[rows[folded]] = faces[folded, ::-1]

@@ -16,7 +16,7 @@ def work_of(bricks: int, style: str, coarseness: int | None) -> float:
 
 @dataclass
 class Pace:
-    """A patch takes some overhead, which coarser cells would not save, and then time by its work."""
+    """A patch takes some overhead, which coarser cells do not save, and then time by its work."""
 
     budget: float = 0.025  # seconds, for the work
     brick: float = 1e-4  # seconds for a unit of it

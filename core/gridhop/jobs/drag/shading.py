@@ -18,7 +18,7 @@ from gridhop.meshing.edges import CREASE, Edges, following, number_edges
 
 _SPECK = 1 / 32  # of a cell, across
 _WEIGHT = math.pi / 2  # a speck's angle at its vertex
-_MOST_TILT = 1.4  # how much of that can go sideways
+_MOST_TILT, _LEAST_PUSH = 1.4, 0.7  # how much of that can go sideways, and what is then left
 _UNSEEN = 0.002  # radians
 
 
@@ -47,7 +47,8 @@ def shaded(mesh: Mesh, edges: Edges, sharp: bool, cell: float) -> tuple[Mesh, Ed
     along = _dot(sums, normals)
     astray = sums - along[:, None] * normals
     sizes = np.sqrt(_dot(astray, astray))
-    counts = np.ceil(sizes / _MOST_TILT).astype(np.intp) * (sizes > _UNSEEN * along)
+    needed = np.maximum(sizes / _MOST_TILT, (_LEAST_PUSH - along) / _LEAST_PUSH)
+    counts = np.ceil(needed).astype(np.intp) * (sizes > _UNSEEN * along)
     if sharp:  # so far astray, there is a crease just beyond the cut
         counts *= sizes < math.tan(0.4 * CREASE) * along
     each = np.repeat(np.arange(len(pinned)), counts)
