@@ -21,6 +21,11 @@ _SQUARELY = 0.7  # the cosine between a triangle's normal and the field's, under
 SOUND, ASKEW, FOLDED, SLIVER = range(4)
 
 
+def dot(a: Array, b: Array) -> Array:
+    """Along the first axis. `sum` and `einsum` round differently for one column than for many."""
+    return np.asarray(a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
+
+
 def meet(squares: Triple, products: Triple, pulls: Triple) -> Triple:
     """Solve the normal equations, damped and repeated: like a pseudo-inverse, with no branch.
 
@@ -69,13 +74,16 @@ def moves(loops: Loops, centres: Array, points: Array, normals: Array) -> Array:
     sums = np.empty((9, len(loops.sizes)), np.float32)  # in order of size, until the end
     places, done = np.empty(len(loops.sizes), np.intp), 0
     for which, members in by_size(loops):
-        x, y, z = unit = gather_columns(normals, members)
-        offsets = gather_columns(points, members)
+        unit, offsets = gather_columns(normals, members), gather_columns(points, members)
         offsets -= gather_columns(centres, which)[:, None]
-        gaps = np.einsum("ijk,ijk->jk", unit, offsets)
-        pairs = ((x, x), (y, y), (z, z), (y, z), (x, z), (x, y), (x, gaps), (y, gaps), (z, gaps))
-        for row, (a, b) in zip(sums[:, done : done + len(which)], pairs, strict=True):
-            np.einsum("jk,jk->k", a, b, out=row)
+        terms = np.empty((9, *members.shape), np.float32)
+        np.square(unit, out=terms[:3])
+        for row, (a, b) in enumerate(((1, 2), (0, 2), (0, 1)), 3):
+            np.multiply(unit[a], unit[b], out=terms[row])
+        np.multiply(unit, dot(unit, offsets), out=terms[6:])
+        total = np.add(terms[:, 0], terms[:, 1], out=sums[:, done : done + len(which)])
+        for member in range(2, len(members)):
+            total += terms[:, member]
         places[which], done = np.arange(done, done + len(which)), done + len(which)
     return np.stack([gather(row, places) for row in meet(*sums.reshape(3, 3, -1))])
 

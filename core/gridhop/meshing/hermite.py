@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array, gather_columns, spans
+from gridhop.meshing.contour import dot
 from gridhop.meshing.probe import Probe
 from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, in_steps
@@ -36,7 +37,7 @@ def tangent_planes(probe: Probe, surface: Surface, at_jumps: Array) -> Steps[Pla
 
     def settle(span: slice) -> None:
         value, gradient = found[0, span], found[1:, span]
-        steepness = np.sqrt(np.square(gradient).sum(axis=0)) + np.float32(1e-15)
+        steepness = np.sqrt(dot(gradient, gradient)) + np.float32(1e-15)
         gradient /= steepness
         outward = grid.cap_normals(points[:, span])
         capped = np.flatnonzero(outward.any(axis=0))
@@ -52,7 +53,8 @@ def tangent_planes(probe: Probe, surface: Surface, at_jumps: Array) -> Steps[Pla
 
 def _is_off(found: Array, cell: float) -> Array:
     with np.errstate(over="ignore"):
-        return np.asarray(np.square(found[0]) > np.square(found[1:] * (_CLOSE * cell)).sum(axis=0))
+        rise = found[1:] * (_CLOSE * cell)
+        return np.asarray(np.square(found[0]) > dot(rise, rise))
 
 
 def _refine(probe: Probe, points: Array, owners: Array, found: Array, off: Array) -> Steps[None]:

@@ -6,6 +6,7 @@ Triangles are split along a seam. Quads stay quads, and their vertices move onto
 import numpy as np
 
 from gridhop.arrays import Array, gather, spans
+from gridhop.meshing.grid import ranks_of
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.probe import Probe
 from gridhop.steps import Steps
@@ -82,11 +83,14 @@ def _seams(probe: Probe, starts: Array, ways: Array, own: Array, cells: Array) -
 def _split(probe: Probe, piece: Piece, own: Array, mixed: Array) -> Steps[tuple[Piece, Array]]:
     """With a vertex on each edge that a seam crosses; and for each face, the one it came from."""
     corners, count = gather(piece.faces, mixed).astype(np.int64), len(own)
-    ahead = corners[:, [1, 2, 0]]
-    keys = np.minimum(corners, ahead) * count + np.maximum(corners, ahead)
-    crossed = own[corners] != own[ahead]
+    # Number these corners as a whole mesh would, so that a part of one is split just the same.
+    involved, places = np.unique(corners, return_inverse=True)
+    order = np.argsort(ranks_of(piece.vertex_cells[involved]), kind="stable")
+    here = np.argsort(order)[places.reshape(corners.shape)].astype(np.int64)
+    ahead, crossed = here[:, [1, 2, 0]], own[corners] != own[corners[:, [1, 2, 0]]]
+    keys = np.minimum(here, ahead) * count + np.maximum(here, ahead)
     edges, numbers = np.unique(keys[crossed], return_inverse=True)
-    a, b = np.divmod(edges, count)
+    a, b = (involved[order[end]] for end in np.divmod(edges, count))
     starts, ways = piece.vertices[a], piece.vertices[b] - piece.vertices[a]
     shares = yield from _seams(probe, starts, ways, own[a], piece.vertex_cells[a])
     points = starts + shares[:, None] * ways
@@ -179,7 +183,8 @@ def _slide(probe: Probe, piece: Piece, own: Array, near: Array) -> Steps[Piece]:
     moves = np.minimum(shares, np.float32(_FARTHEST))[:, None] * ways
     # A cap's vertex stays in its plane.
     moves[probe.grid.cap_normals(starts.T).T != 0] = 0
-    order = np.lexsort((np.square(shares[:, None] * ways).sum(axis=1), numbers))
+    lengths = np.square(shares[:, None] * ways).sum(axis=1)
+    order = np.lexsort((piece.face_cells[near[which]], lengths, numbers))
     best = order[np.diff(numbers[order], prepend=-1) != 0]
     vertices, faces, moved = piece.vertices.copy(), piece.faces.copy(), np.zeros(len(own), bool)
     vertices[numbers[best]] += moves[best]

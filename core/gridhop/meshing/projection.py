@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridhop.arrays import Array, gather, gather_columns, spans
+from gridhop.meshing.contour import dot
 from gridhop.meshing.probe import Probe
 from gridhop.steps import Steps
 
@@ -37,7 +38,7 @@ def _project(probe: Probe, points: Array, cells: Array) -> Steps[Array]:
         found = yield from probe.gradients(here, cells)
         value, gradient = found[0], found[1:]
         with np.errstate(all="ignore"):  # where the field has no direction, nothing is kept
-            squared = np.square(gradient).sum(axis=0)
+            squared = dot(gradient, gradient)
             distance = abs(value) / np.sqrt(squared) / grid.cell
             low, high = grid.interiors(cells)
             onward = np.fmin(np.fmax(here - gradient * (value / squared), low), high)
