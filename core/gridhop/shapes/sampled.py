@@ -79,10 +79,9 @@ class _PointFunction:
 
 @dataclass(frozen=True)
 class _NetworkFunction:
-    """A network's raw value as a function of x, y and z arrays. The surface is at `level`."""
+    """A network's raw value as a function of x, y and z arrays."""
 
     network: Network
-    level: float
 
     thread_safe = True
 
@@ -103,7 +102,7 @@ class _NetworkFunction:
         if cells < _WORTH_INTERPOLATING:
             return _InterpolatedFunction(network, None)
         scale, most = network.scale, min(cells, 4096)
-        sampler = Interpolated(network, cell, scale, self.level, reach * scale, most)
+        sampler = Interpolated(network, cell, scale, network.level, reach * scale, most)
         return _InterpolatedFunction(network, sampler)
 
 
@@ -174,13 +173,17 @@ class Neural(Primitive):
 
     @cached_property
     def _raw(self) -> _NetworkFunction:
-        network = self.network
-        return _NetworkFunction(network, network.level + network.sign * network.scale * self.offset)
+        return _NetworkFunction(self.network)
+
+    @property
+    def reach(self) -> float:
+        """How far the surface lies from the network's own, which interpolation must know."""
+        return abs(self.offset)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         # Scaled to about a distance, so that blends and offsets have their usual sizes.
         raw, network = call(self._raw, x, y, z), self.network
-        return defined((raw - self._raw.level) * (network.sign / network.scale))
+        return defined((raw - network.level) * (network.sign / network.scale) - self.offset)
 
     def slope(self) -> float:
         return self.network.slope / self.network.scale
