@@ -111,11 +111,14 @@ def _is_unknown(depsgraph: Depsgraph) -> bool:
 
 def _sort(depsgraph: Depsgraph) -> tuple[list[Object], list[Object], dict[Object, bool]]:
     """Ours that only moved, ours that changed otherwise, and whether each other one did."""
-    updates = {
-        update.id.original: update.is_updated_geometry or not update.is_updated_transform
-        for update in depsgraph.updates
-        if isinstance(update.id, Object)
-    }
+    updates = {}
+    for update in depsgraph.updates:
+        # When Blender rebuilds its graph it lists every object, with neither flag. A driven or
+        # keyed parameter shows no flag either.
+        if isinstance(block := update.id, Object) and (
+            update.is_updated_geometry or update.is_updated_transform or block.animation_data
+        ):
+            updates[block.original] = update.is_updated_geometry
     if _is_unknown(depsgraph):
         updates |= {obj: True for obj in depsgraph.scene.objects if tree.role(obj) != "NONE"}
     moved, reshaped, others = [], [], {}
@@ -132,7 +135,6 @@ def _mark(
 ) -> set[Object]:
     changes.moved.update(obj.session_uid for obj in moved)
     changes.stale.update(obj.session_uid for obj in reshaped)
-    # A model's own settings may be animated, and that counts as no change of geometry.
     changes.stale.update(o.session_uid for o in moved if o.animation_data)
     changed = {model for obj in (*moved, *reshaped) if (model := tree.model_of(obj))}
     for obj in (*reshaped, *(other for other, geometry in others.items() if geometry)):

@@ -8,7 +8,7 @@ from bpy.types import Context, Event
 from mathutils import Matrix
 
 from gridhop import GridhopError
-from gridhop.host import Array, FitJob, Neural, Scene
+from gridhop.host import FitJob, Neural, Scene
 
 from ..model import meshes, tree
 from .adding import start_model
@@ -65,13 +65,8 @@ class GRIDHOP_OT_fit(Stepped):
         location, rotation, _ = source.matrix_world.decompose()
         place = Matrix.LocRotScale(location, rotation, None)
         mesh = meshes.transformed(mesh, np.array(place.inverted() @ source.matrix_world))
-        surface = meshes.bvh_tree(mesh)
-
-        def closest(points: Array) -> Array:
-            return np.array([surface.find_nearest(point)[0][:] for point in points.tolist()])
-
         chosen = {name: getattr(self, name) for name in ("width", "layers", "effort")}
-        job = FitJob(mesh.vertices, mesh.faces, surface=closest, **chosen)
+        job = FitJob(mesh.vertices, mesh.faces, **chosen)
         yield from job
         shape = Neural(job.network, name=f"{source.name} network")
         model = start_model(context, Scene(shape), f"{source.name} fitted")

@@ -88,6 +88,9 @@ def test_random_edits_read_as_they_do_afresh(model):
         lambda obj: setattr(bpy.data.objects["Model"].location, "x", rng.random()),
         lambda obj: setattr(bpy.data.objects["Tube"].data.splines[0].points[0], "radius", 2),
         lambda obj: bpy.context.scene.frame_set(int(rng.integers(1, 9))),
+        lambda obj: setattr(obj.parent, rng.choice(["scale", "rotation_euler"]), rng.random(3) + 1),
+        lambda obj: setattr(obj.parent, "matrix_basis", np.eye(4).tolist()),
+        lambda obj: ops.group_shapes(),
         lambda obj: ops.add_modifier(kind="OFFSET"),
         lambda obj: ops.move_shape(direction=str(rng.choice(["UP", "OUT"]))),
         lambda obj: obj.hide_viewport or bpy.ops.object.duplicate(),
@@ -101,6 +104,7 @@ def test_random_edits_read_as_they_do_afresh(model):
         edits[number := rng.integers(len(edits))](obj)
         model = bpy.data.objects["Model"]
         assert current(model) == afresh(model), (step, number)
+    assert not any(obj.gridhop.is_property_set("applied") for obj in bpy.data.objects)
 
 
 def test_a_formula_in_a_text_block_is_always_read():
