@@ -194,7 +194,8 @@ class _Rereader(Reader):
         found, shapes = [], self.last.shapes
         for uid, index in self.layout.get(container.session_uid, ()):
             known = shapes.get(uid)
-            if known and not (uid in changes.stale or uid in changes.moved or uid in self.layout):
+            marked = uid in changes.stale or uid in changes.moved
+            if known and not marked and type(known.shape) is not Group:
                 found.append(known.joined)
             elif (obj := self.rows[index].object) and (shape := self._child(obj, container, depth)):
                 found.append(shape)

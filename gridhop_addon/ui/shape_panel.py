@@ -4,7 +4,7 @@ from typing import Any
 
 from gridhop.host import MODIFIERS, SHAPES, joining_params
 
-from ..model import copies, curves, declared, properties, tree, wires
+from ..model import changes, copies, curves, declared, properties, tree, wires
 from .widgets import Panel, error_of, fields, icon, paragraph
 
 _COLOR, _BOUNDS = ([p] for p in properties.MODEL_PARAMS)
@@ -96,6 +96,10 @@ def _draw_form(layout: Any, obj: Any) -> None:
         if not form.source:
             wide.prop(form, "text", text="")
         layout.prop(form, "source")
+        model = tree.model_of(obj)
+        known = model and changes.readings[model.session_uid].shapes.get(obj.session_uid)
+        for warning in getattr(known.shape, "warnings", ()) if known else ():
+            paragraph(layout, warning, "INFO")
         return
     fields(layout, form, kind.own_params())
     if curves.line_param(kind):

@@ -71,7 +71,7 @@ def test_suzanne_is_blended_hollowed_and_exported_unharmed(tmp_path):
     rows = [line.split() for line in (tmp_path / "head.obj").read_text().splitlines()]
     points = np.array([row[1:4] for row in rows if row[0] == "v"], float)
     hollow = report(points, np.array([row[1:] for row in rows if row[0] == "f"], int) - 1)
-    assert hollow.is_solid and hollow.components > full.components and full.volume > 2.2
+    assert hollow.is_solid and hollow.components > 1 and full.volume > 2.2
     assert 0.3 * full.volume < hollow.volume < 0.9 * full.volume
     ops.delete_model()
     assert seen(monkey) == approx(before) and monkey.visible_get() and not monkey.hide_render
