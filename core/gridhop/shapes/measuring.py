@@ -1,44 +1,38 @@
 """The true distance to any shape's surface: the signed distance to its own mesh."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gridhop import memory
 from gridhop.arrays import Array
 from gridhop.field.field import Field, sample_anywhere
-from gridhop.field.frame import EVERYWHERE, Frame
+from gridhop.field.frame import Frame
 from gridhop.field.nodes import Fold, Leaf, Node, bounding_box
 from gridhop.field.tighten import tighten
 from gridhop.meshing.calls import Calls
 from gridhop.meshing.grid import BRICK, Grid, unpack
-from gridhop.meshing.keytable import GOLDEN
 from gridhop.meshing.local import Kept, remesh
-from gridhop.meshing.piece import Piece
 from gridhop.meshing.pipeline import Model, Options, mesh_all
 from gridhop.shapes.exactness import exact_sides
 from gridhop.steps import Steps, finish
-from gridhop.surfaces import nearest
-from gridhop.surfaces.crossings import Columns, columns, leaned
+from gridhop.surfaces.layers import Layers, layers_of, moved, swollen
 from gridhop.surfaces.solid import NUMPY, Searches
-from gridhop.surfaces.triangles import corners_of
 
 SLOPE = 1.25  # a distance, give or take `_PLAY`
 _PLAY = 0.06  # in cells: how far the field may overrule the mesh, at the surface itself
 _FADE = 0.25  # in cells: the distance at which it has no say left
 _SNAP = 16  # cells to which a lattice's box is rounded, so that few edits move it
 _PHASE = np.array([0.382, 0.414, 0.436])  # in cells: no face at a round number meets the lattice
-_LAYERS = 6  # of changes, after which they are merged
+_REMEMBERED = 6  # earlier measures that a new one can be compared with
 _EDGE = 2.5  # cells: the length of a long edge
-_SPLITS = 3  # times that the box around a change is cut in two
+_NO_MESH = np.empty((0, 3), np.float32), np.empty((0, 3), np.int32)
 _NO_BOXES = np.empty((0, 2, 3))
 _STRAY = 5  # cells beyond a redone brick within which triangles may have changed
-_BYTES_PER_TRIANGLE = 400
 _ESTIMATE_CELLS = 160
 _TOO_STEEP = (
     "a shape with a shell or an offset is steeper than its stated slope, so a small separate part "
@@ -81,28 +75,16 @@ def lattice(box: Array, cell: float) -> Grid:
     return Grid((np.array([np.floor(ends[0]), np.ceil(ends[1])]) * _SNAP + _PHASE) * cell, cell)
 
 
-class Layer(NamedTuple):
-    """The mesh, as the points of one box need it."""
-
-    box: Array
-    tree: nearest.Tree | None = None  # of the triangles within reach
-    columns: Columns | None = None  # of those that a ray from the box can cross
-
-
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """A function of x, y and z arrays. Its size stops rising at `reach`, so an edit acts locally.
-
-    The newest layer that holds a point answers for it, and the last holds all.
-    """
+    """A function of x, y and z arrays. Its size has a limit, so an edit acts locally."""
 
     cost: ClassVar[int] = 3000  # in array operations, roughly
 
     core: Core
     field: Field | None  # given where gradients will be taken, which would show the mesh's facets
     grid: Grid
-    layers: tuple[Layer, ...]
-    reach: float
+    layers: Layers
     needed: float  # beyond this, only its sign is used
     changes: tuple[tuple[object, Array], ...] = ()  # earlier measures' marks, and where since
     doubts: tuple[str, ...] = ()
@@ -121,7 +103,7 @@ class Measure:
     def __call__(self, x: Array, y: Array, z: Array, searches: Searches = NUMPY) -> Array:
         stacked = np.stack(np.broadcast_arrays(x, y, z))
         points, cell = stacked.reshape(3, -1), self.grid.cell
-        values = self._to_mesh(searches, points)
+        values = self.layers.signed(points, searches)
         # Close by, the field over its own slope is truer than the mesh, and keeps the old surface.
         if self.field and len(near := np.flatnonzero(abs(values) < _FADE * cell)):
             step = max(cell / 16, 16 * self.grid.gap)
@@ -134,21 +116,6 @@ class Measure:
             values[near] = np.clip(field[0] / np.maximum(slopes, 1e-30), rough - play, rough + play)
         return values.reshape(stacked.shape[1:])
 
-    def _to_mesh(self, searches: Searches, points: Array) -> Array:
-        box = self.grid.box.astype(points.dtype)[:, :, None]
-        beyond = np.maximum(box[0] - points, points - box[1]).max(axis=0)
-        values = np.maximum(beyond, min(self.reach, 1e18))
-        waiting = beyond < self.reach
-        for (low, high), tree, crossings in self.layers:
-            held = waiting & ((points >= low[:, None]) & (points <= high[:, None])).all(axis=0)
-            waiting &= ~held
-            if held.any():
-                at = points.compress(held, axis=1).astype(np.float32)
-                gaps = np.sqrt(searches.squared(tree, at, self.reach)) if tree else values[held]
-                inside = searches.count(crossings, at) > 0 if crossings else False
-                values[held] = np.where(inside, -gaps, gaps)
-        return np.asarray(values)
-
 
 class Measurer:
     """Measures one shape after another, each time redoing only what lies near the change."""
@@ -156,7 +123,7 @@ class Measurer:
     def __init__(self, once: bool) -> None:
         self.last: Measure | None = None
         self._kept: Kept | None = None
-        self._vertices = np.empty((0, 3), np.float32)
+        self._vertices = _NO_MESH[0]
         self._once, self._calls = once, Calls(remembers=not once)
 
     def measure(
@@ -171,7 +138,7 @@ class Measurer:
             outcome = yield from mesh_all(model)
         else:
             outcome, kept, bricks = yield from remesh(self._kept, model)
-        vertices = outcome.piece.vertices if outcome.piece else self._vertices[:0]
+        mesh = (outcome.piece.vertices, outcome.piece.faces) if outcome.piece else _NO_MESH
         bind = None if options.backend.on_device else options.backend.bind
         field = Field(node, bind=bind) if takes_gradients(options) else None
         # Beyond what is needed, a value that rises a little further lets large boxes be hopped.
@@ -183,23 +150,21 @@ class Measurer:
             or last.needed != needed
             or bool(last.field) != bool(field)
         ):
-            layers: tuple[Layer, ...] = ((yield from _layer(outcome.piece, EVERYWHERE, 0, 0)),)
+            layers = yield from layers_of(*mesh, grid.box, reach)
         else:
             layers, boxes = last.layers, _NO_BOXES
             if len(bricks):
                 corners = unpack(bricks)
                 ends = np.column_stack([corners.min(axis=1), corners.max(axis=1) + BRICK])
-                redone = _swollen(grid.positions(ends).T, _STRAY * grid.cell)
-                boxes = _swollen(_moved(self._vertices, vertices, redone), _EDGE * grid.cell)
-                box = _swollen(redone, reach)
-                layers = yield from _relaid(layers, outcome.piece, box, reach, grid)
-            earlier = ((last.mark, _NO_BOXES), *last.changes[:_LAYERS])
-            boxes = _swollen(boxes, needed)
+                redone = swollen(grid.positions(ends).T, _STRAY * grid.cell)
+                boxes = swollen(moved(self._vertices, mesh[0], redone), needed + _EDGE * grid.cell)
+                layers = yield from layers.changed(*mesh, redone, 2 * _EDGE * grid.cell)
+            earlier = ((last.mark, _NO_BOXES), *last.changes[:_REMEMBERED])
             changes = tuple((mark, np.concatenate([since, boxes])) for mark, since in earlier)
         doubts = (_TOO_STEEP,) if outcome.recovered or outcome.excess > 1 else ()
         # All at once and last of all, as the steps may be dropped at any point.
-        self._kept, self._vertices = kept, vertices
-        self.last = Measure(core, field, grid, layers, reach, needed, changes, doubts)
+        self._kept, self._vertices = kept, mesh[0]
+        self.last = Measure(core, field, grid, layers, needed, changes, doubts)
         return self.last
 
 
@@ -223,72 +188,6 @@ def _plain(node: Node) -> Node:
 
 
 _plain_forms: WeakKeyDictionary[Node, Node] = WeakKeyDictionary()
-
-
-def _relaid(
-    layers: tuple[Layer, ...], mesh: Piece | None, box: Array, reach: float, grid: Grid
-) -> Steps[tuple[Layer, ...]]:
-    *recent, base = layers
-    if len(recent) >= _LAYERS:
-        box = _hull(box, *(layer.box for layer in recent))
-    shown = [layer for layer in recent if (_hull(box, layer.box) != box).any()]
-    return ((yield from _layer(mesh, box, reach, 2 * _EDGE * grid.cell)), *shown, base)
-
-
-def _layer(mesh: Piece | None, box: Array, reach: float, edge: float) -> Steps[Layer]:
-    """No triangle reaches further than `edge` from its first corner."""
-    if mesh is None:
-        return Layer(box)
-    size = len(mesh.faces) * _BYTES_PER_TRIANGLE
-    memory.check(size, "measuring a shell or an offset", "lower the resolution")
-    points, near, crossed = np.ascontiguousarray(mesh.vertices.T), mesh.faces, mesh.faces
-    if np.isfinite(box).all():
-        near = near.compress(_holds(_swollen(box, reach + edge), points)[near[:, 0]], axis=0)
-        shadow = np.array(leaned(_swollen(box, edge).T)).T
-        shadow[1, 2] = np.inf
-        crossed = crossed.compress(_holds(shadow, leaned(points))[crossed[:, 0]], axis=0)
-    triangles = corners_of(points, near.T)
-    tree = (yield from nearest.build(triangles)) if len(near) else None
-    triangles = triangles if crossed is near else corners_of(points, crossed.T)
-    return Layer(box, tree, (yield from columns(triangles)) if len(crossed) else None)
-
-
-def _holds(box: Array, points: Iterable[Array]) -> Array:
-    ends = zip(box.T.tolist(), points, strict=True)
-    return np.asarray(
-        np.all([(axis >= low) & (axis <= high) for (low, high), axis in ends], axis=0)
-    )
-
-
-def _moved(before: Array, after: Array, box: Array) -> Array:
-    """(n, 2, 3) boxes around the vertices within the box that only one of two meshes has."""
-    points = np.concatenate(
-        [mesh.compress(_holds(box, mesh.T), axis=0) for mesh in (before, after)]
-    )
-    x, y, z = points.view(np.uint32).T.astype(np.uint64)
-    _, first, counts = np.unique(
-        (x * GOLDEN + y) * GOLDEN + z, return_index=True, return_counts=True
-    )
-    parts = [points[first[counts == 1]].T] if (counts == 1).any() else []
-    for _ in range(_SPLITS):  # an edit of a mirrored part acts in two places
-        parts = [half for part in parts for half in _halves(part)]
-    return np.array([[part.min(axis=1), part.max(axis=1)] for part in parts], float).reshape(
-        -1, 2, 3
-    )
-
-
-def _halves(points: Array) -> list[Array]:
-    axis = points[np.ptp(points, axis=1).argmax()]
-    low = axis < (axis.min() + axis.max()) / 2
-    return [points.compress(side, axis=1) for side in (low, ~low) if side.any()]
-
-
-def _swollen(box: Array, margin: float) -> Array:
-    return np.asarray(box + [[-margin], [margin]])
-
-
-def _hull(*boxes: Array) -> Array:
-    return np.array([np.min(boxes, axis=0)[0], np.max(boxes, axis=0)[1]])
 
 
 @dataclass(frozen=True)

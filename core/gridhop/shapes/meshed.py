@@ -54,10 +54,7 @@ def from_mesh(
 
 @dataclass(frozen=True)
 class MeshDistance:
-    """A function of x, y and z arrays, measured from the mesh's centre.
-
-    What is prepared is looked up each time: a tape may outlive its shape, and must not hold that.
-    """
+    """A function of x, y and z arrays, measured from the mesh's centre."""
 
     mesh: MeshData
     sheet: bool

@@ -6,4 +6,5 @@ winding    the winding number, by counting `crossings` and summing solid `angles
 exposed    the faces that part the inside from the outside
 nearest    exact distances to a set of triangles
 solid      all of these together: the signed distance
+layers     the same for a closed mesh that is edited a part at a time
 """

@@ -37,6 +37,7 @@ class MeshData:
         if (self.box[0] == self.box[1]).sum() > 1:
             raise GridhopError("the mesh's faces have no area")
         self.digest = self._hash()
+        self.prepared: dict[bool, Any] = {}  # for `solid.prepare` to keep its results in
         for array in self._arrays.values():
             array.flags.writeable = False
 
@@ -46,6 +47,9 @@ class MeshData:
             digest.update(f"{array.dtype.str}{array.shape}".encode())
             digest.update(array.data)
         return digest.hexdigest()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"prepared": {}}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, MeshData) and other.digest == self.digest

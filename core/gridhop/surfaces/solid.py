@@ -83,14 +83,20 @@ _kept: OrderedDict[tuple[str, bool], tuple[Solid, int]] = OrderedDict()
 
 
 def prepare(mesh: MeshData, sheet: bool = False) -> Steps[Solid]:
-    """As a `sheet`, the distance has no sign and every face counts. Recent results are kept."""
+    """As a `sheet`, the distance has no sign and every face counts.
+
+    The result lasts as long as the mesh, and a while longer for the sake of an equal one.
+    """
+    if sheet in mesh.prepared:
+        solid: Solid = mesh.prepared[sheet]
+        return solid
     key = mesh.digest, sheet
     held = _kept.pop(key, None)
     if held is None:
         count = len(mesh.faces)
         memory.check(count * _BYTES_PER_FACE, f"a mesh of {count:,} triangles", "decimate it")
         held = (yield from _prepare(mesh, sheet)), (count + _MOST_PIECES) * _BYTES_KEPT
-    _kept[key] = held
+    _kept[key], mesh.prepared[sheet] = held, held[0]
     allowed = min(memory.budget() / 8, 5e8)
     while len(_kept) > 1 and sum(size for _, size in list(_kept.values())) > allowed:
         _kept.popitem(last=False)
