@@ -194,6 +194,9 @@ def _is_sampled(entries: dict[str, Entry]) -> bool:
     if any(min(entry.shape) > 4 for entry in matrices):
         return False
     best = entries[names[0]].size
+    sides = _as_lattice(entries[names[0]].shape) or (1,)
+    if max(sides) > 64 * min(sides) and any(entry.size > 6 for entry in matrices):
+        return False  # the tables of a hash grid, with a linear decoder
     return bool(_FIELD_NAMES.search(names[0])) or all(entry.size <= best for entry in matrices)
 
 

@@ -18,6 +18,7 @@ from gridhop.meshing.calls import Calls
 from gridhop.meshing.grid import BRICK, Grid, unpack
 from gridhop.meshing.local import Kept, remesh
 from gridhop.meshing.pipeline import Model, Options, mesh_all
+from gridhop.meshing.thin import advise
 from gridhop.shapes.exactness import exact_sides
 from gridhop.steps import Steps, finish
 from gridhop.surfaces.layers import Layers, layers_of, moved, swollen
@@ -34,10 +35,6 @@ _NO_MESH = np.empty((0, 3), np.float32), np.empty((0, 3), np.int32)
 _NO_BOXES = np.empty((0, 2, 3))
 _STRAY = 5  # cells beyond a redone brick within which triangles may have changed
 _ESTIMATE_CELLS = 160
-_TOO_STEEP = (
-    "a shape with a shell or an offset is steeper than its stated slope, so a small separate part "
-    "may be missing: raise lipschitz (for a network, slope)"
-)
 
 
 class Core:
@@ -87,7 +84,8 @@ class Measure:
     layers: Layers
     needed: float  # beyond this, only its sign is used
     changes: tuple[tuple[object, Array], ...] = ()  # earlier measures' marks, and where since
-    doubts: tuple[str, ...] = ()
+    too_steep: bool = False  # as in `Stats`
+    finer: float = 1.0  # how many times finer a lattice would keep a part that this one lost
 
     @cached_property
     def mark(self) -> object:
@@ -144,12 +142,8 @@ class Measurer:
         # Beyond what is needed, a value that rises a little further lets large boxes be hopped.
         reach = needed + float((grid.box[1] - grid.box[0]).max()) / 24
         changes: tuple[tuple[object, Array], ...] = ()
-        if (
-            last is None
-            or bricks is None
-            or last.needed != needed
-            or bool(last.field) != bool(field)
-        ):
+        alike = last and (last.needed, bool(last.field)) == (needed, bool(field))
+        if not last or not alike or bricks is None:
             layers = yield from layers_of(*mesh, grid.box, reach)
         else:
             layers, boxes = last.layers, _NO_BOXES
@@ -161,10 +155,14 @@ class Measurer:
                 layers = yield from layers.changed(*mesh, redone, 2 * _EDGE * grid.cell)
             earlier = ((last.mark, _NO_BOXES), *last.changes[:_REMEMBERED])
             changes = tuple((mark, np.concatenate([since, boxes])) for mark, since in earlier)
-        doubts = (_TOO_STEEP,) if outcome.recovered or outcome.excess > 1 else ()
+        too_steep, advice = (
+            bool(outcome.recovered or outcome.excess > 1),
+            advise(outcome.evidence, grid),
+        )
+        finer = advice.resolution / max(grid.cells) if advice else 1.0
         # All at once and last of all, as the steps may be dropped at any point.
         self._kept, self._vertices = kept, mesh[0]
-        self.last = Measure(core, field, grid, layers, needed, changes, doubts)
+        self.last = Measure(core, field, grid, layers, needed, changes, too_steep, finer)
         return self.last
 
 

@@ -25,6 +25,11 @@ _NEAR = 3  # cells from a surface within which values place it
 _FEWEST_CELLS = 32  # along a measured shape, however small it is
 _THINNEST = 3  # cells across its box, for a plate, as far as `_FINEST` allows
 _FINEST = 2  # times the lattice's own number of cells
+_FINEST_FOR_PARTS, _MOST_CELLS = 8, 640  # limits on refining it for a thin part that grows
+_TOO_STEEP = (
+    "a shape with a shell or an offset is steeper than its stated slope, so a small separate part "
+    "may be missing: raise lipschitz (for a network, slope)"
+)
 
 
 @dataclass
@@ -33,43 +38,91 @@ class _Demand:
 
     cell: float = math.inf
     depth: float = 0.0
+    grows: bool = False
+    hollow: bool = False
     boxes: list[Array] = field(default_factory=list)
 
 
 class _Kept:
+    """The work on one shape, on one lattice."""
+
     def __init__(self, once: bool) -> None:
         self.measurer = Measurer(once)
         self.within: dict[Any, Any] | None = None if once else {}
-        self.doubts: list[str] = []
+        self.doubts = Doubts()  # of the walls and meshes within the shape
+
+
+@dataclass
+class Doubts:
+    texts: dict[str, None] = field(default_factory=dict)
+    finer: float = 1.0  # how many times finer a lattice would keep what a wall's shape lost
+
+    def add(self, other: "Doubts") -> None:
+        self.texts, self.finer = self.texts | other.texts, max(self.finer, other.finer)
 
 
 def resolve(
-    root: Node, grid: Grid, kept: dict[Any, Any] | None, options: Options, warnings: list[str]
+    root: Node,
+    grid: Grid,
+    kept: dict[Any, Any] | None,
+    options: Options,
+    warnings: list[str],
+    advised: list[int] | None = None,
 ) -> Steps[Node]:
     """The model with nothing slow left to do. What holds no wall stays the same object.
 
+    `advised` gets the resolution that a warning names, if one does.
     `kept` carries work from one form of a model to the next, and never changes the result.
     """
-    survey = _Survey(grid)
-    root = yield from quietly(survey.visit(root, 0.0))
-    warnings += [doubt for doubt in survey.doubts if doubt and doubt not in warnings]
+    doubts = Doubts()
+    root = yield from quietly(_resolve(root, grid, kept, options, doubts))
+    warnings += filter(None, doubts.texts)
+    if doubts.finer > 1:
+        resolution = 8 * math.ceil(max(grid.cells) * doubts.finer / 8)
+        warnings.append(
+            "a shape with a shell or an offset has a wall or part that is too thin to be measured, "
+            f"and is lost or torn; resolution {resolution} would keep it"
+        )
+        if advised is not None:
+            advised.append(resolution)
+    return root
+
+
+def _resolve(
+    root: Node, grid: Grid, kept: dict[Any, Any] | None, options: Options, doubts: Doubts
+) -> Steps[Node]:
+    survey = _Survey(grid, doubts)
+    root = yield from survey.visit(root, 0.0)
     once, kept = kept is None, {} if kept is None else kept
-    earlier: dict[Core, _Kept] = kept.get("walls", {})
+    earlier: dict[Core, tuple[_Kept, _Kept]] = kept.get("walls", {})
     # An edited shape takes over the work of one that is gone.
-    spare = (state for core, state in earlier.items() if core not in survey.demands)
-    states = {core: earlier.get(core) or next(spare, _Kept(once)) for core in survey.demands}
+    spare = (pair for core, pair in earlier.items() if core not in survey.demands)
+    states = {
+        core: earlier.get(core) or next(spare, (_Kept(once), _Kept(once)))
+        for core in survey.demands
+    }
     kept["walls"], measures = states, {}
     for core, demand in survey.demands.items():
-        steps = _measure(core, demand, max(grid.cells), states[core], options, warnings)
-        measures[core] = yield from quietly(steps)
+        needed = 2 ** (math.ceil(4 * math.log2(demand.depth)) / 4)  # rounded, to outlast edits
+        box, cell = _extent(core, demand, needed, max(grid.cells))
+        state, spare_state = states[core]
+        measure = yield from _measure(core, _lattice(box, cell), needed, state, options)
+        # A part that is too thin for the lattice is thick enough once it has grown.
+        most = min(_FINEST_FOR_PARTS, _MOST_CELLS / max(measure.grid.cells))
+        if demand.grows and 1 < measure.finer <= most:
+            finer, state = _lattice(box, measure.grid.cell / measure.finer / 1.1), spare_state
+            measure = yield from _measure(core, finer, needed, state, options)
+        measures[core] = measure
+        texts = {_TOO_STEEP * measure.too_steep: None}
+        doubts.add(Doubts(texts, measure.finer if demand.grows or demand.hollow else 1.0))
+        doubts.add(state.doubts)
     return with_walls(root, partial(_measured, measures=measures)) if measures else root
 
 
 class _Survey:
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, doubts: Doubts) -> None:
+        self.grid, self.doubts = grid, doubts
         self.demands: dict[Core, _Demand] = {}
-        self.doubts: dict[str, None] = {}
 
     def visit(self, node: Node, band: float) -> Steps[Node]:
         """Within `band` of this node's surface, blends and offsets above it use its values."""
@@ -96,13 +149,14 @@ class _Survey:
         elif isinstance(node.body, VolumeBody):
             yield from node.body.function.prepare()
         elif isinstance(node.body, MeshBody):
-            self.doubts[(yield from node.body.function.prepare()).doubt] = None
+            self.doubts.texts[(yield from node.body.function.prepare()).doubt] = None
 
     def _note(self, wall: Wall, frame: Frame, band: float) -> None:
         demand = self.demands.setdefault(wall.function.core, _Demand())
         demand.cell = min(demand.cell, self.grid.cell / _stretch(frame))
         depth = abs(wall.level) + (band + _NEAR * self.grid.cell) / frame.factor
         demand.depth = max(demand.depth, depth)
+        demand.grows, demand.hollow = demand.grows or wall.level > 0, demand.hollow or wall.hollow
         ends = np.isfinite(wall.function.core.box).all()
         demand.boxes.append(EVERYWHERE if ends and frame.outer else _within(frame, self.grid.box))
 
@@ -145,16 +199,8 @@ def _within(frame: Frame, box: Array) -> Array:
     return np.array([points.min(axis=0) - spare, points.max(axis=0) + spare])
 
 
-def _measure(
-    core: Core,
-    demand: _Demand,
-    resolution: int,
-    state: _Kept,
-    options: Options,
-    warnings: list[str],
-) -> Steps[Measure]:
-    # Sizes are rounded, so that they outlast most edits.
-    needed = 2 ** (math.ceil(4 * math.log2(demand.depth)) / 4)
+def _extent(core: Core, demand: _Demand, needed: float, resolution: int) -> tuple[Array, float]:
+    """The box in which to mesh a shape, and the size of the cells."""
     low, high = np.min(demand.boxes, axis=0)[0] - needed, np.max(demand.boxes, axis=0)[1] + needed
     box = np.array([np.maximum(core.box[0], low), np.minimum(core.box[1], high)])
     if not (box[0] < box[1]).all():  # it is empty, or out of reach: any lattice will do
@@ -162,21 +208,24 @@ def _measure(
     if not np.isfinite(sides := box[1] - box[0]).all():
         raise GridhopError("a shell or an offset found no end to its shape; give that bounds")
     cell = min(demand.cell, sides.max() / _FEWEST_CELLS, sides.min() / _THINNEST)
-    cell = max(cell, sides.max() / max(_FINEST * resolution, 2 * _FEWEST_CELLS))
-    grid = lattice(box, 2 ** (round(4 * math.log2(cell)) / 4))
-    last = state.measurer.last
-    same = last and (last.core, last.needed, last.grid.cell) == (core, needed, grid.cell)
-    same = same and last and bool(last.field) == takes_gradients(options)
-    if not (last and same and last.grid.matches(grid)):
-        doubts: list[str] = []
-        node = yield from resolve(
-            core.node, grid, state.within, options._replace(style="sharp"), doubts
-        )
-        last = yield from state.measurer.measure(core, node, grid, needed, options)
-        state.doubts = doubts
-    found = (*state.doubts, *last.doubts)
-    warnings += [doubt for doubt in found if doubt not in warnings]
-    return last
+    return box, max(cell, sides.max() / max(_FINEST * resolution, 2 * _FEWEST_CELLS))
+
+
+def _lattice(box: Array, cell: float) -> Grid:
+    return lattice(box, 2 ** (round(4 * math.log2(cell)) / 4))  # rounded, to outlast edits
+
+
+def _measure(
+    core: Core, grid: Grid, needed: float, state: _Kept, options: Options
+) -> Steps[Measure]:
+    last, wanted = state.measurer.last, (core, needed, takes_gradients(options))
+    if last and (last.core, last.needed, bool(last.field)) == wanted and last.grid.matches(grid):
+        return last
+    doubts, sharp = Doubts(), options._replace(style="sharp")
+    node = yield from _resolve(core.node, grid, state.within, sharp, doubts)
+    measure = yield from state.measurer.measure(core, node, grid, needed, options)
+    state.doubts = doubts
+    return measure
 
 
 def _measured(wall: Wall, leaf: Leaf, measures: dict[Core, Measure]) -> Node:

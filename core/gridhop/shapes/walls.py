@@ -92,12 +92,6 @@ class Wall(Primitive, abstract=True):
         box = box + np.outer([-1, 1], [min(growth, 0)] * 3)
         return (NOWHERE, 0) if (box[0] > box[1]).any() else (box, max(growth, 0))
 
-    def changed_since(self, old: object) -> Array | None:
-        """A box that holds all of `changes_since`."""
-        if (boxes := self.changes_since(old)) is None:
-            return None
-        return np.array([boxes[:, 0].min(0, initial=np.inf), boxes[:, 1].max(0, initial=-np.inf)])
-
     def changes_since(self, old: object) -> Array | None:
         """(n, 2, 3) boxes that hold every change near enough to matter; None if unknown."""
         if not isinstance(old, Wall) or (old.level, old.hollow) != (self.level, self.hollow):
