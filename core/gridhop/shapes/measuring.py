@@ -1,7 +1,6 @@
 """The true distance to any shape's surface: the signed distance to its own mesh."""
 
 import math
-from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import ClassVar
@@ -55,7 +54,7 @@ class Core:
         return _box(self)
 
 
-def _key(node: Node) -> Hashable:
+def _key(node: Node) -> tuple[object, ...]:
     if isinstance(node, Leaf):
         return node.body.recipe, node.body.numbers, node.frame.key
     return tuple((_key(s.node), *s[1:]) for s in node.steps if s.joint.op != "paint")
@@ -136,7 +135,7 @@ class Measurer:
             outcome = yield from mesh_all(model)
         else:
             outcome, kept, bricks = yield from remesh(self._kept, model)
-        mesh = (outcome.piece.vertices, outcome.piece.faces) if outcome.piece else _NO_MESH
+        vertices, faces = outcome.piece[:2] if outcome.piece else _NO_MESH
         bind = None if options.backend.on_device else options.backend.bind
         field = Field(node, bind=bind) if takes_gradients(options) else None
         # Beyond what is needed, a value that rises a little further lets large boxes be hopped.
@@ -144,15 +143,15 @@ class Measurer:
         changes: tuple[tuple[object, Array], ...] = ()
         alike = last and (last.needed, bool(last.field)) == (needed, bool(field))
         if not last or not alike or bricks is None:
-            layers = yield from layers_of(*mesh, grid.box, reach)
+            layers = yield from layers_of(vertices, faces, grid.box, reach)
         else:
             layers, boxes = last.layers, _NO_BOXES
             if len(bricks):
                 corners = unpack(bricks)
                 ends = np.column_stack([corners.min(axis=1), corners.max(axis=1) + BRICK])
                 redone = swollen(grid.positions(ends).T, _STRAY * grid.cell)
-                boxes = swollen(moved(self._vertices, mesh[0], redone), needed + _EDGE * grid.cell)
-                layers = yield from layers.changed(*mesh, redone, 2 * _EDGE * grid.cell)
+                boxes = swollen(moved(self._vertices, vertices, redone), needed + _EDGE * grid.cell)
+                layers = yield from layers.changed(vertices, faces, redone, 2 * _EDGE * grid.cell)
             earlier = ((last.mark, _NO_BOXES), *last.changes[:_REMEMBERED])
             changes = tuple((mark, np.concatenate([since, boxes])) for mark, since in earlier)
         too_steep, advice = (
@@ -161,7 +160,7 @@ class Measurer:
         )
         finer = advice.resolution / max(grid.cells) if advice else 1.0
         # All at once and last of all, as the steps may be dropped at any point.
-        self._kept, self._vertices = kept, mesh[0]
+        self._kept, self._vertices = kept, vertices
         self.last = Measure(core, field, grid, layers, needed, changes, too_steep, finer)
         return self.last
 

@@ -70,7 +70,7 @@ class MeshDistance:
 
     def unit(self, x: Array, y: Array, z: Array) -> Array:
         """(3, ...): the points as the solid takes them."""
-        return (np.stack(np.broadcast_arrays(x, y, z)) / self.mesh.radius).astype(np.float32)
+        return np.asarray(np.stack(np.broadcast_arrays(x, y, z)) / self.mesh.radius, np.float32)
 
     def __call__(self, x: Array, y: Array, z: Array, searches: Searches = NUMPY) -> Array:
         points = self.unit(x, y, z)

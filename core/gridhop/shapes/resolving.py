@@ -232,6 +232,6 @@ def _measured(wall: Wall, leaf: Leaf, measures: dict[Core, Measure]) -> Node:
     measure = measures[wall.function.core]
     leaf = Leaf(Wall(measure, wall.level, wall.hollow), leaf.frame)
     # The paint need only reach as far as the wall does, and then an edit of it stays local.
-    slope = wall.painter and wall.painter.slope
+    slope = wall.painter.slope if wall.painter else None
     growth = math.inf if slope is None else slope * measure.needed * _stretch(leaf.frame)
     return painted(leaf, wall.painter, math.inf if leaf.frame.outer else growth)

@@ -14,8 +14,11 @@ from gridhop.surfaces.data import MeshData
 _BYTES_PER_BYTE = 12  # that trimesh takes to read a file
 
 
-def import_mesh(path: Path) -> MeshData:
-    """All of the file's objects, in place. An error's text does not repeat the path."""
+def import_mesh(path: Path, upright: bool = True) -> MeshData:
+    """All of the file's objects, in place. An error's text does not repeat the path.
+
+    If `upright`, glTF's y up becomes z up.
+    """
     if not path.is_file():
         raise GridhopError("there is no such file")
     try:
@@ -43,7 +46,7 @@ def import_mesh(path: Path) -> MeshData:
         for (matrix, part), start in zip(parts, starts, strict=False)
     ]
     points, painted = np.concatenate(vertices), None
-    if gltf:  # where y is up
+    if gltf and upright:
         points = points[:, [0, 2, 1]] * [1, -1, 1]
     if any(given is not None for given in colors):
         pairs = zip(colors, vertices, strict=True)

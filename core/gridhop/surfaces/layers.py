@@ -47,7 +47,7 @@ class Layers(NamedTuple):
             if held.any():
                 at = points.compress(held, axis=1).astype(np.float32)
                 gaps = np.sqrt(searches.squared(tree, at, self.reach)) if tree else values[held]
-                inside = searches.count(crossings, at) > 0 if crossings else False
+                inside = searches.crossings(crossings, at) > 0 if crossings else False
                 values[held], waiting[held] = np.where(inside, -gaps, gaps), False
         return np.asarray(values)
 

@@ -47,7 +47,7 @@ class Tree:
         frames = self.frames.reshape(len(self.frames), -1)[:, places].astype(float)
         origin, u, v, (left, right, height) = frames[:3], frames[3:6], frames[6:9], frames[12:]
         x, y = dot(points - origin, u), np.maximum(dot(points - origin, v), 0)
-        width, side = np.where(x < 0, left, right), np.where(x < 0, -1, 1)
+        width, side = left + (right - left) * (x >= 0), np.where(x < 0, -1, 1)
         along = ((width - abs(x)) * width + y * height) / (width**2 + height**2)
         beyond, along = (abs(x) - width) * height + y * width > 0, along.clip(0, 1)
         x, y = np.where(beyond, [side * width * (1 - along), height * along], [x, y])

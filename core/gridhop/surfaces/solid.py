@@ -34,7 +34,7 @@ class Searches(NamedTuple):
     """The two that take the time. A backend may have faster ones."""
 
     squared: Callable[[nearest.Tree, Array, float], Array] = nearest.Tree.squared
-    count: Counter = Columns.__call__
+    crossings: Counter = Columns.__call__
 
 
 NUMPY = Searches()
@@ -54,10 +54,10 @@ class Solid(NamedTuple):
         if self.winding is None:
             return np.asarray(gaps)
         points = points.clip(-1e6, 1e6)
-        winding = abs(self.winding(points, searches.count))
+        winding = abs(self.winding(points, searches.crossings))
         if self.buried:  # a point on faces that touch may count as outside both parts
             again = np.flatnonzero((winding <= 0.5) & (gaps > 2 * SKIN))
-            winding[again] = abs(self.winding(points[:, again] + NUDGE, searches.count))
+            winding[again] = abs(self.winding(points[:, again] + NUDGE, searches.crossings))
         if self.rim:  # across a hole there is no face, yet the field must pass 0
             shares = _ACROSS * abs(winding - 0.5)
             near = np.flatnonzero(shares < 1)

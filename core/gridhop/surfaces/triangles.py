@@ -69,7 +69,8 @@ def halved(triangles: Array) -> Array:
 def shortened(triangles: Array, longest: float, most: int) -> tuple[Array, Array]:
     """Pieces with no longer edge, unless that adds over `most`; and the triangle of each."""
     sources = np.arange(triangles.shape[2], dtype=np.intp)
-    done, done_sources = [], []
+    done: list[Array] = []
+    done_sources: list[Array] = []
     while True:
         edges = squared_edges(triangles).max(axis=0)
         # The longest go first, so that a spent allowance leaves pieces of about one size.
