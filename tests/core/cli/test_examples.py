@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gridhop as gh
-from gridhop.shapes.functions import FUNCTIONS
+from gridhop.shapes.formulas.functions import FUNCTIONS
 
 ROOT = Path(__file__).resolve().parents[3]
 
