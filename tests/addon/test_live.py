@@ -294,6 +294,16 @@ def test_a_library_override_says_why_it_keeps_its_mesh(tmp_path):
         remeshing.remesh(model)
 
 
+def test_the_advised_resolution_keeps_a_thin_part():
+    model = add().parent
+    plate = add("BOX", at=(1.2, 0, 0.013))
+    plate.gridhop.box.size = (0.8, 0.8, 0.02)
+    ops.remesh()
+    assert box_of(model)[1, 0] < 1 and model.data.gridhop.advised
+    ops.keep_thin_parts()
+    assert box_of(model)[1, 0] == approx(1.6, abs=0.03) and not model.data.gridhop.advised
+
+
 def test_shapes_lend_their_materials_and_the_model_keeps_its_own():
     def materials():
         faces = model.data.polygons

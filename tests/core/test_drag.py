@@ -21,11 +21,11 @@ class Fixed(Pace):
         super().__init__(budget=1e6)
         self.chosen = coarseness
 
-    def coarseness(self, bricks, style):
+    def coarseness(self, bricks, detail):
         return self.chosen
 
     def work(self, budgets):
-        return 100
+        return 400
 
 
 def model(x, z=0.3):
@@ -105,6 +105,8 @@ def test_colours_and_materials_go_with_the_faces(coarseness):
     drag, _ = dragged("triangles", coarseness, (-0.8, 0.4))
     mesh = joined([piece.shown[0] for piece in drag.pieces])
     assert mesh.colors[mesh.vertices[:, 2].argmax()] == approx((1, 0, 0), abs=0.01)
+    steel = mesh.vertices[mesh.faces[mesh.materials == mesh.material_names.index("Steel")]]
+    assert steel.mean(axis=(0, 1)) == approx((-1.3, 0, 0.4), abs=0.1)
 
 
 @pytest.mark.parametrize("style", ["triangles", "quads"])
@@ -128,6 +130,17 @@ def test_the_cuts_do_not_show_in_the_shading(style):
     assert worst(piece.mesh for piece in drag.pieces) > 0.05
 
 
+def test_creases_stay_crisp_in_the_sharp_style():
+    rest, moved = (gh.box(size=1) | gh.sphere(0.2, location=(0.6, y, 0)) for y in (0, 0.05))
+    drag = Drag(Settings(64, style="sharp"), Fixed(None))
+    steps.finish(drag.rest_on(rest, gh.polygonize(rest, 64, style="sharp")))
+    steps.finish(drag.follow(moved))
+    for piece in drag.pieces:
+        mesh = piece.shown[0]
+        on_box = np.flatnonzero(mesh.vertices[:, 0] < 0.49)
+        assert (abs(unit(normal_sums(mesh, on_box))).max(axis=1) > 0.99).all()
+
+
 def test_without_a_mesh_to_patch_the_whole_model_is_shown_coarse():
     drag = Drag(Settings(512), Pace())
     steps.finish(drag.follow(gh.sphere(radius=0.5)))
@@ -137,11 +150,11 @@ def test_without_a_mesh_to_patch_the_whole_model_is_shown_coarse():
 
 def test_the_pace_coarsens_when_it_cannot_keep_up_and_recovers():
     pace, chosen = Pace(), []
-    for seconds_a_brick in (1e-5, 1e-1, 1e-5):
+    for seconds_a_brick in (1e-6, 1e-1, 1e-6):
         for _ in range(30):
-            work = work_of(300, "triangles", pace.coarseness(300, "triangles"))
+            work = work_of(300, 1, pace.coarseness(300, 1))
             pace.learn(work, 0.005 + work * seconds_a_brick)
-        chosen.append(pace.coarseness(300, "triangles"))
+        chosen.append(pace.coarseness(300, 1))
     assert chosen == [None, 8, None]
 
 
@@ -149,4 +162,4 @@ def test_an_overhead_is_no_reason_to_coarsen():
     pace = Pace()
     for _ in range(30):
         pace.learn(40, 0.06)
-    assert pace.coarseness(40, "triangles") is None
+    assert pace.coarseness(40, 1) is None

@@ -68,7 +68,8 @@ class Drag:
 
     @property
     def seconds_to_refine(self) -> float:
-        return work_of(len(self._rough.bricks), self.settings.style, None) * self.pace.brick
+        detail = self._region.detail if self._region else 1.0
+        return len(self._rough.bricks) * detail * self.pace.brick
 
     def rest_on(self, shape: Shape, mesh: Mesh) -> Steps[None]:
         """Start from this shape's finished mesh, on the lattice that its stats give."""
@@ -107,15 +108,15 @@ class Drag:
             return
         fine = _without(self._fine, reached)
         stale = np.union1d(reached, self._rough.bricks)
-        style, trail = self.settings.style, stale[~among(stale, reached)]
+        detail, trail = self._region.detail, stale[~among(stale, reached)]
         # What the edit has left behind gets its detail back, once that is worth a patch of its own.
-        if 2 * len(trail) > len(reached) and self.pace.coarseness(len(stale), style):
+        if 2 * len(trail) > len(reached) and self.pace.coarseness(len(stale), detail):
             trail = trail[: self._affordable(1)]
             if piece := (yield from self._mesh(trail, None)):
                 fine, stale = _with(fine, piece), stale[~among(stale, trail)]
-        coarseness = self.pace.coarseness(len(stale), style)
+        coarseness = self.pace.coarseness(len(stale), detail)
         while (piece := (yield from self._mesh(stale, coarseness))) is None:
-            coarseness = max(2 * (coarseness or 1), self.pace.coarseness(len(stale), style) or 1)
+            coarseness = max(2 * (coarseness or 1), self.pace.coarseness(len(stale), detail) or 1)
         if coarseness is None:
             self._show(_with(fine, piece), _Rough(_NONE))
         else:
@@ -138,7 +139,8 @@ class Drag:
 
     def _affordable(self, budgets: float) -> int:
         """How many bricks, at full detail."""
-        return 1 + int(self.pace.work(budgets) / work_of(1, self.settings.style, None))
+        assert self._region
+        return 1 + int(self.pace.work(budgets) / self._region.detail)
 
     def _mesh(
         self, bricks: Array, coarseness: int | None, patient: bool = False
@@ -146,7 +148,7 @@ class Drag:
         """None if it proves far slower than the pace foretold, and could be coarser."""
         assert self._region
         steps = self._region.rough(bricks, coarseness) if coarseness else self._region.mesh(bricks)
-        work, seconds = work_of(len(bricks), self.settings.style, coarseness), 0.0
+        work, seconds = work_of(len(bricks), self._region.detail, coarseness), 0.0
         limit = self.pace.quickest + _PATIENCE * self.pace.budget
         while True:
             start = time.perf_counter()
@@ -179,7 +181,7 @@ class Drag:
         mesh = job.mesh
         self.pace.learn_whole(mesh.stats.seconds)
         setting = Setting(np.zeros(3), mesh.stats.cell_size, self.settings.style == "sharp")
-        self.pieces = [Piece(mesh, _NONE, setting)] if len(mesh.faces) else []
+        self.pieces = [Piece(mesh, _NONE, setting).finished(None)] if len(mesh.faces) else []
 
 
 def coarse_settings(settings: Settings, pace: Pace) -> Settings:

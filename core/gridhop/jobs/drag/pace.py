@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 
 _ROUGH = {1: 1.0, 2: 0.4, 4: 0.2, 8: 0.12}  # the work for a brick at each coarseness
-_STYLES = {"triangles": 1.0, "quads": 3.0, "sharp": 5.0}  # and at full detail, with its neighbours
-_TELLING = 100  # bricks, from which a time says as much about each as about the overhead
+_TELLING = 400  # bricks, from which a time says as much about each as about the overhead
 _USUAL, _COARSEST = 48, 24  # cells across a whole model
 _BEARABLE = 3.0  # budgets that are worth waiting for, where the next coarser form is ugly
 
 
-def work_of(bricks: int, style: str, coarseness: int | None) -> float:
-    """A coarseness of None is for the model's own style, and any other for plain triangles."""
-    return bricks * (_STYLES[style] if coarseness is None else _ROUGH[coarseness])
+def work_of(bricks: int, detail: float, coarseness: int | None) -> float:
+    """A coarseness of None is for full detail, which is so much more work than plain triangles."""
+    return bricks * (detail if coarseness is None else _ROUGH[coarseness])
 
 
 @dataclass
@@ -19,7 +18,7 @@ class Pace:
     """A patch takes some overhead, which coarser cells do not save, and then time by its work."""
 
     budget: float = 0.025  # seconds, for the work
-    brick: float = 1e-4  # seconds for a unit of it
+    brick: float = 1e-5  # seconds for a unit of it
     quickest: float = 0.01  # seconds, of the recent patches
     resolution: int = _USUAL  # for when the whole model must be remade
 
@@ -27,10 +26,10 @@ class Pace:
         """How much can be done in that time."""
         return budgets * self.budget / self.brick
 
-    def coarseness(self, bricks: int, style: str) -> int | None:
+    def coarseness(self, bricks: int, detail: float) -> int | None:
         for coarseness, budgets in ((None, 1.0), (1, 1.5), (2, 1.5), (4, _BEARABLE)):
-            if work_of(bricks, style, coarseness) <= self.work(budgets):
-                return None if coarseness == 1 and style == "triangles" else coarseness
+            if work_of(bricks, detail, coarseness) <= self.work(budgets):
+                return None if coarseness == 1 and detail == 1 else coarseness
         return 8
 
     def learn(self, work: float, seconds: float) -> None:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gridhop.arrays import Array, gather, groups, starts_of
-from gridhop.jobs.drag.shading import normal_sums, shaded
+from gridhop.jobs.drag.shading import normal_sums, shaded, split_creases
 from gridhop.jobs.drag.surgery import among, joined, renumbered, selected
 from gridhop.mesh import Mesh
 from gridhop.meshing.edges import Edges, following, number_edges
@@ -81,9 +81,12 @@ class Piece:
     def rim_vertices(self) -> Array:
         return np.unique(self.mesh.faces.ravel()[self.open_corners])
 
-    def pinned(self, normals: Array) -> "Piece":
-        piece = replace(self, mesh=replace(self.mesh, normals=normals))
-        vars(piece).update(edges=self.edges, open_corners=self.open_corners)
+    def finished(self, normals: Array | None) -> "Piece":
+        """With these normals, and in the sharp style with its creases."""
+        whole = replace(self.mesh, normals=normals)
+        piece = replace(self, mesh=split_creases(whole, self.edges) if self.setting.sharp else whole)
+        if piece.mesh is whole:
+            vars(piece).update(edges=self.edges, open_corners=self.open_corners)
         return piece
 
     def without(self, bricks: Array) -> "Piece | None":
@@ -120,13 +123,17 @@ def tiled(mesh: Mesh, keys: Array, tiles: Array, setting: Setting) -> Steps[list
         found.append((piece, used))
         yield None
     normals = normals if mesh.normals is None else mesh.normals
-    return [piece.pinned(normals[used]) for piece, used in found]
+    pieces = []
+    for piece, used in found:
+        pieces.append(piece.finished(normals[used]))
+        yield None
+    return pieces
 
 
 def fitted(piece: Piece, others: Sequence[Piece]) -> Piece:
     """A new piece, whose rim takes the normals that its neighbours have there."""
     if piece.mesh.normals is not None:
-        return piece
+        return piece.finished(piece.mesh.normals)
     rim, normals = piece.rim_vertices(), np.zeros_like(piece.mesh.vertices)
     normals[rim] = normal_sums(piece.mesh, rim)
     if len(rim) and others:
@@ -137,7 +144,7 @@ def fitted(piece: Piece, others: Sequence[Piece]) -> Piece:
         nearest = order.take(np.searchsorted(own[order], theirs), mode="clip")
         met = own[nearest] == theirs
         normals[rim[nearest[met]]] = pins[met]
-    return piece.pinned(normals)
+    return piece.finished(normals)
 
 
 def having(pieces: Sequence[Piece], values: list[Array], ordered: Array) -> list[Piece]:

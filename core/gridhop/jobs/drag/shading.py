@@ -14,7 +14,7 @@ import numpy as np
 from gridhop.arrays import Array, gather
 from gridhop.jobs.drag.surgery import components, selected, totals, with_faces, with_vertices
 from gridhop.mesh import Mesh
-from gridhop.meshing.edges import CREASE, Edges, following, number_edges
+from gridhop.meshing.edges import CREASE, Edges, following
 
 _SPECK = 1 / 32  # of a cell, across
 _WEIGHT = math.pi / 2  # a speck's angle at its vertex
@@ -38,8 +38,6 @@ def normal_sums(mesh: Mesh, wanted: Array) -> Array:
 
 def shaded(mesh: Mesh, edges: Edges, sharp: bool, cell: float) -> tuple[Mesh, Edges]:
     """Ready to be shaded smooth. Where the mesh's normals are not zero, it will get those."""
-    if sharp and (split := _split_creases(mesh, edges)) is not mesh:
-        mesh, edges = split, number_edges(split.faces, len(split.vertices))
     if mesh.normals is None:
         return mesh, edges
     pinned = np.flatnonzero(_dot(mesh.normals, mesh.normals) > 0)
@@ -72,8 +70,8 @@ def _with_specks(
     return mesh, Edges(np.concatenate([edges.ends, ends]), np.vstack([edges.of_corners, numbers]))
 
 
-def _split_creases(mesh: Mesh, edges: Edges) -> Mesh:
-    """A vertex on a crease becomes one for each side."""
+def split_creases(mesh: Mesh, edges: Edges) -> Mesh:
+    """A vertex on a crease becomes one for each side, with a normal of zero."""
     sides, flat = mesh.faces.shape[1], mesh.faces.ravel()
     corners, of_corners = np.arange(len(flat)), edges.of_corners.ravel()
     one, other = np.empty((2, len(edges.ends)), np.intp)
