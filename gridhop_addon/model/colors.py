@@ -52,6 +52,3 @@ def new_material(name: str) -> Material:
     attribute.location = surface.location.x - 220, surface.location.y
     tree.links.new(attribute.outputs["Color"], surface.inputs["Base Color"])
     return material
-
-
-_new_material = new_material

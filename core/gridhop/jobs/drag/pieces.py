@@ -84,7 +84,9 @@ class Piece:
     def finished(self, normals: Array | None) -> "Piece":
         """With these normals, and in the sharp style with its creases."""
         whole = replace(self.mesh, normals=normals)
-        piece = replace(self, mesh=split_creases(whole, self.edges) if self.setting.sharp else whole)
+        piece = replace(
+            self, mesh=split_creases(whole, self.edges) if self.setting.sharp else whole
+        )
         if piece.mesh is whole:
             vars(piece).update(edges=self.edges, open_corners=self.open_corners)
         return piece
