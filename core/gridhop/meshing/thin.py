@@ -1,8 +1,9 @@
 """Notice walls and parts that are lost or torn for being thinner than the lattice can hold.
 
-Between samples that are all outside, such a thing shows as a kink in their values. From there a
-ray is sent through it, as for Shapira's shape diameter. If it soon comes out through a parallel
-side, that is a wall or a rod. A sharp edge or tip has sides that meet, and is let be.
+Such a thing shows as a kink in the values of three samples that are all outside, or as an ambiguous
+face whose inside corners are parted. From there a ray is sent through it, as for Shapira's shape
+diameter. If it soon comes out through a parallel side, that is a wall or a rod. A sharp edge or tip
+has sides that meet, and is let be.
 """
 
 import math
@@ -11,22 +12,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, gather
+from gridhop.arrays import CORNERS, Array, gather, spans
 from gridhop.field.ops import HUGE
 from gridhop.meshing.grid import BRICK, SIDE, Grid, pack, unpack
 from gridhop.meshing.probe import Probe
 from gridhop.steps import Steps
 
-_KINK = 2.9  # a sample's two neighbours add up to this many times itself, or more; 2 on a plane
-_PARALLEL = math.cos(math.radians(6))
+KINK = 2.9  # a sample's two neighbours add up to this many times itself, or more; 2 on a plane
+_PARALLEL = math.cos(math.radians(4))
 _SAFE = 1.8  # cells: a ball as wide as a cell's diagonal always holds a lattice point
-_DEPTHS = np.float32([0.04, 0.3, 0.9, _SAFE])  # in cells, along the ray
+_THIN_WALL, _THIN_ROD = 0.97, 1.35  # cells, under which each may tear
+_DEPTHS = np.float32([0.12, 0.45, 1.0, _SAFE])  # in cells, along the ray
 _AROUND = 1.6  # cells from the middle, at which to look for the rest of the shape
+_APART = 0.7  # cells: if all is at least so far outside there, the part is a separate one
+_DEEP = 0.75  # cells: if anything is so far inside there, it is only a ridge on a thick body
 _STEPS = np.indices((3, 3, 3)).reshape(3, -1)[:, np.arange(27) != 13] - 1
 _DIRECTIONS = (_STEPS / np.linalg.norm(_STEPS, axis=0)).astype(np.float32)
 _POINTS = np.indices((SIDE,) * 3)[::-1].reshape(3, -1)  # (3, 9³): of a brick
 _POINT_KEYS = pack(_POINTS)
 _OCTANTS = np.array([1, 2, 4]) @ (np.minimum(_POINTS, BRICK - 1) // (BRICK // 2))
+
+# Four lines through each face of a brick: their axes, the first sample within, and the step inward.
+_LINE_AXES, _END, _U, _V = np.indices((3, 2, 2, 2)).reshape(4, -1)
+_INWARD = SIDE**_LINE_AXES * (1 - 2 * _END)
+_INNER = _INWARD + sum(
+    SIDE ** ((_LINE_AXES + turn) % 3) * index
+    for turn, index in enumerate((BRICK * _END, 2 + 4 * _U, 2 + 4 * _V))
+)
+_CACHED = 64  # bricks that are sifted at once
 
 # A row for each place that is too thin. `alone` is set for a whole separate part.
 EVIDENCE = np.dtype([("brick", "i8"), ("point", "f4", 3), ("thickness", "f4"), ("alone", "?")])
@@ -39,58 +52,91 @@ class Advice(NamedTuple):
 
 
 @cache
-def _inner(axis: int) -> Array:
-    return np.asarray((_POINTS[axis] > 0) & (_POINTS[axis] < BRICK))
+def admitted(kind: int) -> Array:
+    """For some bricks on end: the samples at which this kind of sign lies wholly within one."""
+    if kind < 3:
+        return np.tile((_POINTS[kind] > 0) & (_POINTS[kind] < BRICK), _CACHED)
+    return np.tile((_POINTS[kind - 5] < BRICK) & (_POINTS[kind - 4] < BRICK), _CACHED)
 
 
 def kinks(values: Array) -> tuple[Array, Array]:
-    """Places in (bricks, 9³) values that may hide something beside them, and along which axes."""
-    bits = values.reshape(-1).view(np.int32)
-    outside = (bits >> 31 | bits).view(np.float32)  # NaN for what is inside: it fails every test
-    cubes, limit, places = outside.reshape(-1, SIDE, SIDE, SIDE), outside * np.float32(_KINK), []
-    for axis in range(3):
-        step, found = SIDE**axis, np.zeros(values.shape, bool)
-        sums = outside[: -2 * step] + outside[2 * step :]
-        np.greater(sums, limit[step:-step], out=found.reshape(-1)[step:-step])
-        found &= _inner(axis)
-        # A kink beside a sample in the brick's face shows only by the slope on one side of it.
-        rows, marks = (np.moveaxis(a, 3 - axis, 0) for a in (cubes, found.reshape(cubes.shape)))
-        for end, inner, beyond in ((0, 1, 2), (-1, -2, -3)):
-            marks[inner] |= rows[end] + 2 * rows[inner] < rows[beyond]
-        places.append(np.flatnonzero(found))
-    return np.concatenate(places), np.repeat(np.arange(3), [len(each) for each in places])
+    """Places in (bricks, 9³) values that may hide something, and their kinds.
 
-
-def suspects(keys: Array, values: Array, places: Array, axes: Array) -> Array:
-    """(2, n): the sharpest of the `kinks` in each octant of these bricks.
-
-    Each is the key of its brick, and that of its lattice point times 4 plus its axis.
+    Kinds 0 to 2 are kinks along an axis. 3 to 5 are ambiguous faces across one, by lowest corner.
     """
-    flat, steps = values.reshape(-1), SIDE**axes
-    before, own, after = (gather(flat, places + shift * steps) for shift in (-1, 0, 1))
+    places, kinds = [], []
+    for span in spans(len(values), _CACHED):
+        flat = values[span].reshape(-1)
+        size, limit, found = len(flat), abs(flat), np.zeros((6, len(flat)), bool)
+        limit *= np.float32(KINK)
+        inside, crossed = flat < 0, np.zeros((3, size + SIDE**2), bool)
+        for axis in range(3):
+            step = SIDE**axis
+            sums = flat[: -2 * step] + flat[2 * step :]
+            np.greater(sums, limit[step:-step], out=found[axis, step:-step])
+            np.not_equal(inside[:-step], inside[step:], out=crossed[axis, : size - step])
+        for kind, row in enumerate(found):
+            if kind > 2:
+                u, v = (kind + 1) % 3, (kind + 2) % 3
+                np.logical_and(crossed[u, :size], crossed[v, :size], out=row)
+                row &= crossed[u, SIDE**v :][:size]
+            row &= admitted(kind)[:size]
+        kind, place = np.divmod(np.flatnonzero(found), size)
+        places.append(place + span.start * SIDE**3)
+        kinds.append(kind)
+    return np.concatenate(places), np.concatenate(kinds)
+
+
+def _beside_faces(values: Array) -> tuple[Array, Array]:
+    """As `kinks`. One beside a brick's face shows only by the slope on its inner side.
+
+    That matters only for a wall along the face, so a few lines are enough.
+    """
+    end, inner, beyond = (values.take(_INNER + shift * _INWARD, axis=1) for shift in (-1, 0, 1))
+    brick, line = np.divmod(np.flatnonzero((end >= 0) & (end + 2 * inner < beyond)), len(_INNER))
+    return brick * SIDE**3 + _INNER[line], _LINE_AXES[line]
+
+
+def suspects(keys: Array, values: Array, places: Array, kinds: Array) -> Array:
+    """(2, n): the plainest kink, and parted face, in each octant of these bricks.
+
+    Each is the key of its brick, and that of its lattice point times 8 plus its kind.
+    """
+    places, kinds = map(np.append, (places, kinds), _beside_faces(values))
+    flat, faces = values.reshape(-1), kinds > 2
+    along, u, v = (SIDE ** ((kinds + turn) % 3) for turn in range(3))
+    own, before, after, opposite = (
+        gather(flat, places + shift).astype(float)
+        for shift in (0, np.where(faces, u, -along), np.where(faces, v, along), (u + v) * faces)
+    )
     brick, point = np.divmod(places, SIDE**3)
-    index = gather(_POINTS.ravel(), axes * SIDE**3 + point)
+    index = gather(_POINTS.ravel(), kinds % 3 * SIDE**3 + point)
     lowest = ((own <= before) | (index == 1)) & ((own <= after) | (index == BRICK - 1))
-    good = np.flatnonzero(lowest & (np.maximum(before, after) < HUGE / 2))
-    octants = (8 * brick + gather(_OCTANTS, point))[good]
-    order = np.lexsort(((2 * own - before - after)[good], octants))
+    lowest &= np.minimum(np.minimum(before, after), own) >= 0
+    parted = (own * opposite > before * after) != (own < 0)  # see `cases.decide`
+    largest = np.maximum(np.maximum(before, after), np.maximum(own, opposite))
+    good = np.flatnonzero(np.where(faces, parted, lowest) & (largest < HUGE / 2))
+    octants = (16 * brick + 8 * faces + gather(_OCTANTS, point))[good]
+    depth = np.minimum(own + opposite, before + after)
+    order = np.lexsort((np.where(faces, depth, 2 * own - before - after)[good], octants))
     best = good[order[np.diff(octants[order], prepend=-1) != 0]]
     owners = gather(keys, brick[best])
-    return np.stack([owners, (owners + gather(_POINT_KEYS, point[best])) * 4 + axes[best]])
+    return np.stack([owners, (owners + gather(_POINT_KEYS, point[best])) * 8 + kinds[best]])
 
 
 def examine(probe: Probe, found: Array) -> Steps[Array]:
     """`EVIDENCE` from the `suspects`."""
     grid, cell = probe.grid, np.float32(probe.grid.cell)
-    indices = unpack(found[1] >> 2)
+    indices = unpack(found[1] >> 3)
     clear = ((indices > 1) & (indices < grid.last[:, None] - 1)).all(axis=0)
-    bricks, axes, samples = found[0, clear], found[1, clear] & 3, grid.positions(indices[:, clear])
+    bricks, kinds, samples = found[0, clear], found[1, clear] & 7, grid.positions(indices[:, clear])
+    samples += (kinds > 2) * (kinds % 3 != np.arange(3)[:, None]) * (cell / 2)  # a face's middle
     if not len(bricks):
         return NO_EVIDENCE
     gaps, normals, _ = _tangents((yield from probe.gradients(samples, bricks)))
-    near = np.flatnonzero((gaps < 1.25 * cell) & normals.any(axis=0))
-    bricks, axes, samples, gaps, normals = (
-        a[..., near] for a in (bricks, axes, samples, gaps, normals)
+    near = np.flatnonzero((gaps < 1.25 * cell * (kinds < 3)) & normals.any(axis=0))
+    bricks, kinds, samples, gaps, normals = (
+        a[..., near] for a in (bricks, kinds, samples, gaps, normals)
     )
     entries = samples - gaps * normals
 
@@ -99,16 +145,20 @@ def examine(probe: Probe, found: Array) -> Steps[Array]:
     heights, facing, slopes = (a.reshape(*a.shape[:-1], -1, len(_DEPTHS)) for a in _tangents(along))
     opposed = -(facing * normals[:, :, None]).sum(axis=0)
     rows, first = np.arange(len(bricks)), (opposed > 0.5).argmax(axis=1)
+    # A little further out, a difference of values tells the direction better.
+    further = opposed[rows, np.minimum(first + 1, len(_DEPTHS) - 1)]
     opposed, slopes = opposed[rows, first], slopes[rows, first]
+    opposed = np.where((opposed > 0.5) & (further > 0.9), further, opposed)
     thickness = cell * _DEPTHS[first] - heights[rows, first] / np.maximum(opposed, 0.5)
     thin = np.flatnonzero((opposed > 0.5) & (thickness > grid.gap) & (thickness < _SAFE * cell))
     if not len(thin):
         return NO_EVIDENCE
-    bricks, axes, samples, gaps, normals, thickness, opposed, slopes = (
-        a[..., thin] for a in (bricks, axes, samples, gaps, normals, thickness, opposed, slopes)
+    bricks, kinds, samples, gaps, normals, thickness, opposed, slopes = (
+        a[..., thin] for a in (bricks, kinds, samples, gaps, normals, thickness, opposed, slopes)
     )
 
     middles, rows = samples - (gaps + thickness / 2) * normals, np.arange(len(thin))
+    axes = kinds % 3
     with np.errstate(divide="ignore"):
         shift = np.clip(-(gaps + thickness / 2) / normals[axes, rows], -cell, cell)
     on_edge = samples.copy()
@@ -118,11 +168,15 @@ def examine(probe: Probe, found: Array) -> Steps[Array]:
     points = np.concatenate([middles[:, :, None], on_edge[:, :, None], corners, ring], axis=2)
     values = yield from probe.values(points.reshape(3, -1), np.repeat(bricks, points.shape[2]))
     values = values.reshape(len(thin), -1) / (cell * slopes[:, None])  # about in cells
-    slipped = (values[:, 1] < 0) & (abs(shift) < cell) & (thickness < cell)  # between two samples
+    slipped = (kinds > 2) | ((values[:, 1] < 0) & (abs(shift) < cell))  # between the samples
     unsampled, nearest = (values[:, 2:10] >= 0).all(axis=1), values[:, 10:].min(axis=1)
-    alone = unsampled & (nearest > 0.7)
-    stands_free = (opposed > _PARALLEL) & (nearest > -0.5 * _SAFE / 1.5)
-    lost = (values[:, 0] < 0) & (alone | (stands_free & (slipped | unsampled)))
+    alone = unsampled & (nearest > _APART)
+    stands_free = (opposed > _PARALLEL) & (nearest > -_DEEP)
+    around = values[:, 10:]  # reversed, these are in the opposite directions
+    goes_on = np.maximum(around, around[:, ::-1]).min(axis=1) < 0.3
+    is_rod = goes_on & ((around < 0).sum(axis=1) <= 2)
+    too_thin = thickness < np.where(is_rod, _THIN_ROD, _THIN_WALL) * cell
+    lost = (values[:, 0] < 0) & (alone | (stands_free & too_thin & (slipped | unsampled)))
     evidence = np.empty(len(thin), EVIDENCE)
     evidence["brick"], evidence["point"] = bricks, middles.T
     evidence["thickness"], evidence["alone"] = thickness, alone

@@ -1,0 +1,85 @@
+"""The warning for what is lost or torn for being under a cell."""
+
+import re
+import warnings
+
+import numpy as np
+import pytest
+
+import gridhop as gh
+from gridhop.meshing import thin
+from solid import assert_solid
+
+CUBE, CELL = [(-1, -1, -1), (1, 1, 1)], 2 / 32
+BALL = gh.sphere(0.3)
+
+
+def turned(shape):
+    return shape.rotate(37, (1, 2, 3))
+
+
+def said(shape, resolution=32, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        mesh = gh.polygonize(shape, resolution, **{"bounds": CUBE, "backend": "numpy", **options})
+    return mesh, [str(each.message) for each in caught if "lost or torn" in str(each.message)]
+
+
+PLATE = turned(gh.box((1.2, 1.2, 0.6 * CELL)))
+THIN = {  # with the thickness in cells, and the number of parts
+    "plate": (PLATE, 0.6, 1),
+    "function": (gh.from_function(PLATE), 0.6, 1),
+    "between the planes": (BALL | gh.box((1, 1, CELL / 2)).translate((0, 0, CELL / 2)), 0.5, 1),
+    "by a brick's face": (BALL | gh.box((1, 1, CELL / 3)).translate((0, 0, -0.8 * CELL)), 1 / 3, 1),
+    "wire": (BALL | turned(gh.capsule(0.35 * CELL, 1.6)), 0.7, 1),
+    "bar": (BALL | turned(gh.box((0.6 * CELL, 0.6 * CELL, 1.6))), 0.6, 1),
+    "speck": (BALL | gh.sphere(0.3 * CELL).translate(np.array([8.5, 0.4, 0.5]) * CELL), 0.6, 2),
+    "bubble": (gh.formula("(x^2 + y^2 + z^2 - 0.49)^2 = 0.0009"), 0.69, 2),
+}
+
+
+@pytest.mark.parametrize("name", THIN)
+def test_the_warning_names_a_resolution_that_keeps_it(name):
+    shape, thickness, parts = THIN[name]
+    _, (text,) = said(shape)
+    assert float(re.search(r"about (\S+) thick", text)[1]) == pytest.approx(
+        thickness * CELL, rel=0.3
+    )
+    resolution = int(re.search(r"resolution (\d+)", text)[1])
+    mesh, again = said(shape, resolution)
+    assert not again and assert_solid(mesh)[2:] == (parts, 0)
+    assert resolution < 32 / thickness * 2.5
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        gh.cone(0.15, 1.5),
+        gh.round_cone(0.2, 0.01, 1.2),
+        gh.octahedron(),
+        gh.sphere(2).translate((0, 0, -1.9)) & gh.sphere(2).translate((0, 0, 1.9)),
+        gh.box((1, 1, 1.25 * CELL)),
+    ],
+    ids=["needle", "rounded needle", "octahedron", "lens", "wall over a cell"],
+)
+def test_sharp_tips_and_sound_walls_are_let_be(shape):
+    for angle in (0, 20, 37, 71):
+        assert not said(shape.rotate(angle, (1, 2, 3)))[1]
+
+
+@pytest.mark.parametrize("name", ["axolotl", "camera", "primitives", "knot"])
+def test_the_examples_are_let_be(name):
+    assert not said(gh.example(name), 64, bounds=None)[1]
+
+
+def test_a_speck_under_min_part_was_not_wanted():
+    assert not said(THIN["speck"][0], min_part=0.1)[1]
+
+
+def test_the_compiled_sieve_finds_the_same():
+    pytest.importorskip("numba")
+    from gridhop.backends.compiled.kinks import kinks
+
+    values = np.random.default_rng(0).normal(0.5, 1, (5, 729)).astype(np.float32)
+    assert np.array_equal(kinks(values), thin.kinks(values))
+    assert set(kinks(values)[1]) == set(range(6))
