@@ -9,7 +9,6 @@ import inspect
 import runpy
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,6 +32,14 @@ CALLS = {
     "prism": "gh.prism(sides=6, height=0.6)",
     "half_space": "gh.sphere() & gh.half_space().rotate(30, 'x')",
     "gyroid": "gh.sphere() & gh.gyroid(period=0.45)",
+    "schwarz_p": "gh.box() & gh.schwarz_p(period=0.5)",
+    "diamond": "gh.sphere() & gh.diamond(period=0.6, thickness=0.04)",
+    "struts": "gh.box(1.1) & gh.struts(period=0.5, thickness=0.08)",
+    "from_mesh": "tips = [(0, 0, 1.2), (1, 0.4, 0), (-0.8, 0.2, 0), (0.5, -0.9, -0.1)]\n"
+    "gh.from_mesh(tips, [(0, 1, 2), (0, 3, 1), (0, 2, 3), (1, 3, 2)])  # or gh.load('scan.stl')",
+    "from_volume": "import numpy as np\nx, y, z = np.mgrid[-1:1:48j, -1:1:48j, -1:1:48j]\n"
+    "values = np.sqrt(x**2 + y**2 + z**2) - 0.75 + 0.5 * np.sin(3 * x) * y * z\n"
+    "gh.from_volume(values, [(-1, -1, -1), (1, 1, 1)])  # or gh.load('scan.npy')",
     "group": "gh.group([gh.box(), gh.sphere(0.65, operation='subtract', blend=0.05)])",
     "tube": "gh.tube([(0, 0, 0, 2), (0.5, 0, 0.3, 1.5), (0.3, 0, 0.8, 1), (0.7, 0, 1, 0.4)])",
     "extrude": f"star = {_STAR}\nhole = [(0.15, 0), (0, 0.15), (-0.15, 0), (0, -0.15)]\n"
@@ -45,6 +52,11 @@ CALLS = {
     "arm.modify(gh.mirror(blend=0.1))",
     "linear_array": "gh.sphere(0.3).modify(gh.linear_array(4, step=(0.5, 0, 0.2), blend=0.1))",
     "radial_array": "gh.sphere(0.2).translate((0.5, 0, 0)).modify(gh.radial_array(8, blend=0.08))",
+    "curve_array": "path = [(0, 0, 0, 1), (1, 0, 0.3, 0.8), (1.2, 0, 1.2, 0.5)]\n"
+    "gh.torus(0.2, 0.06).modify(gh.curve_array(path, count=9, align='z'))",
+    "scatter": "places = [(0, 0, 0), (0.5, 0, 0.1), (0.2, 0.1, 0.5), (0.8, 0.2, 0.6)]\n"
+    "gh.octahedron(0.35).modify(gh.scatter(places, blend=0.05))",
+    "infill": "gh.sphere().modify(gh.infill(period=0.4)) & gh.half_space().rotate(30, 'x')",
     "shell": "gh.sphere().modify(gh.shell(0.08)) & gh.half_space().rotate(30, 'x')",
     "offset": "gh.octahedron().modify(gh.offset(0.15))",
     "noise": "gh.sphere().modify(gh.noise(amplitude=0.08))",
@@ -59,6 +71,28 @@ _OPERATIONS = {
         "Colour what is within it, and change no form. Its blend softens the edge.",
         "gh.group([gh.box(), gh.sphere(0.6, operation='paint', color='#2a7fd4', blend=0.03)])",
     ),
+    "emboss": (
+        "Raise their surface by `depth` within it.",
+        "gh.emboss(gh.sphere(), gh.prism(0.25, 2, 3).rotate(70, 'x'), depth=0.06)",
+    ),
+    "engrave": (
+        "Sink their surface by `depth` within it.",
+        "gh.engrave(gh.sphere(), gh.prism(0.25, 2, 3).rotate(70, 'x'), depth=0.06)",
+    ),
+    "groove": (
+        "Cut a channel, of a `depth` and a `width`, where its surface crosses theirs.",
+        "gh.groove(gh.sphere(), gh.box((2, 2, 0.3)), depth=0.05, width=0.08)",
+    ),
+}
+_VARIANTS = {
+    "chamfered": (
+        "Whatever has a `rounding` has a `chamfer` too. With both, the chamfer's edges are soft.",
+        "gh.box((1, 0.8, 0.6), chamfer=0.12)",
+    ),
+    "arc": (
+        "An `angle` makes a part of a torus, or of a revolution.",
+        "gh.torus(angle=250)",
+    ),
 }
 _PROFILES = {"smooth": "A soft seam.", "round": "A circular fillet.", "chamfer": "A flat bevel."}
 
@@ -67,6 +101,10 @@ _HEAD = """# Shapes
 Every shape, modifier and blend, as named in the panel, in scene files and in Python. Each call runs
 after `import gridhop as gh`. Shapes are centred on the origin, with their axis along z. Angles are
 in degrees. `scripts/catalogue.py` writes this page from the declarations in the code.
+
+Shell, offset and infill's skin are [measured from the surface](scans.md#walls), for any shape. The
+walls of the gyroid, Schwarz P and diamond are within a sixth of their thickness.
+See also the rules of [formulas](formats.md#formulas) and [outlines](formats.md#outlines).
 """
 
 
@@ -96,6 +134,7 @@ def sections() -> dict[str, list[Entry]]:
     blend = f"gh.union({_PAIR}, blend=0.2, profile='{{}}')"
     return {
         "Solids": declared(SHAPES, "gh.{}()"),
+        "Edges and parts": [Entry(name, *about) for name, about in _VARIANTS.items()],
         "Operations": [Entry(name, *about) for name, about in _OPERATIONS.items()],
         "Blend profiles": [Entry(p, _PROFILES.get(p, ""), blend.format(p)) for p in PROFILES],
         "Modifiers": declared(MODIFIERS, _BAR + ".modify(gh.{}())"),
@@ -138,7 +177,7 @@ def draw(entry: Entry, path: Path) -> None:
     from gridhop_addon.model import colors, meshes
 
     bpy.ops.wm.read_homefile(use_empty=True)
-    shape = replace(entry.shape(), color="#e8964a")  # type: ignore[arg-type]
+    shape = entry.shape().paint("#e8964a")
     mesh = meshes.new_mesh(entry.name, gh.polygonize(shape, 128, style="sharp"), sharp=True)
     colors.show(mesh)
     studio.stage(studio.place(mesh), turn=30, height=28, floor=False)

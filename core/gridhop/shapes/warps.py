@@ -4,6 +4,7 @@ Each says where a point came from, how much that can stretch a ball (so that no 
 over), and where a box ends up (so that none is clipped).
 """
 
+import cmath
 import math
 from typing import Any
 
@@ -119,7 +120,7 @@ class Twist(_Warp):
         # Each corner sweeps an arc, which goes furthest each way where it is nearest to that way.
         first, last = np.sort(box[:, 2] * (self.angle * _DEGREE))
         corners = (box[:, :1] + 1j * box[:, 1]).reshape(4, 1)
-        off = np.angle(corners * np.exp(0.5j * (first + last)) / [-1, -1j, 1, 1j])
+        off = np.angle(corners * cmath.rect(1, (first + last) / 2) / [-1, -1j, 1, 1j])
         reach = (abs(corners) * np.cos(np.maximum(abs(off) - (last - first) / 2, 0))).max(axis=0)
         return np.column_stack([[-reach[:2], reach[2:]], box[:, 2]])
 

@@ -4,6 +4,7 @@ It is the stroke's half width there, and grows at a fixed rate with the distance
 are no strokes: their rounded edges meet in a mitre.
 """
 
+import cmath
 import math
 
 import numpy as np
@@ -17,7 +18,7 @@ _NODES = 1 << 18  # of the raster
 _SAMPLES = 1 << 14  # along the outline
 _FITS = 0.98  # of a disc's radius: a polygon that stands for a curve is a little narrower
 _FACING = -0.9  # the cosine of the angle between two walls' normals, for them to make a stroke
-_RING = np.exp(1j * np.arange(16) * math.tau / 16)
+_RING = np.array([cmath.rect(1, step * math.tau / 16) for step in range(16)])
 
 
 class Room:
