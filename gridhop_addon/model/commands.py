@@ -1,4 +1,4 @@
-"""Repairs after Blender's Convert, Join and Paste, none of which announces itself."""
+"""Repairs after Blender's Convert, Join, Link and Paste, none of which announces itself."""
 
 from typing import Any
 
@@ -119,6 +119,23 @@ def remake(old: Any, layer: ViewLayer) -> None:
         layer.objects.active = new
     upkeep.discard(old)
     held.role = "NONE"
+
+
+def unshare(obj: Any) -> bool:
+    """After Link Object Data. Gridhop must not draw or mesh into what is another object's."""
+    data = obj.data
+    if obj.type != "MESH" or data.users < 2:
+        return False
+    users = [other for other in bpy.data.objects if other.data == data]
+    if tree.is_shape(obj) and not all(map(tree.is_shape, users)):
+        obj.data = bpy.data.meshes.new(f"{obj.name} cage")
+        text = f"'{obj.name}' is a shape, and shares data only with shapes. See Use as Shape."
+        notices.tell(tree.model_of(obj), text)
+        return True
+    if tree.is_model(obj) and len(users) > 1 and data.vertices and not tree.data(data).checksum:
+        obj.data = data.copy()  # which then counts as a hand edit
+        return True
+    return False
 
 
 def unjoin(target: Object, selected: dict[int, str]) -> bool:

@@ -165,6 +165,7 @@ def _repair(reshaped: list[Object], others: dict[Object, bool], depsgraph: Depsg
         commands.remake(shape, layer)
         repaired = True
     ours = [obj for obj in ours if tree.role(obj) != "NONE"]
+    repaired |= any([commands.unshare(obj) for obj in ours])  # noqa: C419
     absorbed = applied.absorb(ours)
     _note_conversions([obj for obj in ours if tree.is_model(obj) and obj not in absorbed])
     active = layer.objects.active
@@ -187,7 +188,7 @@ def _note_conversions(models: list[Object]) -> None:
             tree.data(obj).converting = False
 
 
-def _take_note(obj: Any, active: Object | None) -> None:
+def _take_note(obj: Any, active: Any) -> None:
     """Of what else may have been done to an object's data."""
     held = tree.data(obj)
     if tree.is_model(obj):
@@ -199,7 +200,7 @@ def _take_note(obj: Any, active: Object | None) -> None:
             moments.keep(obj.data)
             held.seen.data = obj.data.name
         if obj.data.users > 1:  # as after Link Object Data
-            copies.share_form(active if active and active.data == obj.data else obj)
+            copies.share_form(active if tree.is_shape(active) and active.data == obj.data else obj)
         # A material that is dropped on the wires, or linked to them, is meant for the shape.
         slot = obj.active_material.name if obj.active_material else ""
         if held.seen.is_property_set("material") and slot != held.seen.material and slot:

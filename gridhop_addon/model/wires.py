@@ -79,9 +79,9 @@ def _new_group(name: str, for_mesh: bool) -> Any:
 def is_edited(obj: Object) -> bool:
     """Whether a cage is no longer as it was drawn."""
     mesh: Any = obj.data
-    if obj.type != "MESH" or obj.mode != "OBJECT" or moments.kept(mesh) is None:
+    if obj.type != "MESH" or obj.mode != "OBJECT":
         return False
-    return bool(mesh.polygons) or not moments.are_kept(mesh)
+    return bool(mesh.polygons) or not (moments.kept(mesh) is None or moments.are_kept(mesh))
 
 
 def rescue(obj: Any, joined: list[str], quietly: bool) -> None:
@@ -117,6 +117,7 @@ def strip(obj: Object) -> bool:
     """Take out any wires that were joined into an ordinary mesh or a model."""
     mesh: Any = obj.data
     found = obj.type == "MESH" and obj.mode == "OBJECT" and MARK in mesh.attributes
+    found = found and mesh.users == 1
     if found:
         _remove_wires(mesh)
     return found

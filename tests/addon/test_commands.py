@@ -214,6 +214,19 @@ def test_joining_shapes_loses_none_of_them(into):
     assert solid(model).components == 2
 
 
+@pytest.mark.parametrize("receiver", ["shape", "model"])
+def test_linking_a_meshs_data_never_overwrites_it(receiver):
+    box = add("BOX")
+    model = box.parent
+    bpy.ops.mesh.primitive_monkey_add()
+    monkey = bpy.context.object
+    select(box if receiver == "shape" else model, monkey)
+    OBJECT.make_links_data(type="OBDATA")
+    select(model)
+    ops.remesh(hand_edits="DISCARD")
+    assert len(monkey.data.polygons) == 500 and solid(model).volume == approx(1, rel=0.02)
+
+
 def test_wires_moved_as_a_whole_move_the_shape_and_other_edits_are_explained():
     box = add("BOX")
     OBJECT.mode_set(mode="EDIT")
