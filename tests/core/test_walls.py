@@ -129,6 +129,19 @@ def test_a_part_too_thin_to_measure_is_not_lost_in_silence():
         meshed(gh.union(gh.sphere(), foil, blend=0.01).modify(gh.offset(0.1)), 32)
 
 
+def test_a_turned_wall_keeps_tight_bounds():
+    egg = gh.ellipsoid((1, 0.9, 0.8), color=(1, 0, 0)).modify(gh.offset(0.1)).rotate(45, (1, 1, 0))
+    assert 1 < egg.bounding_box().max() <= 1.1 + 1e-6
+    assert abs(meshed(egg, 24).vertices).max() > 0.98
+
+
+@pytest.mark.parametrize("bounds", [None, [[-1.2] * 3, [1.2] * 3]])
+def test_faces_in_lattice_planes_leave_no_crumbs(bounds):
+    block = gh.formula("z - 0.2 sin(3x)", bounds=[[-1] * 3, [1] * 3])
+    found = assert_solid(meshed(block.modify(gh.shell(0.2)), bounds=bounds))
+    assert (found.components, found.genus) == (2, 0)
+
+
 def test_walls_stack():
     egg = gh.sphere(1).scale((1, 1, 1.0001)) | gh.sphere(0.5)
     mesh = meshed(egg.modify(gh.offset(0.3), gh.shell(0.4), gh.offset(-0.1)), 40)

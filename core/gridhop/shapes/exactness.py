@@ -21,7 +21,7 @@ def exact_sides(node: Node, frame: Frame, prepared: bool = False) -> tuple[bool,
     inside, outside = exact_sides(node.steps[0].node, frame, prepared)
     for step in node.steps[1:]:
         op = step.joint.op
-        if op == "paint":
+        if op == "paint" or getattr(getattr(step.node, "body", None), "cuts_nothing", False):
             continue
         if step.joint.profile or not (inside or outside):
             return _NEITHER

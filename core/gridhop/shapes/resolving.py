@@ -11,14 +11,14 @@ import numpy as np
 from gridhop.arrays import CORNERS, Array
 from gridhop.errors import GridhopError
 from gridhop.field.frame import EVERYWHERE, Affine, Frame
-from gridhop.field.nodes import Fold, Leaf, Node
+from gridhop.field.nodes import Fold, Leaf, Node, Step
 from gridhop.meshing.grid import Grid
 from gridhop.meshing.pipeline import Options
 from gridhop.shapes.exactness import exact_sides
 from gridhop.shapes.measuring import Core, Measure, Measurer, lattice, takes_gradients
 from gridhop.shapes.meshed import MeshBody
 from gridhop.shapes.volume import VolumeBody
-from gridhop.shapes.walls import Wall, painted, wall_of, with_children, with_walls
+from gridhop.shapes.walls import Wall, paint, wall_of, with_children, with_walls
 from gridhop.steps import Steps, quietly
 
 _NEAR = 3  # cells from a surface within which values place it
@@ -234,4 +234,5 @@ def _measured(wall: Wall, leaf: Leaf, measures: dict[Core, Measure]) -> Node:
     # The paint need only reach as far as the wall does, and then an edit of it stays local.
     slope = wall.painter.slope if wall.painter else None
     growth = math.inf if slope is None else slope * measure.needed * _stretch(leaf.frame)
-    return painted(leaf, wall.painter, math.inf if leaf.frame.outer else growth)
+    steps = paint(wall.painter, math.inf if leaf.frame.outer else growth)
+    return Fold((Step(leaf), *steps)) if steps else leaf

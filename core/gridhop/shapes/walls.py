@@ -10,10 +10,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from gridhop.arrays import Array
+from gridhop.arrays import Array, Vector
 from gridhop.field.frame import NOWHERE, Frame
 from gridhop.field.joints import Joint
-from gridhop.field.nodes import Fold, Leaf, Node, Step
+from gridhop.field.nodes import Fold, Leaf, Node, Step, bounding_box, fold
 from gridhop.field.ops import Value, call, maximum
 from gridhop.shapes.declare import param, span
 from gridhop.shapes.drags import along, on_box
@@ -100,6 +100,25 @@ class Wall(Primitive, abstract=True):
         return mine.changed_since(old.function) if isinstance(mine, Measure) else None
 
 
+class _Fence(Primitive, abstract=True):
+    """Gives a turned wall the box of its turned shape: its own box, turned, is far looser."""
+
+    cuts_nothing: ClassVar[bool] = True
+
+    low: Vector = param("length", "The box's low corner", size=3)
+    high: Vector = param("length", "Its high corner", size=3)
+    spread: float = param("number", "How far it grows for each unit of the wall's field")
+
+    def distance(self, x: Value, y: Value, z: Value) -> Value:
+        return -_FAR
+
+    def slope(self) -> float:
+        return 0.0
+
+    def extent(self, level: float) -> tuple[Array, float]:
+        return np.array([self.low, self.high]), level * self.spread
+
+
 def _lower(inner: Lowering, frame: Frame, level: float, hollow: bool) -> Node | None:
     node = inner(frame)
     if node is None or level == 0:
@@ -115,16 +134,23 @@ def _lower(inner: Lowering, frame: Frame, level: float, hollow: bool) -> Node | 
     wall = Wall(Estimate(Core(node)), level, hollow)
     painter = with_walls(quick.steps[0].node, _unmeasured) if node.looks else None
     vars(wall).update(_quick=quick, _painter=painter)
-    return painted(Leaf(wall, frame), painter, math.inf)
+    steps = [Step(Leaf(wall, frame)), *paint(painter, math.inf)]
+    box = bounding_box(quick.steps[0].node)
+    if not frame.outer and not frame.affine.is_aligned and np.isfinite(box).all():
+        stretch = float(np.linalg.norm(frame.affine.basis, 2))
+        growth = 0 if hollow else max(level, 0) * stretch
+        fence = _Fence(box[0] - growth, box[1] + growth, stretch / frame.factor)
+        steps.append(Step(Leaf(fence, Frame()), Joint("intersect")))
+    return fold(steps)
 
 
-def painted(wall: Leaf, painter: Node | None, growth: float) -> Node:
+def paint(painter: Node | None, growth: float) -> list[Step]:
     """A shape gives a wall its colours and materials by painting it, grown by so much."""
     if painter is None:
-        return wall
+        return []
     growth = min(growth, _FAR)
     grown = Fold((Step(painter), Step(constant(-growth, Frame()), Joint("displace"), growth)))
-    return Fold((Step(wall), Step(grown, Joint("paint"))))
+    return [Step(grown, Joint("paint"))]
 
 
 def _unmeasured(wall: Wall, leaf: Leaf) -> Node:
@@ -133,16 +159,18 @@ def _unmeasured(wall: Wall, leaf: Leaf) -> Node:
 
 def wall_of(node: Node) -> Leaf | None:
     """The leaf, if the node is what a shell or an offset lowered to."""
-    if isinstance(node, Fold) and len(node.steps) == 2:
-        (first, *_), (paint, *_) = node.steps
-        painter = isinstance(first, Leaf) and isinstance(first.body, Wall) and first.body.painter
-        if isinstance(paint, Fold) and paint.steps[0].node is painter:
-            node = first
-    return node if isinstance(node, Leaf) and isinstance(node.body, Wall) else None
+    first, *rest = [step.node for step in node.steps[:4]] if isinstance(node, Fold) else [node]
+    if not isinstance(first, Leaf) or not isinstance(wall := first.body, Wall):
+        return None
+    own = (
+        isinstance(n.body, _Fence) if isinstance(n, Leaf) else n.steps[0].node is wall.painter
+        for n in rest
+    )
+    return first if all(own) else None
 
 
 def with_walls(node: Node, replace: Callable[[Wall, Leaf], Node]) -> Node:
-    """Each wall replaced, along with its paint. What holds none stays the same object."""
+    """Each wall replaced, with its paint and fence. What holds none stays the same object."""
     if (leaf := wall_of(node)) and isinstance(leaf.body, Wall):
         return replace(leaf.body, leaf)
     if isinstance(node, Leaf):
