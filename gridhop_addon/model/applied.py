@@ -110,6 +110,9 @@ class _Move:
                 if obj.type == "FONT" and (drawn := _text_move(before, after, taken)):
                     return cls(matrix, drawn)
                 if obj.type != "FONT" and moments.follow(before, after, taken):
+                    if nudged and is_near(matrix, IDENTITY):
+                        edits.restamp(data)
+                        return None
                     return cls(matrix, taken)
         if still or is_near(whole, IDENTITY) or not tree.is_container(obj):
             return None

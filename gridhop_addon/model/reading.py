@@ -23,6 +23,10 @@ class ObjectError(GridhopError):
         self.culprit, self.cause = obj.original.session_uid, cause
 
 
+class NoShapes(ObjectError):
+    """A model has lost all its shapes. That is no reason to lose its mesh too."""
+
+
 def read_scene(model: Object, depsgraph: Depsgraph | None = None, *, render: bool = False) -> Scene:
     """The model at the current frame, in its own space, with viewport or render settings."""
     if depsgraph is None:
@@ -38,7 +42,11 @@ def current(
 
     Whatever is as it was at the last call is the identical object. Cages are redrawn on the way.
     """
-    return _Rereader(model, depsgraph, fresh).scene(model, render)
+    scene = _Rereader(model, depsgraph, fresh).scene(model, render)
+    listed = (row.object for row in tree.data(model).members)
+    if model.data.polygons and all(obj is None or tree.is_group(obj) for obj in listed):
+        raise NoShapes(model, "it has no shapes left, so it keeps its last mesh")
+    return scene
 
 
 def evaluate(model: Object) -> Depsgraph:

@@ -118,6 +118,12 @@ def test_duplicate_and_delete():
     settle()
     assert solid(model).volume == approx(BALL, rel=0.02)
     assert sorted(obj.name for obj in bpy.data.objects) == ["Left.001", "Model"]
+    bpy.data.objects.remove(bpy.data.objects["Left.001"])
+    settle()
+    assert solid(model).volume == approx(BALL, rel=0.02) and "last mesh" in status(model).error
+    add("BOX")
+    settle()
+    assert solid(model).volume == approx(1, rel=0.02) and not status(model).error
 
 
 def test_deleting_a_group_alone_leaves_its_shapes_where_they_were():
