@@ -12,7 +12,7 @@ Steps = Generator[
     float | None, None, T
 ]  # pauses at each yield, perhaps with the share that is done
 
-_STEP = 0.015  # seconds after which a step takes on no more items
+STEP = 0.015  # seconds after which a step takes on no more items
 
 
 def finish(steps: Steps[T]) -> T:
@@ -35,7 +35,7 @@ def within(low: float, high: float, steps: Steps[T]) -> Steps[T]:
 
 
 def with_tools(
-    work: Callable[[Item, Any], T], items: Sequence[Item], tools: Sequence[Any]
+    work: Callable[[Item, Any], T], items: Sequence[Item], tools: Sequence[Any], step: float = STEP
 ) -> Steps[list[T]]:
     """`work` on each item, in one thread for each tool. Results are in the items' order."""
     results: dict[int, T] = {}
@@ -48,12 +48,15 @@ def with_tools(
                 break
 
     while len(results) < len(items):
-        until, others = perf_counter() + _STEP, tools[1 : len(items) - len(results)]
-        with ThreadPoolExecutor(max(len(others), 1)) as pool:
-            running = [pool.submit(drain, tool, until) for tool in others]
+        until, others = perf_counter() + step, tools[1 : len(items) - len(results)]
+        if not others:
             drain(tools[0], until)
-            for future in running:
-                future.result()
+        else:
+            with ThreadPoolExecutor(len(others)) as pool:
+                running = [pool.submit(drain, tool, until) for tool in others]
+                drain(tools[0], until)
+                for future in running:
+                    future.result()
         yield len(results) / len(items)
     return [results[index] for index in range(len(items))]
 

@@ -8,8 +8,8 @@ import numpy as np
 from gridhop.arrays import Array
 from gridhop.errors import GridhopError
 from gridhop.field.evaluator import Evaluator
-from gridhop.field.schedule import Schedule, leaf_call
-from gridhop.field.table import Leaves
+from gridhop.field.schedule import Schedule, leaves_alone
+from gridhop.field.table import Table
 from gridhop.field.tape import Tape
 
 Tensor = Any
@@ -30,11 +30,10 @@ class TorchEvaluator(Evaluator):
         self._functions: dict[Any, Callable[..., Tensor]] = {}
         self._checked: set[Tape] = set()
 
-    def leaves(self, leaves: Leaves, rows: Array, regions: Array, points: Sequence[Array]) -> Array:
+    def leaves(self, table: Table, nodes: Array, regions: Array, points: Sequence[Array]) -> Array:
         """Of the boxes, only a network's are enough work to repay the journey."""
-        if leaves.kind.trusted:
-            return self.fill(Schedule([leaf_call(leaves, rows, regions)], [], rows, None), points)
-        return super().leaves(leaves, rows, regions, points)
+        work = leaves_alone(table, nodes, regions)
+        return self.fill(work, points) if table.trusted else self.run(work, points)
 
     def run(self, schedule: Schedule, points: Sequence[Array]) -> Array:
         if any(call.may_be_undefined for call in schedule.leaves):  # that takes double precision

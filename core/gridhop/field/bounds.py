@@ -3,7 +3,6 @@
 import numpy as np
 
 from gridhop.arrays import Array, gather, groups
-from gridhop.field import intervals
 from gridhop.field.evaluator import Evaluator
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan
@@ -12,6 +11,7 @@ from gridhop.field.table import DISPLACE, Leaves, Table
 
 ROOM = 1.01  # boxes grow by this, to cover the rounding of the samples within them
 ROUNDING = 1e-5  # of a value
+_LARGEST = 2 * HUGE
 _EVEN = 1.2  # a field that is nowhere steeper has one slope for all its boxes
 
 
@@ -29,36 +29,53 @@ def leaf_bounds(
     bounds = np.empty((len(plan.node), 2, low.shape[2]), low.dtype)
     even = table.trusted and table.slope is not None and table.slope <= _EVEN
     slopes = np.zeros((0 if even else len(plan.node), low.shape[2]), low.dtype)
-    for index, entries in groups(gather(table.kind, plan.node)):
-        if index < 0:
-            continue
-        leaves, slope = table.leaves[index], np.inf
-        at, rows = gather(plan.region, entries), gather(table.row, gather(plan.node, entries))
-        with np.errstate(all="ignore"):
-            if not leaves.kind.trusted and safety == np.inf:
-                least, most = -2 * HUGE, 2 * HUGE
-            elif leaves.slopes is None:
-                least, most = _by_intervals(leaves, rows, centre[:, at], half[:, at], evaluator)
-            else:
-                value = evaluator.leaves(leaves, rows, at, list(centre[:, :, None]))[:, 0]
-                steepness = leaves.slopes.astype(low.dtype)[rows, None]
+    sloped = []
+    with np.errstate(all="ignore"):
+        for index, entries in groups(gather(table.kind, plan.node)):
+            leaves = table.leaves[index]
+            if index < 0:
+                continue
+            if leaves.slopes is not None and (leaves.kind.trusted or safety < np.inf):
+                sloped.append((leaves, entries))
+                continue
+            slopes[entries], bounds[entries, 0], bounds[entries, 1] = np.inf, -_LARGEST, _LARGEST
+            if leaves.kind.trusted:
+                at, rows = plan.region[entries], table.row[plan.node[entries]]
+                ends = _by_intervals(leaves, rows, centre[:, at], half[:, at], evaluator)
+                _store(bounds, entries, *ends)
+        if sloped:
+            entries = np.concatenate([of_kind for _, of_kind in sloped])
+            nodes, at = gather(plan.node, entries), gather(plan.region, entries)
+            value = evaluator.leaves(table, nodes, at, list(centre[:, :, None]))[:, 0]
+            steepness = gather(table.steepness, nodes).astype(low.dtype)[:, None]
+            slack, start = gather(radius, at) * steepness, 0
+            if not even:
+                slopes[entries] = steepness
+            for leaves, of_kind in sloped:
+                own, start = slice(start, start + len(of_kind)), start + len(of_kind)
                 if leaves.kind.warped:
-                    stretch = leaves.kind.stretch
-                    constants = stretch.constants(leaves.numbers).astype(low.dtype)[rows].T
-                    ball = [*centre[:, at], radius[at]]
-                    steepness = steepness * run(stretch, ball, list(constants[:, :, None]))
-                slack = gather(radius, at) * steepness
-                if leaves.kind.trusted:
-                    slope = steepness
-                else:
-                    slack *= safety
-                slack += ROUNDING * abs(value)
-                least, most = value - slack, value + slack
-            bounds[entries, 0] = np.fmax(least, -2 * HUGE)
-            bounds[entries, 1] = np.fmin(most, 2 * HUGE)
-        if not even:
-            slopes[entries] = slope
+                    ball = [*centre[:, at[own]], radius[at[own]]]
+                    stretch = _stretch(leaves, table.row[nodes[own]], ball)
+                    slack[own] *= stretch
+                    slopes[of_kind] *= stretch
+                if not leaves.kind.trusted:
+                    slack[own] *= safety
+                    slopes[of_kind] = np.inf
+            slack += ROUNDING * abs(value)
+            _store(bounds, entries, value - slack, value + slack, table.slope is not None)
     return bounds, np.full_like(radius, table.slope) if even else _steepest(table, plan, slopes)
+
+
+def _store(bounds: Array, entries: Array, least: Array, most: Array, finite: bool = False) -> None:
+    """A bound that is NaN is unknown."""
+    bounds[entries, 0] = least if finite else np.fmax(least, -_LARGEST)
+    bounds[entries, 1] = most if finite else np.fmin(most, _LARGEST)
+
+
+def _stretch(leaves: Leaves, rows: Array, ball: list[Array]) -> Array:
+    tape = leaves.kind.stretch
+    constants = tape.constants(leaves.numbers).astype(ball[0].dtype)[rows].T
+    return np.asarray(run(tape, ball, list(constants[:, :, None])))
 
 
 def _by_intervals(
@@ -70,7 +87,7 @@ def _by_intervals(
     constants = constants[:, 0] if alone else np.repeat(constants[:, rows], boxes, axis=1)
     low, high = (centre - half).reshape(3, -1), (centre + half).reshape(3, -1)
     least, most = (
-        end.reshape(-1, boxes) for end in intervals.enclose(leaves.tape, low, high, list(constants))
+        end.reshape(-1, boxes) for end in evaluator.enclose(leaves.tape, low, high, list(constants))
     )
     return least - ROUNDING * abs(least), most + ROUNDING * abs(most)
 

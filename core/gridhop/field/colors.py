@@ -23,7 +23,6 @@ class Palette(NamedTuple):
     channels: Array  # (nodes, channels); a fold's row is unused
     shows: Array  # (nodes,): a cut with no look of its own shows that of what it cuts into
     textured: Array  # (nodes,): leaves whose bodies have colours of their own
-    shares: list[Array]  # for each joint, (nodes, constants) for its `share_tape`
 
 
 def color_palette(table: Table) -> Palette:
@@ -41,7 +40,7 @@ def material_palette(table: Table, names: Sequence[str]) -> Palette:
 
 def _palette(table: Table, channels: Array, look: int, textured: list[bool]) -> Palette:
     shows = (table.op == UNION) | (table.looks & look > 0)
-    return Palette(channels, shows, np.array(textured), table.constants(share_tape))
+    return Palette(channels, shows, np.array(textured))
 
 
 def material_names(node: Node) -> tuple[str, ...]:
@@ -119,7 +118,7 @@ def _shares(
     shares = np.zeros_like(a)
     for index, which in groups(np.where(palette.shows[nodes], table.joint[nodes], -1)):
         if index >= 0:
-            constants = columns(gather(palette.shares[index], nodes[which]), values)
+            constants = columns(gather(table.share_constants[index], nodes[which]), values)
             sides = [gather(a, which), gather(values, slots[which])]
             shares[which] = run(share_tape(table.joints[index]), sides, constants)
     return shares

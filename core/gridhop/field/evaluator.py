@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridhop.arrays import Array, gather
-from gridhop.field import pruning
+from gridhop.field import intervals, pruning
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan
 from gridhop.field.running import Scratch, run
-from gridhop.field.schedule import JointCall, LeafCall, Schedule, leaf_call, schedule
-from gridhop.field.table import Leaves, Table
+from gridhop.field.schedule import JointCall, LeafCall, Schedule, leaves_alone, schedule
+from gridhop.field.table import Table
+from gridhop.field.tape import Tape
 
 _LONG = 64  # values
 SMALL = 24_000  # values: for fewer, new arrays are quicker than finding room for them
@@ -24,21 +25,30 @@ class Evaluator:
     """
 
     batch = 1.0  # how large a batch suits it
+    skips_paint = False  # if not, `values` is given plans without it
     PIECE = 100 * 1024  # values in one call to NumPy: fewer suit the cache, but threads would queue
 
     def __init__(self) -> None:
         self.scratch = Scratch()
 
     def values(self, table: Table, plan: Plan, points: Sequence[Array]) -> Array:
-        """(regions, m, n). The plan has no paint."""
+        """(regions, m, n)."""
         return self.run(schedule(table, plan), points)
 
-    def leaves(self, leaves: Leaves, rows: Array, regions: Array, points: Sequence[Array]) -> Array:
-        """(rows, m, n): these leaves of a kind, each in its region."""
-        return self.run(Schedule([leaf_call(leaves, rows, regions)], [], rows, None), points)
+    def leaves(self, table: Table, nodes: Array, regions: Array, points: Sequence[Array]) -> Array:
+        """(nodes, m, n): these leaves, each in its region. They are sorted by kind."""
+        return self.fill(leaves_alone(table, nodes, regions), points)
+
+    def enclose(
+        self, tape: Tape, low: Array, high: Array, constants: Sequence[Array]
+    ) -> tuple[Array, Array]:
+        return intervals.enclose(tape, low, high, constants)
 
     def prune(self, table: Table, plan: Plan, bounds: Array, band: Array) -> Array:
         return pruning.prune(table, plan, bounds, band)
+
+    def take(self, plan: Plan, regions: Array, kept: Array, boxes: Array) -> Plan:
+        return plan.take(regions, kept, boxes)
 
     def run(self, work: Schedule, points: Sequence[Array]) -> Array:
         slots = self.fill(work, points)
@@ -55,7 +65,7 @@ class Evaluator:
                 out = slots[call.start : call.start + len(call.regions)]
                 self.fill_leaves(call, points, out)
                 if call.may_be_undefined:
-                    _take_limits(call, points, out)
+                    take_limits(call, points, out)
         return slots
 
     def fill_leaves(self, call: LeafCall, points: Sequence[Array], out: Array) -> None:
@@ -104,7 +114,7 @@ def columns(constants: Array, slots: Array) -> list[Array]:
     return list(typed[0] if len(typed) == 1 else typed.T[:, :, None, None])
 
 
-def _take_limits(call: LeafCall, points: Sequence[Array], out: Array) -> None:
+def take_limits(call: LeafCall, points: Sequence[Array], out: Array) -> None:
     """0/0 on a line of the lattice would bore a hole: look just beside it, in double precision."""
     undefined = np.flatnonzero(out.ravel() >= HUGE / 1e6)
     if len(undefined):
@@ -112,4 +122,7 @@ def _take_limits(call: LeafCall, points: Sequence[Array], out: Array) -> None:
         at = [a[call.regions[row], i % a.shape[1], j % a.shape[2]].astype(float) for a in points]
         size = abs(at[0]) + abs(at[1]) + abs(at[2]) + 0.1
         beside = [axis + size * share for axis, share in zip(at, _ASIDE, strict=True)]
-        out[row, i, j] = run(call.tape, beside, list(call.constants[row % len(call.constants)].T))
+        with np.errstate(all="ignore"):
+            out[row, i, j] = run(
+                call.tape, beside, list(call.constants[row % len(call.constants)].T)
+            )

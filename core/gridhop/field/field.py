@@ -1,5 +1,6 @@
 """Evaluate a model: over regions with plans of their own, or at any points."""
 
+import math
 from collections.abc import Callable, Sequence
 from copy import copy
 from threading import Lock
@@ -14,7 +15,7 @@ from gridhop.field.nodes import Node
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan, concatenate
 from gridhop.field.table import PAINT, Function, Table
-from gridhop.steps import Item, Steps, T, finish, quietly, with_tools
+from gridhop.steps import STEP, Item, Steps, T, finish, quietly, with_tools
 
 RUN = 32  # points that are evaluated as one region
 FEW = 3  # nodes: pruning so few costs more than it saves
@@ -76,11 +77,11 @@ class Field:
         return costs.astype(np.int64)
 
     def batches(self, costs: Array) -> list[Array]:
-        """Split regions with these costs. The number of threads has no say, so the mesh is one."""
+        """Split regions with these costs."""
         budget = _BATCH_WORK * self.evaluators[0].batch
         if not self._interactive:
             budget = max(budget, min(costs.sum() / 8, 3 * _BATCH_WORK))
-        return split(costs, budget)
+        return self._split(costs, budget, _BATCH_WORK / 2)
 
     def passes(self, plan: Plan, costs: Array) -> list[Array]:
         """The same, for bounding boxes."""
@@ -88,14 +89,24 @@ class Field:
             return self.batches(costs)  # a network's boxes cost no more than its points
         # A pass has a Python step for each child of the widest fold, so those get big passes.
         ordered = plan.count[~gather(self.table.is_hard_union, plan.node)]
-        return split(costs, _BOUNDING_WORK * min(1 + int(ordered.max(initial=0)) // 128, 8))
+        budget = _BOUNDING_WORK * min(1 + int(ordered.max(initial=0)) // 128, 8)
+        return self._split(costs, budget, _BOUNDING_WORK / self.evaluators[0].batch ** 1.5)
+
+    def _split(self, costs: Array, budget: float, least: float) -> list[Array]:
+        """Evenly among the threads; but those have no say where a value depends on its batch."""
+        if self.table.trusted and (threads := len(self.evaluators)) > 1:
+            total = float(costs.sum()) + 1
+            budget = min(
+                max(total / (threads * math.ceil(total / budget / threads)), least), budget
+            )
+        return split(costs, budget)
 
     def each(self, work: Callable[[Item, Evaluator], T], items: Sequence[Item]) -> Steps[list[T]]:
-        return with_tools(work, items, self.evaluators)
+        return with_tools(work, items, self.evaluators, STEP if self._interactive else 4 * STEP)
 
     def values(self, plan: Plan, points: Sequence[Array], evaluator: Evaluator) -> Array:
         """See `Evaluator`."""
-        if self._paints:
+        if self._paints and not evaluator.skips_paint:
             plan = plan.without(gather(self.table.op, plan.node) == PAINT)
         values = evaluator.values(self.table, plan, points)
         self.count(values.size)

@@ -46,8 +46,17 @@ class Schedule(NamedTuple):
 
 def leaf_call(leaves: Leaves, rows: Array, regions: Array, start: int = 0) -> LeafCall:
     constants = leaves.constants if len(leaves.constants) == 1 else gather(leaves.constants, rows)
-    formula = leaves.slopes is None and leaves.kind.divides
-    return LeafCall(leaves.tape, constants, regions, start, formula)
+    return LeafCall(leaves.tape, constants, regions, start, leaves.may_be_undefined)
+
+
+def leaves_alone(table: Table, nodes: Array, regions: Array) -> Schedule:
+    """For leaves that are sorted by kind."""
+    kinds, rows = gather(table.kind, nodes), gather(table.row, nodes)
+    cuts = [0, *(np.flatnonzero(kinds[1:] != kinds[:-1]) + 1).tolist(), len(nodes)]
+    calls = [
+        leaf_call(table.leaves[kinds[i]], rows[i:j], regions[i:j], i) for i, j in pairwise(cuts)
+    ]
+    return Schedule(calls, [], nodes, None)
 
 
 def schedule(table: Table, plan: Plan) -> Schedule:

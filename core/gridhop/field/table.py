@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.field.joints import CUTTING, NEGATING, Joint, joint_tape
+from gridhop.field.joints import CUTTING, NEGATING, Joint, joint_tape, share_tape
 from gridhop.field.kinds import Kind
 from gridhop.field.nodes import Fold, Leaf, Node, Step
 from gridhop.field.plan import Plan
@@ -29,6 +29,10 @@ class Leaves(NamedTuple):
     numbers: Array  # (leaves, parameters)
     constants: Array  # (leaves, constants) for the tape
     slopes: Array | None  # (leaves,), less any warp's stretch; None where intervals bound them
+
+    @property
+    def may_be_undefined(self) -> bool:
+        return self.slopes is None and self.kind.divides
 
 
 class Table:
@@ -53,14 +57,16 @@ class Table:
                 else:
                     members[node.traced[0]].append(len(counts))
                     counts.append(0)
-        self.whole = Plan(np.arange(len(counts)), np.array(counts, np.intp), levels)
+        self.whole = Plan(np.arange(len(counts), dtype=np.intp), np.array(counts, np.intp), levels)
         self._enter_joints(np.array(pulls))
 
         # Each leaf's kind, and its row there.
         self.leaves = [self._leaves(kind, nodes, bind) for kind, nodes in members.items()]
         self.kind, self.row = np.full(len(counts), -1), np.zeros(len(counts), np.intp)
+        self.steepness = np.full(len(counts), np.nan)  # `Leaves.slopes`, by node
         for index, nodes in enumerate(members.values()):
             self.kind[nodes], self.row[nodes] = index, np.arange(len(nodes))
+            self.steepness[nodes] = np.nan if (s := self.leaves[index].slopes) is None else s
         self.cost = np.array([*(kind.cost for kind in members), 0], np.int64)[self.kind]
         self.costly = np.array([*(kind.costly for kind in members), False])[self.kind]
         self.trusted = all(kind.trusted for kind in members)
@@ -111,14 +117,18 @@ class Table:
         assert isinstance(node, Leaf)
         return node
 
-    def constants(self, tape_of: Callable[[Joint], Tape]) -> list[Array]:
+    def _constants(self, tape_of: Callable[[Joint], Tape]) -> list[Array]:
         """For each joint's tape, (nodes, constants)."""
         sizes = np.column_stack([self.size, self.depth])
         return [tape_of(joint).constants(sizes) for joint in self.joints]
 
     @cached_property
     def joint_constants(self) -> list[Array]:
-        return self.constants(joint_tape)
+        return self._constants(joint_tape)
+
+    @cached_property
+    def share_constants(self) -> list[Array]:
+        return self._constants(share_tape)
 
     @cached_property
     def slope(self) -> float | None:

@@ -117,6 +117,7 @@ def _uses(root: Node) -> dict[Any, tuple[float, float]]:
     def visit(node: Node, reach: float) -> None:
         if isinstance(node, Leaf):
             unit = 1 / float(np.linalg.norm(node.frame.affine.basis, 2))
+            reach = max(reach, getattr(node.body, "reach", 0.0))
             for step in node.traced[0].tape.instructions:
                 if step.payload and len(step.args) == 3:
                     least, furthest = found.get(step.payload, (unit, reach))

@@ -104,7 +104,7 @@ def _split(
         near = ((least < 0) & ((most >= 0) | capped)).any(axis=0) & (first < last).all(axis=0)
         parents, children = np.nonzero(near)
         corners = first[:, parents, children]
-        plan = plan.take(regions(parents), kept, np.repeat(children, models))
+        plan = evaluator.take(plan, regions(parents), kept, np.repeat(children, models))
         if wanted is None:
             return _Boxes(corners, plan)
         chosen = np.flatnonzero(wanted(corners, size, plan))

@@ -1,122 +1,127 @@
-"""Translate tapes into the interpreter's code, and run schedules with it."""
+"""The arithmetic of a field, compiled."""
 
-import math
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gridhop.arrays import Array
-from gridhop.backends.compiled.interpreter import OPCODES, interpret
-from gridhop.field.evaluator import Evaluator
-from gridhop.field.schedule import JointCall, LeafCall
-from gridhop.field.tape import Tape
+from gridhop.arrays import Array, gather, groups
+from gridhop.backends.compiled import pruning
+from gridhop.backends.compiled.assembly import Code, Shape, assemble
+from gridhop.backends.compiled.interpreter import LANES, interpret
+from gridhop.backends.compiled.jit import twin_of
+from gridhop.field import colors
+from gridhop.field.evaluator import Evaluator, take_limits
+from gridhop.field.plan import Plan
+from gridhop.field.schedule import leaf_call
+from gridhop.field.table import Table
 
-Shape = tuple[int, int]  # of a register: each side is the region's, or 1
-
-_LANES = 16  # registers are padded to whole vectors
-_COMMUTES = ("add", "mul", "min", "max", "fmin")
-
-
-class _Code(NamedTuple):
-    rows: Array  # (opcode, target, a, b, count): places are offsets into the registers
-    size: int  # of all the registers
-    result: int
-
-
-class _Assembler:
-    """Places registers so that no instruction writes where it reads: that would not vectorise."""
-
-    def __init__(self, width: int) -> None:
-        self.width, self.size = -(-width // _LANES) * _LANES, 0
-        self.free: list[int] = []
-        self.rows: list[tuple[int, ...]] = []
-
-    def emit(self, op: str, a: int, b: int, shape: Shape) -> int:
-        if not self.free:
-            self.free.append(self.size)
-            self.size += self.width
-        count = math.prod(shape)
-        count = count if op in ("tile", "repeat") else -(-count // _LANES) * _LANES
-        self.rows.append((OPCODES[op], target := self.free.pop(), a, b, count))
-        return target
-
-    def spread(self, place: int, shape: Shape | None, to: Shape) -> int:
-        """A copy in the larger shape. With no shape, `place` numbers a constant."""
-        if shape is None:
-            return self.emit("fill", 0, place, to)
-        if shape[0] == 1:
-            return self.emit("tile", place, shape[1], to)
-        return self.emit("repeat", place, to[1], to)
-
-
-@lru_cache(maxsize=1024)
-def _assemble(tape: Tape, inputs: tuple[Shape, ...], full: Shape) -> _Code:
-    code = _Assembler(math.prod(full))
-    held: dict[int, tuple[int, Shape | None]] = {}
-    for index, shape in enumerate(inputs):
-        held[index] = code.emit("load", index, math.prod(shape), shape), shape
-    for index in range(tape.constant_count + len(tape.literals)):
-        held[len(inputs) + index] = index, None
-    for op, out, args, _ in tape.instructions:
-        operands = [held[arg] for arg in args]
-        rows, columns = map(max, zip(*(shape for _, shape in operands if shape), strict=True))
-        shape = rows, columns
-        if operands[0][1] is None and op in (*_COMMUTES, "sub"):
-            op, operands = "rsub" if op == "sub" else op, operands[::-1]
-        by_number = operands[-1][1] is None and f"{op}_number" in OPCODES
-        vectors = operands[:1] if by_number else operands
-        spare = {
-            operand: code.spread(*operand, shape) for operand in vectors if operand[1] != shape
-        }
-        places = [spare.get(operand, operand[0]) for operand in operands]
-        target = code.emit(f"{op}_number" if by_number else op, places[0], places[-1], shape)
-        code.free += [*spare.values(), *held.get(out, ())[:1]]
-        held[out] = target, shape
-    place, last = held[tape.output]
-    result = place if last == full else code.spread(place, last, full)
-    return _Code(np.array(code.rows, np.uint64), code.size, result)
+_LONGEST = 1024  # points in a row: more would not keep the registers in the cache
+_NOTHING = np.empty((0, 0), np.float32)
+_codes: WeakKeyDictionary[Table, dict[tuple[Shape, ...], Code]] = WeakKeyDictionary()
 
 
 class NumbaEvaluator(Evaluator):
     batch = 4.0
+    skips_paint = True
 
-    def fill_leaves(self, call: LeafCall, points: Sequence[Array], slots: Array) -> None:
-        if call.tape.calls_python or slots.dtype != np.float32:
-            super().fill_leaves(call, points, slots)
-        else:
-            targets = np.arange(len(call.regions))
-            self._run(call.tape, call.constants, points, [call.regions] * 3, slots, targets)
+    def values(self, table: Table, plan: Plan, points: Sequence[Array]) -> Array:
+        if len(table.steps) == 1 and table.leaves[0].tape.calls_python:
+            return super().values(table, plan, points)
+        return self.walk(table, plan, np.arange(len(plan)), points)[0]
 
-    def join(self, call: JointCall, slots: Array) -> None:
-        self._run(call.tape, call.constants, [slots, slots], [call.a, call.b], slots, call.a)
+    def leaves(self, table: Table, nodes: Array, regions: Array, points: Sequence[Array]) -> Array:
+        if all(leaves.tape.calls_python for leaves in table.leaves):
+            return super().leaves(table, nodes, regions, points)
+        return self.walk(table, _alone(nodes), regions, points)[0]
 
-    def _run(
+    def prune(self, table: Table, plan: Plan, bounds: Array, band: Array) -> Array:
+        return pruning.prune(table, plan, bounds, band)
+
+    def take(self, plan: Plan, regions: Array, kept: Array, boxes: Array) -> Plan:
+        return pruning.take(plan, regions, kept, boxes)
+
+    def walk(
         self,
-        tape: Tape,
-        constants: Array,
-        sources: Sequence[Array],
-        rows: list[Array],
-        slots: Array,
-        targets: Array,
-    ) -> None:
-        code = _assemble(tape, tuple(s.shape[1:] for s in sources), slots.shape[1:])
-        numbers = np.empty((len(constants), tape.constant_count + len(tape.literals)), np.float32)
-        numbers[:, : tape.constant_count], numbers[:, tape.constant_count :] = (
-            constants,
-            tape.literals,
-        )
-        store = self.scratch.array("registers", (code.size + _LANES,), np.float32, fill=0)
+        table: Table,
+        plan: Plan,
+        rows: Array,
+        points: Sequence[Array],
+        palette: colors.Palette | None = None,
+        limits: bool = True,
+    ) -> Array:
+        """(1 or channels, regions, m, n), where each region has its one of the points' `rows`."""
+        m, n = map(max, zip(*(axis.shape[1:] for axis in points), strict=True))
+        if n > _LONGEST:
+            return self._in_short_rows(table, plan, rows, points, palette)
+        shapes = tuple(axis.shape[1:] for axis in points)
+        codes = _codes.setdefault(table, {})
+        code = codes.get(shapes) or codes.setdefault(shapes, assemble(table, shapes, (m, n)))
+        given, slots = self._given(table, plan, rows, points, m * n, limits)
+        channels, shows = palette[:2] if palette else (_NOTHING, np.empty(0, bool))
+        size = code.size + code.width * (1 + channels.shape[1]) * (len(plan.levels) + 3)
+        store = self.scratch.array("registers", (size + LANES,), np.float32, fill=0)
+        out = self.scratch.array("out", (channels.shape[1] or 1, len(plan), m * n), np.float32)
+        x, y, z = (np.ascontiguousarray(axis, np.float32).reshape(len(axis), -1) for axis in points)
+        rows = rows.astype(np.intp, copy=False)
+        tree = plan.node, plan.count, plan.first, len(plan.levels)
         registers = store[-store.ctypes.data % 64 // 4 :]  # on a cache line
-        x, y, z = (np.ascontiguousarray(sources[i % len(sources)]).ravel() for i in range(3))
-        interpret(
-            code.rows,
-            numbers,
-            (x, y, z),
-            np.array(rows),
-            registers,
-            code.result,
-            slots.reshape(len(slots), -1),
-            targets,
+        interpret(tuple(code), tree, (x, y, z), rows, given, slots, channels, shows, registers, out)
+        return out.reshape(len(out), -1, m, n)
+
+    def _in_short_rows(
+        self,
+        table: Table,
+        plan: Plan,
+        rows: Array,
+        points: Sequence[Array],
+        palette: colors.Palette | None,
+    ) -> Array:
+        """Long rows are those of loose points, which are (rows, 1, n)."""
+        n = points[0].shape[2]
+        parts = -(-n // _LONGEST)
+        padded = np.minimum(np.arange(parts * _LONGEST), n - 1)
+        short = [axis.take(padded, axis=2).reshape(-1, 1, _LONGEST) for axis in points]
+        every = plan.take(np.repeat(np.arange(len(plan)), parts))
+        found = self.walk(
+            table, every, (rows[:, None] * parts + np.arange(parts)).ravel(), short, palette
         )
+        return found.reshape(len(found), len(plan), 1, -1)[..., :n]
+
+    def _given(
+        self, table: Table, plan: Plan, rows: Array, points: Sequence[Array], n: int, limits: bool
+    ) -> tuple[Array, Array]:
+        """The values of the leaves that need Python, and each entry's row of those or -1."""
+        slots, found = np.full(len(plan.node), -1, np.intp), [np.empty((0, n), np.float32)]
+        special = [
+            leaves.tape.calls_python or (limits and leaves.may_be_undefined)
+            for leaves in table.leaves
+        ]
+        if not any(special):
+            return found[0], slots
+        kinds = gather(table.kind, plan.node)
+        for index, entries in groups(np.where(np.array([*special, False])[kinds], kinds, -1)):
+            if index >= 0:
+                nodes, at = plan.node[entries], rows[plan.region[entries]]
+                call = leaf_call(table.leaves[index], table.row[nodes], at)
+                if call.tape.calls_python:
+                    values = super().leaves(table, nodes, at, points).copy()
+                else:
+                    values = self.walk(table, _alone(nodes), at, points, limits=False)[0].copy()
+                    take_limits(call, points, values)
+                slots[entries] = sum(map(len, found)) + np.arange(len(entries))
+                found.append(values.reshape(len(entries), n))
+        return np.concatenate(found), slots
+
+
+def _alone(nodes: Array) -> Plan:
+    return Plan(nodes, np.zeros(len(nodes), np.intp), [0, len(nodes)])
+
+
+@twin_of(colors.mix)
+def mix(
+    table: Table, palette: colors.Palette, plan: Plan, points: Sequence[Array], evaluator: Evaluator
+) -> Array:
+    if palette.textured.any() or not isinstance(evaluator, NumbaEvaluator):
+        return colors.mix(table, palette, plan, points, evaluator)
+    return evaluator.walk(table, plan, np.arange(len(plan)), points, palette)[:, :, 0]

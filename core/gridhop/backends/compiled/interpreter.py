@@ -1,4 +1,4 @@
-"""Run code over one region at a time, with registers that stay in the fastest cache.
+"""Evaluate a plan one region at a time, with registers that stay in the fastest cache.
 
 Each instruction is a plain loop, which the compiler vectorises. Offsets are unsigned, because
 Numba's check for a negative index would prevent that.
@@ -15,6 +15,9 @@ from gridhop.arrays import Array
 from gridhop.backends.compiled.jit import inline, kernel
 
 f32, u64 = np.float32, np.uint64
+
+LANES = 16  # registers are padded to whole vectors
+FIRST, SECOND, RESULT = -1, -2, -3  # in place of an offset: a joint's two sides, and what is made
 
 
 @inline
@@ -58,14 +61,14 @@ def _least_defined(a: Any, b: Any) -> Any:
     return a if (a < b) | (b != b) else b
 
 
-_NAMES = """load fill tile repeat add_number sub_number rsub_number mul_number min_number max_number
-fmin_number add sub mul div min max fmin less neg abs square sqrt floor sin cos atan2 pow asin exp
-log tanh"""
+_NAMES = """tile repeat outer_add fill add_number sub_number rsub_number mul_number min_number
+max_number fmin_number copy add sub mul div min max fmin less neg abs square sqrt floor sin cos
+atan2 pow asin exp log tanh"""
 OPCODES = {name: code for code, name in enumerate(_NAMES.split())}
 (
-    LOAD, FILL, TILE, REPEAT, ADD_N, SUB_N, RSUB_N, MUL_N, MIN_N, MAX_N, FMIN_N, ADD, SUB, MUL,
-    DIV, MIN, MAX, FMIN, LESS, NEG, ABS, SQUARE, SQRT, FLOOR, SIN, COS, ATAN2, POW, ASIN, EXP, LOG,
-    TANH,
+    TILE, REPEAT, OUTER_ADD, FILL, ADD_N, SUB_N, RSUB_N, MUL_N, MIN_N, MAX_N, FMIN_N, COPY, ADD,
+    SUB, MUL, DIV, MIN, MAX, FMIN, LESS, NEG, ABS, SQUARE, SQRT, FLOOR, SIN, COS, ATAN2, POW, ASIN,
+    EXP, LOG, TANH,
 ) = OPCODES.values()  # fmt: skip
 
 
@@ -92,7 +95,9 @@ def _with_number(op: Any, r: Array, o: Any, a: Any, k: Any, n: Any) -> None:
 
 @inline
 def _with_registers(op: Any, r: Array, o: Any, a: Any, b: Any, n: Any) -> None:
-    if op == ADD:
+    if op == COPY:
+        for i in range(n): r[o + i] = r[a + i]
+    elif op == ADD:
         for i in range(n): r[o + i] = r[a + i] + r[b + i]
     elif op == SUB:
         for i in range(n): r[o + i] = r[a + i] - r[b + i]
@@ -134,31 +139,116 @@ def _with_registers(op: Any, r: Array, o: Any, a: Any, b: Any, n: Any) -> None:
         for i in range(n): r[o + i] = np.tanh(r[a + i])
 
 
+@inline
+def _by_rows(op: Any, r: Array, o: Any, a: Any, b: Any, rows: Any, n: Any) -> None:
+    """Each row is written as whole vectors, and the next writes over what that leaves."""
+    whole = (n + u64(LANES - 1)) & ~u64(LANES - 1)
+    for j in range(rows):
+        start = o + j * n
+        if op == TILE:
+            for i in range(whole): r[start + i] = r[a + i]
+        elif op == REPEAT:
+            value = r[a + j]
+            for i in range(whole): r[start + i] = value
+        else:
+            value = r[b + j]
+            for i in range(whole): r[start + i] = r[a + i] + value
+
+
+@inline
+def _place(place: int, first: int, second: int) -> Any:
+    return u64(place if place >= 0 else first if place == FIRST else second)
+
+
+@inline
+def _execute(
+    lines: Array, routine: tuple[int, int, int], numbers: Array, r: Array,
+    first: int, second: int, result: int,
+) -> None:
+    for line in range(u64(routine[0]), u64(routine[1])):
+        op, n = lines[line, 0], u64(lines[line, 4])
+        o = u64(result if lines[line, 1] == RESULT else lines[line, 1])
+        a, b = _place(lines[line, 2], first, second), _place(lines[line, 3], first, second)
+        if op <= OUTER_ADD:
+            _by_rows(op, r, o, a, b, n >> u64(32), n & u64(0xFFFFFFFF))
+        elif op <= FMIN_N:
+            _with_number(op, r, o, a, numbers[u64(routine[2]) + b], n)
+        else:
+            _with_registers(op, r, o, a, b, n)
+
+
 @kernel
 def interpret(
-    code: Array, numbers: Array, sources: tuple[Array, Array, Array], rows: Array,
-    r: Array, result: int, slots: Array, targets: Array,
+    code: tuple[Array, Array, Array, Array, int, int], plan: tuple[Array, Array, Array, int],
+    points: tuple[Array, Array, Array], rows: Array, given: Array, slots: Array,
+    channels: Array, shows: Array, r: Array, out: Array,
 ) -> None:
-    """For each target slot, run the code on the sources' rows, with its own row of numbers."""
-    for region in range(len(targets)):
-        own = min(region, len(numbers) - 1)
-        for line in range(len(code)):
-            op = np.int64(code[line, 0])
-            o, a, b, n = code[line, 1], code[line, 2], code[line, 3], code[line, 4]
-            if op == LOAD:
-                source, start = sources[a], u64(rows[a, region]) * b
-                for i in range(b): r[o + i] = source[start + i]
-            elif op == TILE:
-                for j in range(n // b):
-                    for i in range(b): r[o + j * b + i] = r[a + i]
-            elif op == REPEAT:
-                for j in range(n // b):
-                    value = r[a + j]
-                    for i in range(b): r[o + j * b + i] = value
-            elif op <= FMIN_N:
-                _with_number(op, r, o, a, numbers[own, b], n)
+    """Walk each region's tree, at the points in its one of `rows`.
+
+    `code` is a `Code`, and `plan` a plan's node, count and first, and its depth. An entry with one
+    of `slots` has its values `given`. `out` is (1, regions, n) for the values; or, where nodes have
+    `channels`, (channels, regions, n) for their mixture, as in `gridhop.field.colors`.
+    """
+    lines, routines, numbers, flags, width, size = code
+    node, count, first, depth = plan
+    mixing, n, stride = u64(channels.shape[1]), u64(out.shape[2]), u64(width)
+    # A value and its channels take one buffer. Each fold that is open holds one.
+    buffers = size + width * (1 + channels.shape[1]) * np.arange(depth + 3)
+    cursor, end = np.empty(depth + 1, np.int64), np.empty(depth + 1, np.int64)
+    for region in range(len(rows)):
+        for axis in range(3):
+            source, start = points[axis], u64(axis) * stride
+            for i in range(u64(source.shape[1])): r[start + i] = source[u64(rows[region]), i]
+        level, cursor[0], end[0], task, heading = 0, region, region + 1, 0, True
+        # The running value of the fold at `level` is in buffers[level], and an operand in the next.
+        while True:
+            while task == 0 and count[cursor[level]]:
+                entry = cursor[level]
+                level, heading = level + 1, True
+                cursor[level], end[level] = first[entry], first[entry] + count[entry]
+            entry = cursor[level]
+            own, a, b, c = node[entry], buffers[level], buffers[level + 1], buffers[level + 2]
+            if task == 0 and slots[entry] >= 0:
+                for i in range(n): r[u64(b) + i] = given[u64(slots[entry]), i]
             else:
-                _with_registers(op, r, o, a, b, n)
-        target = u64(targets[region])
-        for i in range(u64(slots.shape[1])): slots[target, i] = r[u64(result) + i]
+                routine = routines[own, task, 0], routines[own, task, 1], routines[own, task, 2]
+                _execute(lines, routine, numbers, r, a, b, c if task else b)
+            a, b, c = u64(a), u64(b), u64(c)
+            if task == 2:  # the share is in c
+                for k in range(u64(1), mixing + u64(1)):
+                    p, q = a + k * stride, b + k * stride
+                    for i in range(n): r[p + i] += r[c + i] * (r[q + i] - r[p + i])
+                task = 1
+                continue
+            if task == 1:
+                for i in range(stride, (mixing + u64(1)) * stride): r[c + i] = r[a + i]
+                buffers[level], buffers[level + 2] = c, a
+            else:
+                for k in range(mixing):
+                    p, value = b + (k + u64(1)) * stride, channels[own, k]
+                    for i in range(n): r[p + i] = value
+            # An operand is ready, or has just been joined. Close each fold that this ends.
+            while True:
+                if task == 0:
+                    own = node[cursor[level]]
+                    if not heading:
+                        task = 2 if mixing and shows[own] else 1
+                        break
+                    b = u64(buffers[level + 1])
+                    if level and flags[own, 0]:
+                        for i in range(n): r[b + i] = -r[b + i]
+                    buffers[level], buffers[level + 1] = b, buffers[level]
+                task, heading = 0, False
+                cursor[level] += 1
+                while not mixing and cursor[level] < end[level] and flags[node[cursor[level]], 1]:
+                    cursor[level] += 1
+                if cursor[level] < end[level] or not level:
+                    break
+                level -= 1
+                heading = not level or cursor[level] == first[cursor[level - 1]]
+            if not level and cursor[0] == end[0]:
+                break
+        for k in range(u64(len(out))):
+            p = u64(buffers[0]) + (k + u64(mixing > 0)) * stride
+            for i in range(n): out[k, region, i] = r[p + i]
 # fmt: on

@@ -5,7 +5,160 @@ import numpy as np
 from gridhop.arrays import Array
 from gridhop.backends.compiled.interpreter import u64
 from gridhop.backends.compiled.jit import kernel, twin_of
+from gridhop.meshing import march as reference
+from gridhop.meshing.cases import Table
+from gridhop.meshing.grid import BITS, MASK, Grid
 from gridhop.meshing.keytable import FREE, GOLDEN, KeyTable
+from gridhop.meshing.march import Patch, block, cases_of, place_centres
+
+_LOWEST_BIT = np.array([(n & -n).bit_length() - 1 for n in range(256)], np.int64)
+
+
+@twin_of(reference.march)
+def march(grid: Grid, table: Table, origins: Array, values: Array) -> Patch:
+    layout, flat = block(values.shape[1]), values.ravel()
+    inside = np.zeros(flat.size + 16, bool)  # padded, as rows are read whole words at a time
+    np.less(flat, 0, out=inside[: flat.size])
+    ends, cells, signs = _find_cells(inside.view(np.uint8), len(origins), layout.steps[1])
+    cases, owns = cases_of(layout, flat, cells, signs), table.owns @ np.uint8([1, 2, 4, 8])
+    blocks, lattice = (flat, origins, ends, cells, cases), (layout.keys, layout.steps)
+    vertices, edges, keys, spots, *own = _make_vertices(
+        blocks, lattice, owns, layout.users, grid.edges
+    )
+    if len(centred := np.flatnonzero(owns.take(cases) > 7)):
+        found = place_centres(
+            grid, table, layout, flat, cells[centred], keys[centred], cases[centred]
+        )
+        vertices[edges & 3 == 3] = found
+    entries = table.counts, table.first, layout.offsets(table)
+    rows, *foreign = _make_rows(blocks, lattice, spots, entries, layout.foreign)
+    return Patch(vertices, edges, rows, keys, cases, *own, *foreign)
+
+
+@kernel
+def _find_cells(inside: Array, blocks: int, side: int) -> tuple[Array, Array, Array]:
+    """Where each block's cells end, and each cell's place in the values and its signs."""
+    ends, lines = np.empty(blocks, np.int64), np.empty(side * side, np.int64)
+    places = np.empty(blocks * (side - 1) ** 3 + 1, np.int32)
+    signs = np.empty(len(places), np.uint8)
+    count, cells = 0, (1 << side - 1) - 1
+    for b in range(blocks):
+        seen = 0
+        for line in range(side * side):  # the signs along x, as bits
+            start, word = u64((b * side * side + line) * side), u64(0)
+            for i in range(8):
+                word |= u64(inside[start + u64(i)]) << u64(8 * i)
+            bits = np.int64(word * u64(0x0102040810204080) >> u64(56)) | inside[start + u64(8)] << 8
+            lines[line] = bits = bits & (1 << side) - 1
+            seen += bits
+        for z in range(side - 1 if 0 < seen < side * side * ((1 << side) - 1) else 0):
+            for line in range(z * side, z * side + side - 1):
+                at = u64(line)
+                p, q = lines[at], lines[at + u64(1)]
+                r, s = lines[at + u64(side)], lines[at + u64(side + 1)]
+                some, every = p | q | r | s, p & q & r & s
+                crossed = (some | some >> 1) & ~(every & every >> 1) & cells
+                while crossed:
+                    x = _LOWEST_BIT[u64(crossed)]
+                    crossed &= crossed - 1
+                    places[u64(count)] = (b * side * side + line) * side + x
+                    signs[u64(count)] = (
+                        p >> x & 3 | (q >> x & 3) << 2 | (r >> x & 3) << 4 | (s >> x & 3) << 6
+                    )
+                    count += 1
+        ends[b] = count
+    return ends, places[:count], signs[:count]
+
+
+@kernel
+def _make_vertices(
+    blocks: tuple[Array, ...], lattice: tuple[Array, ...], owns: Array, users: Array, axes: Array
+) -> tuple[Array, Array, Array, Array, Array, int, Array]:
+    """The own vertices and their edges, the cells' keys, 4 × each vertex's place plus its axis, and
+    what a patch says of those that are shared."""
+    values, origins, ends, cells, cases = blocks
+    local_keys, steps = lattice
+    owners, count = np.empty(4 * len(cases) + 1, np.int32), 0  # 4 × cell + axis
+    for cell in range(len(cases)):
+        for axis in range(4):  # written always and kept sometimes: a branch would be mispredicted
+            owners[u64(count)] = 4 * cell + axis
+            count += owns[cases[cell]] >> axis & 1
+    keys, local = np.empty(len(cases), np.int64), np.empty(len(cases), np.uint16)
+    for b in range(len(ends)):
+        for cell in range(u64(ends[b - 1] if b else 0), u64(ends[b])):
+            local[cell] = cells[cell] - b * len(local_keys)
+            keys[cell] = origins[b] + local_keys[local[cell]]
+
+    vertices, edges = np.empty((count, 3), np.float32), np.empty(count, np.int64)
+    shared, shared_keys = np.empty(count + 1, np.int32), np.empty(count + 1, np.int64)
+    found = uses = 0
+    for v in range(count):
+        at, axis = u64(owners[v] >> 2), np.int64(owners[v] & 3)
+        key, place, along = keys[at], cells[at], u64(min(axis, 2))  # a centre is placed later
+        near, far = values[u64(place)], values[u64(place + steps[along])]
+        for column in range(3):
+            vertices[v, column] = axes[column, u64(key >> BITS * column & MASK), 0]
+        i = u64(key >> BITS * np.int64(along) & MASK)
+        crossing = axes[along, i, 0] + axes[along, i, 1] * (near / (near - far))
+        vertices[v, along] = min(max(crossing, axes[along, i, 2]), axes[along, i, 3])
+        edges[v], owners[v], others = 4 * key + axis, 4 * place + axis, users[local[at], u64(axis)]
+        shared[u64(found)], shared_keys[u64(found)] = v, 8 * key + 2 * axis + (near < 0)
+        found += others > 0
+        uses += others
+    return (
+        vertices,
+        edges,
+        keys,
+        owners[:count],
+        shared[:found].copy(),
+        uses,
+        shared_keys[:found].copy(),
+    )
+
+
+@kernel
+def _make_rows(
+    blocks: tuple[Array, ...],
+    lattice: tuple[Array, ...],
+    spots: Array,
+    table: tuple[Array, Array, Array],
+    foreign: Array,
+) -> tuple[Array, Array, Array]:
+    """The table's rows with vertex numbers for edges, and the foreign vertices' keys and shares."""
+    values, origins, ends, cells, cases = blocks
+    local_keys, steps = lattice
+    counts, firsts, offsets = table
+    width, samples, total = offsets.shape[1], len(local_keys), 0
+    for case in cases:
+        total += counts[case] * width
+    rows, flat = np.empty(total, np.int32), offsets.ravel()
+    keys, shares = np.empty(9 * len(cases), np.int64), np.empty(9 * len(cases), np.float32)
+    numbers, is_foreign = np.full(4 * samples, -1, np.int32), np.zeros(4 * samples, np.bool_)
+    for edge in range(4 * samples):
+        is_foreign[edge] = edge & 3 < 3 and foreign[edge & 3, edge >> 2]
+    v = row = taken = 0
+    for b in range(len(ends)):
+        base = 4 * b * samples
+        while v < len(spots) and spots[v] < base + 4 * samples:
+            numbers[u64(spots[v] - base)] = v
+            v += 1
+        first_row, first_foreign = row, len(spots) + taken
+        for cell in range(u64(ends[b - 1] if b else 0), u64(ends[b])):
+            case, place = cases[cell], 4 * cells[cell] - base
+            start = firsts[case] * width
+            for i in range(counts[case] * width):
+                rows[u64(row + i)] = flat[u64(start + i)] + place
+            row += counts[case] * width
+        for i in range(u64(first_row), u64(row)):
+            edge = u64(rows[i])
+            if is_foreign[edge] & (numbers[edge] < first_foreign):  # else an earlier block's
+                place, axis = np.int64(edge) >> 2, np.int64(edge) & 3
+                near, far = values[b * samples + place], values[b * samples + place + steps[axis]]
+                numbers[edge], shares[taken] = len(spots) + taken, near / (near - far)
+                keys[taken] = 8 * (origins[b] + local_keys[place]) + 2 * axis + (near < 0)
+                taken += 1
+            rows[i] = numbers[edge]
+    return rows.reshape(-1, width), keys[:taken].copy(), shares[:taken].copy()
 
 
 @twin_of(KeyTable)
