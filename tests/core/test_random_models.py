@@ -11,7 +11,7 @@ import gridhop as gh
 from gridhop.shapes import MODIFIERS, SHAPES
 from solid import assert_same, assert_solid
 
-pytestmark = pytest.mark.filterwarnings("ignore:no surface")
+pytestmark = pytest.mark.filterwarnings("ignore:no surface", "ignore:.*lost or torn")
 # Without shrinking, which takes minutes on these trees: turn it on to study a failure.
 seeded = settings(
     derandomize=True,
@@ -26,8 +26,12 @@ DATA = {
     "paths": [(0, 0, 0, 1), (0.4, 0, 0.2, 2), (0.4, 0.5, 0.2, 0.5)],
     "outlines": OUTLINE,
     "text": "x^2 + 2y^2 + z^2 + 0.1sin(9x) = 0.2",
+    "places": [(0, 0, 0), (0.5, 0.1, 0)],
 }
-KINDS = [kind for name, kind in SHAPES.items() if name not in ("group", "neural")]
+STORED = ("group", "neural", "from_mesh", "from_volume")
+ENDLESS = ("gyroid", "half_space", "schwarz_p", "diamond", "struts")
+OTHER_OPERATIONS = ["intersect", "paint", "emboss", "engrave", "groove"]
+KINDS = [kind for name, kind in SHAPES.items() if name not in STORED]
 CUBE = [(-0.6, -0.6, -0.6), (0.6, 0.6, 0.6)]
 
 
@@ -47,8 +51,8 @@ def value(p):
         return st.booleans()
     if p.unit == "count":
         return st.integers(int(p.minimum), int(p.minimum) + 3)
-    one = tenths(-200, 200) if p.unit == "angle" else tenths(0.1, 1)
-    if p.name in ("rounding", "blend", "amplitude", "top_radius"):
+    one = tenths(max(p.minimum + 1, -200), 200) if p.unit == "angle" else tenths(0.1, 1)
+    if p.name in ("rounding", "blend", "chamfer", "amplitude", "top_radius"):
         one = tenths(0, 0.3)
     elif p.name in ("distance", "rate", "step"):
         one = tenths(-0.2, 0.6)
@@ -66,11 +70,11 @@ def dressed(draw, shapes):
     factor = st.sampled_from([1, 1, 1, -1, 0.5, 1.7])
     return replace(
         shape,
-        bounds=CUBE if shape.kind in ("gyroid", "half_space") else None,
+        bounds=CUBE if shape.kind in ENDLESS else None,
         location=draw(st.tuples(*[tenths(-0.6, 0.6)] * 3)),
         rotation=draw(st.tuples(*[st.sampled_from([0, 0, 90, 33, -70])] * 3)),
         scaling=draw(st.tuples(factor, factor, factor)),
-        operation=draw(st.sampled_from(["union"] * 4 + ["subtract"] * 2 + ["intersect", "paint"])),
+        operation=draw(st.sampled_from(["union"] * 4 + ["subtract"] * 2 + OTHER_OPERATIONS)),
         blend=draw(tenths(0, 0.4)),
         profile=draw(st.sampled_from(["smooth", "round", "chamfer"])),
         color=draw(st.sampled_from([None, (1, 0, 0), (0, 0, 1)])),

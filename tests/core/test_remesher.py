@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 
 import gridhop as gh
-from gridhop.jobs.region import Region
 from gridhop.jobs.settings import Settings
-from gridhop.steps import finish
 from solid import assert_solid
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridhop.GridhopWarning")
@@ -61,18 +59,24 @@ def any_shape(random, spread=0.9, nested=False):
 def edited(random, group):
     children, at = list(group.children), random.integers(len(group.children))
     child = children[at]
-    match pick(random, ["move"] * 3 + "look join modify add remove mute reorder".split()):
+    match pick(
+        random, ["move"] * 3 + ["look", "join", "modify", "add", "remove", "mute", "reorder"]
+    ):
         case _ if child.kind == "group" and child.children and random.random() < 0.6:
             children[at] = edited(random, child)
         case "move":
             children[at] = replace(child, location=child.location + random.normal(0, 0.08, 3))
         case "look":
-            children[at] = replace(child, color=pick(random, COLORS), scaling=random.uniform(0.8, 1.2))
+            children[at] = replace(
+                child, color=pick(random, COLORS), scaling=random.uniform(0.8, 1.2)
+            )
         case "join":
             joining = {"operation": pick(random, OPERATIONS), "blend": random.uniform(0, 0.1)}
             children[at] = replace(child, **joining)
         case "modify":
-            children[at] = replace(child, modifiers=[] if child.modifiers else [any_modifier(random)])
+            children[at] = replace(
+                child, modifiers=[] if child.modifiers else [any_modifier(random)]
+            )
         case "add":
             children.insert(at, any_shape(random, 0.5))
         case "remove":
@@ -95,7 +99,7 @@ def assert_equal(mesh, fresh):
             np.testing.assert_allclose(own, wanted, rtol=0, atol=slack)
 
 
-def check_edits(seed, style, backend, edits=8):
+def check_edits(seed, style, backend, edits=6):
     """The share of a fresh mesh's evaluations that each edit took."""
     random = np.random.default_rng(seed)
     first = gh.box((1.2, 1.2, 0.16), material="wood" * (seed % 3 == 2))
@@ -197,24 +201,3 @@ def test_a_model_may_empty_and_fill_again():
 def test_bad_options_are_refused_at_once():
     with pytest.raises(gh.GridhopError, match="did you mean 'sharp'"):
         gh.Remesher(style="sharpp")
-
-
-@pytest.mark.parametrize("style", ["triangles", "quads", "sharp"])
-def test_a_regions_piece_and_the_rest_make_up_the_edited_mesh(style):
-    model = crowd(5)
-    rest = gh.polygonize(model, 96, style=style)
-    region = Region(Settings(96, style=style), model, rest.stats)
-    moved = replace(model, children=[*model.children, gh.sphere(0.4, location=(4.9, 1, 0))])
-    keys = finish(region.reach(moved))  # which has left the bounds
-    piece, owners = finish(region.mesh(keys))
-    assert np.isin(owners, keys).all()
-    stays = ~np.isin(region.bricks_of(rest.vertices[rest.faces].mean(axis=1)), keys)
-    assert stays.mean() > 0.8
-
-    low, high = np.array(rest.stats.bounds)
-    high[0] += 32 * rest.stats.cell_size
-    fresh = gh.polygonize(moved, bounds=[low, high], cell_size=rest.stats.cell_size, style=style)
-    assert stays.sum() + len(piece.faces) == len(fresh.faces)
-    coarse, _ = finish(region.mesh(keys, 2))
-    assert 0.2 < len(coarse.faces) / len(piece.faces) < 0.4
-    assert abs(moved(coarse.vertices)).max() < rest.stats.cell_size

@@ -1,6 +1,7 @@
 """The arithmetic of a field, in NumPy. Other backends replace what they can do faster."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,11 @@ class Evaluator:
 
     def __init__(self) -> None:
         self.scratch = Scratch()
+
+    @cached_property
+    def spare(self) -> "Evaluator":
+        """For a few more values, while the last results are still in use."""
+        return Evaluator()
 
     def values(self, table: Table, plan: Plan, points: Sequence[Array]) -> Array:
         """(regions, m, n)."""

@@ -1,5 +1,6 @@
 """The way from world space into one primitive's own space: affine maps and warps, in turn."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -81,7 +82,7 @@ class Affine(NamedTuple):
     def recipe(self) -> AffineRecipe:
         (a, b, c), (d, e, f), (g, h, i) = self.inverse.tolist()
         if c or f or g or h:
-            if not self.is_aligned:
+            if (a and b) or (d and f) or not self.is_aligned:
                 return _GENERAL
             return AffineRecipe(tuple((j,) for j in self.inverse.nonzero()[1].tolist()), True)
         if b or d:
@@ -91,6 +92,8 @@ class Affine(NamedTuple):
     @property
     def numbers(self) -> tuple[float, ...]:
         recipe, rows = self.recipe, self.inverse.tolist()
+        if recipe is _GENERAL:
+            return (*rows[0], *rows[1], *rows[2], *self.origin.tolist(), self.norm)
         entries = [rows[i][j] for i in range(3) for j in recipe.columns[i] if recipe.scaled]
         return (*entries, *self.origin.tolist(), self.norm)
 
@@ -105,7 +108,8 @@ class Affine(NamedTuple):
 
     def carry(self, box: Array, radius: float = 0.0) -> Array:
         """A box around the image of this box, swollen by a ball."""
-        if not np.isfinite(box).all():
+        (x0, y0, z0), (x1, y1, z1) = box.tolist()
+        if not math.isfinite(x0 + y0 + z0 + x1 + y1 + z1):
             if (box[0] > box[1]).any():
                 return NOWHERE
             # Zero times infinity must be zero here.
@@ -114,10 +118,15 @@ class Affine(NamedTuple):
             reach = np.stack([ends.min(axis=0).sum(axis=1), ends.max(axis=0).sum(axis=1)])
             swell = np.outer([-radius, radius], np.linalg.norm(self.basis, axis=1))
             return np.asarray(reach + swell + self.origin)
-        centre = self.basis @ ((box[0] + box[1]) / 2) + self.origin
-        half = abs(self.basis) @ ((box[1] - box[0]) / 2)
-        half += radius * np.sqrt(np.square(self.basis).sum(axis=1))
-        return np.array([centre - half, centre + half])
+        # In plain numbers: a model has hundreds of leaves, and arrays of three are slow.
+        low, high = [], []
+        u, v, w, p, q, r = (x1 + x0) / 2, (y1 + y0) / 2, (z1 + z0) / 2, x1 - x0, y1 - y0, z1 - z0
+        for (a, b, c), origin in zip(self.basis.tolist(), self.origin.tolist(), strict=True):
+            centre = a * u + b * v + c * w + origin
+            half = (abs(a) * p + abs(b) * q + abs(c) * r) / 2 + radius * math.hypot(a, b, c)
+            low.append(centre - half)
+            high.append(centre + half)
+        return np.array([low, high])
 
 
 class Frame(NamedTuple):

@@ -42,7 +42,11 @@ class Kind:
         # Roughly, in array operations.
         self.cost = len(self.tape.instructions) + 8 + sum(function.cost for function in calls)
         self.thread_safe = trusted or all(getattr(f, "thread_safe", False) for f in calls)
-        self.divides = any(step.op in ("div", "log") for step in self.tape.instructions)
+        fixed = range(3, 3 + self.tape.constant_count + len(self.tape.literals))
+        self.divides = any(
+            op == "log" or (op == "div" and args[1] not in fixed)
+            for op, _, args, _ in self.tape.instructions
+        )
 
     @cached_property
     def stretch(self) -> Tape:

@@ -88,21 +88,22 @@ class MeshJob:
         if root is None or grid is None:
             return self._empty(stats, "the shape holds nothing")
         options = options_of(settings, backend, self._interactive)
-        model = yield from model_of(root, grid, options, history, self.warnings)
-        piece, evaluations, recovered, excess, evidence, *_ = yield from within(
-            0, 0.98, self._mesh(model)
-        )
+        advised: list[int] = []
+        model = yield from model_of(root, grid, options, history, self.warnings, advised)
+        outcome = yield from within(0, 0.98, self._mesh(model))
+        piece, recovered = outcome.piece, outcome.recovered
         if held and not fills(root, grid, piece):
             proper = (yield from lay_out(root, settings))[1]
             if not (proper and proper.matches(held)):
                 return (yield from self._run(hopeful=False))
-        too_steep = bool(recovered or excess > 1)
-        if too_steep:
-            self.warnings.append(_too_steep(excess, recovered))
-        if advice := advise(evidence, grid, settings.min_part):
+        if too_steep := bool(recovered or outcome.excess > 1):
+            self.warnings.append(_too_steep(outcome.excess, recovered))
+        if advice := advise(outcome.evidence, grid, settings.min_part):
             self.warnings.append(advice.text)
-            self.advised_resolution = advice.resolution
-        stats = replace(stats, evaluations=evaluations, too_steep=too_steep, recovered=recovered)
+            advised.append(advice.resolution)
+        self.advised_resolution = max(advised, default=None)
+        stats = replace(stats, too_steep=too_steep, recovered=recovered)
+        stats = replace(stats, evaluations=outcome.evaluations)
         stats = replace(stats, cells=grid.cells, cell_size=grid.cell, bounds=corners(grid.box))
         if piece is None:
             cause = "the field is negative at no lattice point"

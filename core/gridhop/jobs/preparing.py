@@ -115,9 +115,14 @@ def options_of(settings: Settings, backend: Backend, interactive: bool) -> Optio
 
 
 def model_of(
-    root: Node, grid: Grid, options: Options, history: History | None, warnings: list[str]
+    root: Node,
+    grid: Grid,
+    options: Options,
+    history: History | None,
+    warnings: list[str],
+    advised: list[int] | None = None,
 ) -> Steps[Model]:
-    root = yield from resolve(root, grid, history and history.resolved, options, warnings)
+    root = yield from resolve(root, grid, history and history.resolved, options, warnings, advised)
     return Model(root, grid, options, history and history.calls)
 
 

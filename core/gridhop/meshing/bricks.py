@@ -58,7 +58,7 @@ def _sample(
     if len(ties := find_ties(grid, values)):
         brick, k, j, i = np.unravel_index(ties, (len(keys), side, side, side))
         at, flat = np.stack([x[brick, i], y[brick, j], z[brick, k]]), values.reshape(-1)
-        flat[ties] = break_ties(field, grid, at, flat[ties], plan.take(brick))
+        flat[ties] = break_ties(field, grid, at, flat[ties], plan.take(brick), evaluator.spare)
     clear_ghosts(grid, indices, values)
     return values
 

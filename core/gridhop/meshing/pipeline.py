@@ -9,7 +9,7 @@ from gridhop.arrays import Array
 from gridhop.field.changes import crop
 from gridhop.field.colors import material_names
 from gridhop.field.field import Field
-from gridhop.field.nodes import COLORED, Node
+from gridhop.field.nodes import COLORED, Leaf, Node
 from gridhop.field.plan import Plan
 from gridhop.field.table import Function
 from gridhop.meshing import cases
@@ -18,6 +18,7 @@ from gridhop.meshing.calls import Calls
 from gridhop.meshing.finish import finish, needs_neighbours
 from gridhop.meshing.grid import BRICK, Grid, bricks_of, pack, unpack
 from gridhop.meshing.hop import Bricks, hop
+from gridhop.meshing.jumps import jumps
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.probe import Probe
 from gridhop.meshing.search import Search, bricks_with, find_surface, march_bricks
@@ -104,7 +105,7 @@ class Model:
 def mesh_all(model: Model, seeds: Array | None = None, keyed: bool = False) -> Steps[Outcome]:
     """A closed mesh. Unless `keyed`, it may lack its cells."""
     options, spared = model.options, model.calls.spared
-    plain = not (model.needs_neighbours or model.colored) and model.root.slope is not None
+    plain = not (model.needs_neighbours or model.colored or _may_jump(model.root))
     search, searched = (
         model.search(model.root, keyed=keyed or not plain),
         _SEARCH_SHARE[options.style],
@@ -119,6 +120,12 @@ def mesh_all(model: Model, seeds: Array | None = None, keyed: bool = False) -> S
         piece = yield from within(searched, 1, model.finish(search, surface, found.bricks))
     evaluations = search.field.evaluations - (model.calls.spared - spared)
     return Outcome(piece, evaluations, found.recovered, found.excess, found.evidence, slots=slots)
+
+
+def _may_jump(node: Node) -> bool:
+    if node.slope is not None or isinstance(node, Leaf):
+        return isinstance(node, Leaf) and jumps(node)
+    return any(_may_jump(step.node) for step in node.steps)
 
 
 def hop_to(search: Search, keys: Array, size: int = BRICK) -> Steps[Bricks]:

@@ -24,7 +24,12 @@ def find_ties(grid: Grid, values: Array) -> Array:
 
 
 def break_ties(
-    field: Field, grid: Grid, points: Array, values: Array, plan: Plan | None = None
+    field: Field,
+    grid: Grid,
+    points: Array,
+    values: Array,
+    plan: Plan | None = None,
+    evaluator: Evaluator | None = None,
 ) -> Array:
     """New values for these ties, at (3, n) points. The plan has a region for each."""
     step = min(max(grid.gap, 8 * _rounding(grid)), grid.cell / 32)
@@ -32,7 +37,7 @@ def break_ties(
     if plan is None:
         beside = _sample(field, around)
     else:
-        beside = field.values(plan, list(around[:, :, None]), Evaluator())[:, 0]
+        beside = field.values(plan, list(around[:, :, None]), evaluator or Evaluator())[:, 0]
     values = np.where((beside > 0).all(axis=1), abs(values), values)
     if len(buried := np.flatnonzero((beside < 0).all(axis=1))):
         # Its true depth is nearer to its neighbours' than to 0, which would leave a groove.

@@ -14,13 +14,17 @@ from gridhop.field.tape import Tape
 
 Shape = tuple[int, int]  # of a register: each side is the region's, or 1
 
+# One code serves any row of loose points up to this long: more would not stay in the cache.
+FLAT = (1, 1024)
 _COMMUTES = ("add", "mul", "min", "max", "fmin")
 
 
 class Code(NamedTuple):
     """All that the interpreter needs of a table, for points of one form."""
 
-    lines: Array  # (lines, 5): opcode, target, a, b, count. Places are offsets into the registers
+    lines: (
+        Array  # (lines, 5): opcode, target, a, b, count (0: all). Places are offsets of registers
+    )
     # (nodes, 3, 3): for its leaf, its joint and its share, the first line, the one after the last,
     # and where its numbers start. A leaf that calls Python has no lines.
     routines: Array
@@ -50,6 +54,7 @@ class _Assembler:
             self.size += self.width
         rows = op in ("tile", "repeat", "outer_add")
         count = shape[0] << 32 | shape[1] if rows else register_width(shape) - LANES
+        count = 0 if shape == FLAT else count
         self.lines.append([OPCODES[op], target := self.free.pop(), a, b, count])
         return target
 

@@ -1,13 +1,14 @@
 """The arithmetic of a field, compiled."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from gridhop.arrays import Array, gather, groups
 from gridhop.backends.compiled import pruning
-from gridhop.backends.compiled.assembly import Code, Shape, assemble
+from gridhop.backends.compiled.assembly import FLAT, Code, Shape, assemble
 from gridhop.backends.compiled.interpreter import LANES, interpret
 from gridhop.backends.compiled.jit import twin_of
 from gridhop.field import colors
@@ -16,7 +17,7 @@ from gridhop.field.plan import Plan
 from gridhop.field.schedule import leaf_call
 from gridhop.field.table import Table
 
-_LONGEST = 1024  # points in a row: more would not keep the registers in the cache
+_LONGEST = FLAT[1]
 _NOTHING = np.empty((0, 0), np.float32)
 _codes: WeakKeyDictionary[Table, dict[tuple[Shape, ...], Code]] = WeakKeyDictionary()
 
@@ -24,6 +25,10 @@ _codes: WeakKeyDictionary[Table, dict[tuple[Shape, ...], Code]] = WeakKeyDiction
 class NumbaEvaluator(Evaluator):
     batch = 4.0
     skips_paint = True
+
+    @cached_property
+    def spare(self) -> Evaluator:
+        return NumbaEvaluator()
 
     def values(self, table: Table, plan: Plan, points: Sequence[Array]) -> Array:
         if len(table.steps) == 1 and table.leaves[0].tape.calls_python:
@@ -55,8 +60,9 @@ class NumbaEvaluator(Evaluator):
         if n > _LONGEST:
             return self._in_short_rows(table, plan, rows, points, palette)
         shapes = tuple(axis.shape[1:] for axis in points)
+        shapes, full = ((FLAT,) * 3, FLAT) if shapes == ((1, n),) * 3 else (shapes, (m, n))
         codes = _codes.setdefault(table, {})
-        code = codes.get(shapes) or codes.setdefault(shapes, assemble(table, shapes, (m, n)))
+        code = codes.get(shapes) or codes.setdefault(shapes, assemble(table, shapes, full))
         given, slots = self._given(table, plan, rows, points, m * n, limits)
         channels, shows = palette[:2] if palette else (_NOTHING, np.empty(0, bool))
         size = code.size + code.width * (1 + channels.shape[1]) * (len(plan.levels) + 3)

@@ -163,10 +163,10 @@ def _place(place: int, first: int, second: int) -> Any:
 @inline
 def _execute(
     lines: Array, routine: tuple[int, int, int], numbers: Array, r: Array,
-    first: int, second: int, result: int,
+    first: int, second: int, result: int, lanes: int,
 ) -> None:
     for line in range(u64(routine[0]), u64(routine[1])):
-        op, n = lines[line, 0], u64(lines[line, 4])
+        op, n = lines[line, 0], u64(lines[line, 4] or lanes)
         o = u64(result if lines[line, 1] == RESULT else lines[line, 1])
         a, b = _place(lines[line, 2], first, second), _place(lines[line, 3], first, second)
         if op <= OUTER_ADD:
@@ -192,6 +192,7 @@ def interpret(
     lines, routines, numbers, flags, width, size = code
     node, count, first, depth = plan
     mixing, n, stride = u64(channels.shape[1]), u64(out.shape[2]), u64(width)
+    lanes = (out.shape[2] + LANES - 1) & -LANES
     # A value and its channels take one buffer. Each fold that is open holds one.
     buffers = size + width * (1 + channels.shape[1]) * np.arange(depth + 3)
     cursor, end = np.empty(depth + 1, np.int64), np.empty(depth + 1, np.int64)
@@ -212,7 +213,7 @@ def interpret(
                 for i in range(n): r[u64(b) + i] = given[u64(slots[entry]), i]
             else:
                 routine = routines[own, task, 0], routines[own, task, 1], routines[own, task, 2]
-                _execute(lines, routine, numbers, r, a, b, c if task else b)
+                _execute(lines, routine, numbers, r, a, b, c if task else b, lanes)
             a, b, c = u64(a), u64(b), u64(c)
             if task == 2:  # the share is in c
                 for k in range(u64(1), mixing + u64(1)):
@@ -221,7 +222,9 @@ def interpret(
                 task = 1
                 continue
             if task == 1:
-                for i in range(stride, (mixing + u64(1)) * stride): r[c + i] = r[a + i]
+                for k in range(u64(1), mixing + u64(1)):
+                    p, q = c + k * stride, a + k * stride
+                    for i in range(n): r[p + i] = r[q + i]
                 buffers[level], buffers[level + 2] = c, a
             else:
                 for k in range(mixing):
