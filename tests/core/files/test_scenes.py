@@ -15,7 +15,7 @@ from gridhop.jobs.settings import Settings
 from gridhop.shapes import MODIFIERS, SHAPES, Modifier, Shape
 from solid import assert_solid
 
-STORED = Path(__file__).parent / "stored"  # as release 0.1 read them: never edit these
+STORED = Path(__file__).parent / "stored"  # as the releases read them: never edit these
 ROOT = Path(__file__).resolve().parents[3]
 NETWORK = STORED / "octahedron.safetensors"  # (|x| + |y| + |z|) / 2 - 1/4
 
@@ -28,7 +28,7 @@ def assert_holds(item, written):
                 assert_holds(part, each)
         elif key == "text":
             assert item.text.split("\n") == value
-        elif key not in ("file", "network", "overrides") and value != "#ff8800":
+        elif key not in ("file", "network", "mesh", "volume", "overrides") and value != "#ff8800":
             found = getattr(item, {"type": "kind", "scale": "scaling"}.get(key, key))
             assert np.all(np.array(found) == np.array(value)), (key, found)
 
@@ -46,19 +46,58 @@ def test_a_stored_version_1_scene_opens_whole():
     assert assert_solid(gh.polygonize(scene.shape, 64, backend="numpy")).components >= 19
 
 
-def test_what_a_version_1_scene_leaves_out_keeps_its_value():
+def test_a_stored_version_2_scene_opens_whole():
+    scene = load_scene(STORED / "scene_v2.json")
+    written = json.loads((STORED / "scene_v2.json").read_bytes())
+    assert_holds(scene.shape, written["shape"])
+    assert_holds(scene.settings, written["mesh"])
+    *_, mesh, volume = scene.shape.children
+    assert mesh([np.add(mesh.location, (0.2, 0.2, -0.5))]) == pytest.approx([0.5], abs=1e-5)
+    assert mesh.mesh.colors is not None
+    assert (volume.volume.level, volume.volume.values.shape) == (pytest.approx(0.9), (5, 5, 5))
+
+
+@pytest.mark.parametrize(
+    ("shape", "version"),
+    [
+        (gh.box(chamfer=0, material="") - gh.torus().modify(gh.mirror(blend=0.1)), 1),
+        (gh.group([gh.sphere(material="Glass")]), 2),
+        (gh.emboss(gh.box(), gh.sphere()), 2),
+        (gh.torus(angle=90), 2),
+        (gh.sphere().modify(gh.infill()), 2),
+        (gh.diamond(), 2),
+    ],
+)
+def test_a_scene_is_saved_in_the_first_version_that_can_hold_it(tmp_path, shape, version):
+    gh.save(shape, tmp_path / "scene.json")
+    assert json.loads((tmp_path / "scene.json").read_bytes())["version"] == version
+
+
+def test_a_scene_takes_a_volume_from_any_file_and_overrides_reach_it(tmp_path):
+    np.save(tmp_path / "a.npy", np.abs(np.mgrid[-1:1:9j, -1:1:9j, -1:1:9j]).sum(axis=0))
+    shape = {"type": "from_volume", "volume": "a.npy", "overrides": {"level": 0.5, "domain": 2}}
+    (tmp_path / "scene.json").write_text(json.dumps({"shape": shape}))
+    assert gh.load(tmp_path / "scene.json").volume.level == 0.5
+    volume = gh.load(tmp_path / "scene.json", level=0.75).volume
+    assert (volume.level, volume.bounds[1]) == (0.75, (2, 2, 2))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_what_a_stored_scene_leaves_out_keeps_its_value(version):
     kinds = {"mesh": Settings, "shape": Shape, "modifier": Modifier, **SHAPES, **MODIFIERS}
-    text = (STORED / "scene_v1.json").read_text("utf-8")
-    for name, defaults in json.loads((STORED / "defaults_v1.json").read_bytes()).items():
+    text = (STORED / f"scene_v{version}.json").read_text("utf-8")
+    for name, defaults in json.loads((STORED / f"defaults_v{version}.json").read_bytes()).items():
         now = {key: keys_of(kinds[name])[key].default for key in defaults}
         assert json.loads(json.dumps(now)) == defaults, name
         assert f'"{name}"' in text or name == "modifier"
 
 
-def test_every_kind_survives_a_round_trip(tmp_path):
-    scene = load_scene(STORED / "scene_v1.json")
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_kind_survives_a_round_trip(tmp_path, version):
+    scene = load_scene(STORED / f"scene_v{version}.json")
     save_scene(scene, tmp_path / "copy.json")
     assert load_scene(tmp_path / "copy.json") == scene
+    assert json.loads((tmp_path / "copy.json").read_bytes())["version"] == version
 
 
 @pytest.mark.parametrize("name", examples.names())
@@ -173,7 +212,7 @@ def validator():
 
 def test_the_schema_accepts_the_examples_and_what_is_saved(validator, tmp_path):
     save_scene(load_scene(STORED / "scene_v1.json"), tmp_path / "saved.json")
-    files = [STORED / "scene_v1.json", tmp_path / "saved.json", *ROOT.glob("examples/*.json")]
+    files = [*STORED.glob("scene_v?.json"), tmp_path / "saved.json", *ROOT.glob("examples/*.json")]
     for file in files + [path for path in examples.files().values() if path.suffix == ".json"]:
         validator.validate(json.loads(file.read_bytes()))
 
