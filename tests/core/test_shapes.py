@@ -78,7 +78,7 @@ OTHERS = [
     (gh.box(1).transform([[1, 0.8, 0, 3], [0, -2, 0, 0], [0, 0.3, 1, 0], [0, 0, 0, 1]]), 2),
     (gh.box(2) - gh.cylinder(0.5, 2), 8 - pi / 2),
     (gh.emboss(gh.box(), gh.cylinder(0.4, 3), depth=0.3).scale(2), 8 * (1 + 0.6 * pi * 0.16)),
-    (gh.engrave(gh.box(), gh.cylinder(0.4, 3), depth=0.3).scale(2), 8 * (1 - 0.6 * pi * 0.16)),
+    (gh.engrave(gh.box(), gh.cylinder(0.4, 3), depth=0.3).scale(2), 8 * (1 - pi * 0.16 + 0.4**3)),
     (gh.groove(gh.sphere(1), gh.half_space(), depth=0.4, width=0.4), BALL - 0.4 * pi * 0.64),
     (gh.sphere(1) & gh.half_space(), BALL / 2),
     (gh.box(1) | gh.box(1).translate((0.5, 0, 0)), 1.5),
