@@ -23,6 +23,7 @@ _WIDEST = 1 / 128  # of the resolution: the largest cube that may hold surface
 _COARSEST = 1 / 12  # and the largest of all
 _COVER = 0.6  # no point of a unit cube is this far from a corner and the centre
 _BATCH = 8192
+_CUBES = 512  # whose samples are found at once, and stay in the cache
 _SLOT_BYTES = 24  # of the three caches together, for each sample
 _EXTENT = 1 << 17  # lattice points further out than this have no keys
 
@@ -136,13 +137,15 @@ class Interpolated:
         """(n, 64): the samples around each cube."""
 
         def collect(chosen: Array) -> Array:
-            lows = cubes.take(chosen, 1)
+            stencils = np.empty((len(chosen), 64), np.float32)
+            for span in spans(len(chosen), _CUBES):
+                lows = cubes.take(chosen[span], 1) << depth
+                around = (_key(lows)[:, None] + (_OFFSETS << depth)).ravel()
+                stencils[span] = self._samples.get(around, partial(sample, lows)).reshape(-1, 64)
+            return stencils
 
-            def sample(new: Array) -> Array:
-                return self._at((lows.take(new >> 6, 1) + _STENCIL.take(new & 63, 1)) << depth)
-
-            around = (_key(lows)[:, None] + _OFFSETS) << depth
-            return self._samples.get(around.ravel(), sample).reshape(-1, 64)
+        def sample(lows: Array, new: Array) -> Array:
+            return self._at(lows.take(new >> 6, 1) + (_STENCIL << depth).take(new & 63, 1))
 
         return self._stencils.get(keys, collect)
 
@@ -216,7 +219,10 @@ def _tricubic(stencils: Array, parts: Array) -> Array:
     weights = np.stack(
         [inner * (2 - parts), outer * (parts - 1), outer * -parts, inner * (parts + 1)], 1
     )
-    values = np.ascontiguousarray(stencils.T)
-    for axis in weights:
+    planes = np.einsum(
+        "nxs,nx->ns", stencils.reshape(-1, 4, 16), np.ascontiguousarray(weights[0].T)
+    )
+    values = np.ascontiguousarray(planes.T)
+    for axis in weights[1:]:
         values = (values.reshape(4, -1, len(stencils)) * axis[:, None]).sum(0)
     return np.asarray(values[0])

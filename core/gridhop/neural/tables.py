@@ -127,4 +127,4 @@ def _file_behind(array: Array) -> MappedFile | None:
     owner: Any = array
     while owner is not None and not isinstance(owner, MappedFile):
         owner = owner.obj if isinstance(owner, memoryview) else getattr(owner, "base", None)
-    return owner  # type: ignore[no-any-return]
+    return owner

@@ -69,7 +69,9 @@ def test_missing_and_huge_files(tmp_path):
         load_network(tmp_path / "absent")
     with open(tmp_path / "sparse", "wb") as stream:
         stream.truncate(9 << 30)
-    with pytest.raises(GridhopError, match="too large"):
+    with pytest.raises(
+        GridhopError, match="too large: 9.0 GB, and the limit for a network is 8 GB"
+    ):
         load_network(tmp_path / "sparse")
 
 
@@ -150,4 +152,4 @@ def test_a_saved_graph_that_reads_its_own_result(refused):
 
 @pytest.mark.parametrize("path", FINDINGS, ids=lambda path: path.name)
 def test_what_fuzzing_found(refused, path):
-    refused(path.read_bytes(), "too large|damaged")
+    refused(path.read_bytes(), "too large|damaged|does not know its attribute")

@@ -2,15 +2,20 @@
 
 import argparse
 import copy
+import io
+import json
 import os
+import pickle
 import sys
+import warnings
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from gridhop.errors import GridhopError
-from gridhop.neural import load_network
+from gridhop.neural import containers, load_network
 
 from .handmade import POINTS, octahedron, octahedron_weights, write_npz
 
@@ -142,6 +147,71 @@ def test_keras_2_weights_run_in_their_listed_order(tmp_path, options):
             group = file.create_group(f"{name}/{name}")
             group.create_dataset("kernel:0", data=weights[f"{number}.weight"].T, **options)
             group.create_dataset("bias:0", data=weights[f"{number}.bias"], **options)
+    assert_octahedron(tmp_path / "model")
+
+
+@pytest.mark.parametrize("kind", ["BatchNormalization", "LayerNormalization"])
+@pytest.mark.parametrize(("center", "scale"), [(True, False), (False, True), (False, False)])
+def test_a_keras_norm_with_its_shift_or_gain_off(tmp_path, kind, center, scale):
+    pytest.importorskip("pyfive")
+    random = np.random.default_rng(0)
+    first, last = random.normal(size=(3, 4)), random.normal(size=(4, 1))
+    own = np.array([0.9, 1.1, 0.8, 1.2]) * (0.3 if scale else 1)  # each looks like the other
+    mean, variance = random.normal(size=4), random.uniform(1, 2, 4)
+    norm = [own] * (center or scale) + [mean, variance] * kind.startswith("Batch")
+    filed = {"dense": [first], kind.lower().replace("norm", "_norm"): norm, "dense_1": [last]}
+    with pytest.importorskip("h5py").File(weights := io.BytesIO(), "w") as file:
+        for name, arrays in filed.items():
+            for number, array in enumerate(arrays):
+                file[f"layers/{name}/vars/{number}"] = array
+    options = {"name": "b", "epsilon": 0.001, "center": center, "scale": scale, "axis": -1}
+    steps = [("Dense", {"name": "a"}), (kind, options), ("Dense", {"name": "c"})]
+    layers = [{"class_name": name, "config": config} for name, config in steps]
+    with zipfile.ZipFile(tmp_path / "model.keras", "w") as archive:
+        archive.writestr("model.weights.h5", weights.getvalue())
+        archive.writestr("config.json", json.dumps({"config": {"layers": layers}}))
+    x = POINTS @ first
+    if kind.startswith("Layer"):
+        mean, variance = x.mean(1, keepdims=True), x.var(1, keepdims=True)
+    x = (x - mean) / np.sqrt(variance + 0.001) * (own if scale else 1) + (own if center else 0)
+    with warnings.catch_warnings(action="ignore"):  # the weights are random
+        network = load_network(tmp_path / "model.keras", domain=1)
+    np.testing.assert_allclose(network(POINTS), (x @ last)[:, 0], atol=1e-4)
+
+
+@pytest.mark.parametrize("protocol", [2, 4, 5])
+def test_plain_pickles_of_arrays_and_settings(protocol):
+    weights = octahedron_weights() | {"gabor": np.array([1 + 2j], "c8")}
+    settings = {
+        "args": argparse.Namespace(omega=np.float32(30)),
+        "cfg": json.dumps({"a": [0] * 99}),
+    }
+    contents = containers.read(pickle.dumps(weights | settings, protocol))
+    np.testing.assert_equal(contents.tensors, weights)
+    assert contents.settings == {"args.omega": 30, "cfg": settings["cfg"]}
+
+
+def test_a_plain_pickle_of_torch_tensors(tmp_path):
+    torch = pytest.importorskip("torch")
+    state = {name: torch.tensor(array) for name, array in octahedron_weights().items()}
+    (tmp_path / "model").write_bytes(pickle.dumps(state))
+    assert_octahedron(tmp_path / "model")
+
+
+def test_flax_checkpoints(tmp_path):
+    msgpack, weights = pytest.importorskip("msgpack"), octahedron_weights()
+
+    def packed(array):
+        return msgpack.ExtType(1, msgpack.packb([array.shape, array.dtype.name, array.tobytes()]))
+
+    layers = {
+        f"Dense_{n}": {
+            "bias": packed(weights[f"{n}.bias"]),
+            "kernel": packed(weights[f"{n}.weight"].T),
+        }
+        for n in "024"
+    }
+    (tmp_path / "model").write_bytes(msgpack.packb({"params": layers, "step": 70_000}))
     assert_octahedron(tmp_path / "model")
 
 

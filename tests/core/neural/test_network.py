@@ -8,7 +8,15 @@ import numpy as np
 import pytest
 
 from gridhop.errors import GridhopError, GridhopWarning
-from gridhop.neural import OVERRIDES, Network, is_network, load_network, remember
+from gridhop.neural import (
+    OVERRIDES,
+    Network,
+    evaluate,
+    is_network,
+    load_network,
+    products,
+    remember,
+)
 
 from .handmade import POINTS, growing_octahedron_weights, octahedron, octahedron_weights, write_npz
 
@@ -45,7 +53,7 @@ def test_slope_and_scale_follow_the_gradient(tmp_path):
     weights = octahedron_weights()
     weights["4.weight"] *= -40
     weights["4.bias"] *= -40
-    network = load_network(write_npz(tmp_path / "logits.npz", weights))
+    network = load_network(write_npz(tmp_path / "logits.npz", weights), activation="relu")
     assert 40 <= network.slope <= 45
     assert network.scale == pytest.approx(40, rel=0.01)
     assert (network.sign, network.level) == (-1, 0)
@@ -204,6 +212,24 @@ def test_torch_gives_the_same_values_and_keeps_to_its_device():
     assert network.on("meta")(torch.empty(100, 3, device="meta")).device.type == "meta"
     with pytest.raises(GridhopError, match="device 'cuda:99'"):
         network.on("cuda:99")
+
+
+def test_blas_has_one_thread_while_a_network_runs(monkeypatch):
+    threadpoolctl = pytest.importorskip("threadpoolctl")
+    pools = products._blas_pools()
+    if not pools.info():
+        pytest.skip("this NumPy has no threaded BLAS")
+    seen = set()
+
+    def watched(*arguments, **options):
+        seen.update(pool["num_threads"] for pool in pools.info())
+        return np.matmul(*arguments, **options)
+
+    monkeypatch.setattr(evaluate, "product_for", lambda _: watched)
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        load_network(DATA / "version-1.safetensors")(POINTS)
+        assert {pool["num_threads"] for pool in pools.info()} == {2}
+    assert seen == {1}
 
 
 def test_missing_torch_is_named(path, monkeypatch):

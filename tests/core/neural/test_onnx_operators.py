@@ -255,6 +255,7 @@ def test_softmax_once_spanned_all_later_axes():
         (N("Cast", X, to=8), "`to` is 8"),
         (N("Pow", X, Y), "constant base"),
         (N("Tile", real(1000), ints(10**6)), "too large.*limit is 4,000,000"),
+        (N("Tile", real(1000, 4), ints(10**9, 0)), "too large"),
         (N("Tile", X, ints(1, 2000)), "12,000 outputs.*limits are 8,192"),
     ],
 )

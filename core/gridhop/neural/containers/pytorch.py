@@ -91,7 +91,7 @@ def _legacy(data: Data) -> tuple[Any, dict[str, memoryview]]:
 
 def _raw(thing: Any) -> bytes:
     text = thing.arguments[0] if isinstance(thing, Record) else thing  # protocol 2 has no bytes
-    return text.encode("latin-1") if isinstance(text, str) else text  # type: ignore[no-any-return]
+    return text.encode("latin-1") if isinstance(text, str) else text
 
 
 def _key(key: Any) -> str:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from gridhop.errors import GridhopError
-from gridhop.neural.builder import Features
+from gridhop.neural.builder import Builder, Features
 from gridhop.neural.exact import values
 from gridhop.neural.exact.values import Term, Traced, Value, Whole, is_integer, varies
 from gridhop.neural.lookup import INTEGER
 
 _LOGICAL = {"bitwise_and": "multiply", "bitwise_or": "maximum"}
-_TERM = np.frompyfunc(Term, 3, 1)
+_TERM: Any = np.frompyfunc(Term, 3, 1)
 
 
 def tensor(thing: Any) -> Value:
@@ -24,7 +24,7 @@ def combined(op: str, left: Any, right: Any) -> Value:
     left, right = tensor(left), tensor(right)
     shape = np.broadcast_shapes(left.shape, right.shape)
     values.check_growth(shape, left, right)
-    builder = next((value.builder for value in (left, right) if varies(value)), None)
+    builder = _builder(left, right)
     if builder is None:
         return np.asarray(getattr(np, op)(left, right))
     if is_integer(left) and is_integer(right) and op != "divide":
@@ -48,6 +48,11 @@ def combined(op: str, left: Any, right: Any) -> Value:
             left, right = right, left
     x = values.traced(values.broadcast(left, shape), builder).features
     return Traced(_with(_LOGICAL.get(op, op), x, values.broadcast(right, shape)), shape)
+
+
+def _builder(*operands: Value) -> Builder | None:
+    """None if all are constants."""
+    return next((each.builder for each in operands if not isinstance(each, np.ndarray)), None)
 
 
 def _with(op: str, x: Features, right: Value) -> Features:
@@ -95,11 +100,11 @@ def chosen(condition: Value, yes: Any, no: Any) -> Value:
     yes, no = tensor(yes), tensor(no)
     shape = np.broadcast_shapes(condition.shape, yes.shape, no.shape)
     values.check_growth(shape, condition, yes, no)
-    if not any(map(varies, (condition, yes, no))):
-        return np.where(condition, yes, no)
+    builder = _builder(condition, yes, no)
+    if builder is None:
+        return np.where(np.asarray(condition), yes, no)
     if all(is_integer(value) and value.dtype != bool for value in (yes, no)):
         return add(no, multiply(cast(condition, np.int64), subtract(yes, no)))
-    builder = next(value.builder for value in (condition, yes, no) if varies(value))
     truth, first, second = (
         values.traced(values.broadcast(value, shape), builder).features
         for value in (condition, yes, no)

@@ -59,8 +59,8 @@ def einsum(equation: str, operands: Sequence[Value]) -> Value:
     shape, count = tuple(sides[label] for label in result), size(x)
     x.builder.reserve(count, count)
     x.builder.reserve(math.prod(shape), count)
-    basis = np.eye(count).reshape(count, *x.shape)
-    matrix = np.einsum(basis, [51, *joint], *fixed, [*result, 51], optimize=len(fixed) == 2)
+    terms: list[Any] = [np.eye(count).reshape(count, *x.shape), [51, *joint], *fixed, [*result, 51]]
+    matrix = np.einsum(*terms, optimize=len(fixed) == 2)
     return Traced(x.features.linear(matrix.reshape(-1, count)), shape)
 
 

@@ -86,7 +86,7 @@ def sign(x: Value) -> Value:
 
 
 def cos(x: Value) -> Value:
-    return sin(add(x, math.pi / 2)) if varies(x) else np.cos(x)
+    return np.cos(x) if isinstance(x, np.ndarray) else sin(add(x, math.pi / 2))
 
 
 def square(x: Value) -> Value:

@@ -28,7 +28,7 @@ def indexed(data: Value, indices: Sequence[Value | None]) -> Value:
     values.check_growth((*shape, *rest), data)
     builder = next((index.builder for index in given if not isinstance(index, np.ndarray)), None)
     if builder is None:
-        key = tuple(slice(None) if index is None else index for index in indices)
+        key: Any = tuple(slice(None) if index is None else index for index in indices)
         return rearranged(data, lambda a: a[key])
     if not isinstance(data, np.ndarray):
         raise GridhopError("both what it picks from and the places depend on the point")

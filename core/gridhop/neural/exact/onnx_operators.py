@@ -250,7 +250,7 @@ def _split(
     return indexing.split(x, axis, integers(split) or [-(-x.shape[axis] // outputs)] * outputs)
 
 
-def _columns(indices: Value) -> list[Value]:
+def _columns(indices: Value) -> list[Any]:
     return [indexing.taken(indices, np.array(n), -1) for n in range(indices.shape[-1])]
 
 
@@ -284,7 +284,7 @@ def _constant(
 ) -> Value:
     kinds = [(value_float, "f4"), (value_floats, "f4"), (value_int, "i8"), (value_ints, "i8")]
     found = [np.asarray(given, kind) for given, kind in kinds if given is not None]
-    return found[0] if value is None else value  # type: ignore[no-any-return]
+    return found[0] if value is None else value
 
 
 def _constant_of_shape(shape: Any, *, value: Any = None) -> Value:

@@ -67,7 +67,6 @@ class FitJob:
         backend: str = "auto",
         device: Any = None,
         seed: int = 0,
-        surface: object = None,
     ) -> None:
         _check_settings(width, layers, seed, effort)
         mesh = MeshData(vertices, faces)

@@ -147,7 +147,7 @@ def flat_layers(
     It has no biases, but pads its input with `fill` to a multiple of `padding`.
     """
     sides = [-(-inputs // padding) * padding, *[neurons] * hidden, padding]
-    layers = []
+    layers: list[Dense] = []
     for columns, rows in pairwise(sides):
         if len(params) < rows * columns:
             return [], params

@@ -119,8 +119,7 @@ def sdfstudio(contents: Contents, settings: Settings, given: Choice) -> Reading 
         "smooth": config.get("hash_smoothstep", config.get("smoothstep")),
     }
     # An input that was switched off keeps the zero weights that it started with.
-    weighed = layers[0].weight.any(0)
-    if not number(config.get("use_grid_feature", weighed[-width:].any())):
+    if not number(config.get("use_grid_feature", layers[0].weight[:, -width:].any())):
         values["active"] = 0
     elif number(model.get("enable_progressive_hash_encoding", 0)) and (
         step := _step(contents, "step")
