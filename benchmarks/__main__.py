@@ -4,11 +4,12 @@ import argparse
 import os
 import platform
 from collections.abc import Callable
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 
 import gridhop as gh
-from benchmarks import paper, peers, workloads
+from benchmarks import models, paper, peers, scans, workloads
 
 
 def _machine() -> str:
@@ -22,8 +23,11 @@ def _machine() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="run only these, such as: peers styles")
-    parser.add_argument("--quick", action="store_true", help="small sizes: about a minute")
+    parser.add_argument("--quick", action="store_true", help="small sizes")
     parser.add_argument("--network", type=Path, action="append", help="in place of the example")
+    parser.add_argument(
+        "--model", action="append", default=[], metavar="FILE:N", help="beside the two examples"
+    )
     parser.add_argument("--output", type=Path, default=Path("build/bench"))
     options = parser.parse_args()
     quick, output = options.quick, options.output
@@ -33,14 +37,20 @@ def main() -> None:
     sizes = [64, 128, 256] if quick else [64, 128, 256, 512, 1024, 2048]
     network_sizes = [size for size in sizes if size <= n]
 
+    real = partial(models.real_models, options.model, quick)
     parts: dict[str, Callable[[], str]] = {
         "machine": _machine,
+        "models": lambda: models.against_release(real()),
+        "edits": lambda: models.edits(real(), quick),
+        "live": lambda: workloads.live_edits(options.model, quick),
+        "serial": lambda: models.serial_share(real()),
+        "small": models.small_scenes,
+        "scans": lambda: scans.compare(quick),
         "peers": lambda: peers.compare(n),
         "network": lambda: workloads.network(*next(iter(networks.items())), n),
         "crowds": lambda: workloads.crowds(quick),
         "styles": lambda: workloads.styles(n),
         "memory": lambda: workloads.memory(sizes[-1]),
-        "live": workloads.live_edits,
         "starts": workloads.cold_starts,
         "scenes": lambda: paper.experiment(paper.scenes(), sizes, limit, output / "scenes.png"),
         "networks": lambda: paper.experiment(

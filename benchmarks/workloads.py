@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -94,20 +93,27 @@ def styles(n: int) -> str:
     return table([f"Time over that of triangles, N = {n}", *SCENES, "Mean"], rows)
 
 
+_PEAK = """import resource, sys, gridhop as gh
+def peak(): return resource.getrusage(0).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+before, mesh = peak(), gh.polygonize(gh.example("primitives"), {}, backend="numpy")
+print(mesh.vertices.nbytes + mesh.faces.nbytes, before, peak())"""
+
+
 def memory(n: int) -> str:
-    tracemalloc.start()
-    mesh = gh.polygonize(gh.example("primitives"), n, backend="numpy")
-    peak, size = tracemalloc.get_traced_memory()[1], mesh.vertices.nbytes + mesh.faces.nbytes
-    tracemalloc.stop()
-    header = [f"N = {n}, NumPy", "Mesh (MB)", "Peak allocated (MB)", "Ratio"]
-    return table(header, [["primitives", size / 1e6, peak / 1e6, peak / size]])
+    if not find_spec("resource"):
+        return "Needs Linux or macOS.\n"
+    # By way of a shell that forks: a child starts with its parent's peak, which is large here.
+    command = ["sh", "-c", '"$0" -c "$1"; true', sys.executable, _PEAK.format(n)]
+    size, before, peak = (int(word) / 1e6 for word in subprocess.check_output(command).split())
+    header = [f"N = {n}, NumPy", "Mesh (MB)", "Resident before (MB)", "Peak (MB)", "Peak over mesh"]
+    return table(header, [["primitives", size, before, peak, peak / size]])
 
 
-def live_edits() -> str:
+def live_edits(models: list[str], quick: bool) -> str:
     if not find_spec("bpy"):
         return "Needs bpy.\n"
-    script = Path(__file__).with_name("live.py")
-    return f"```text\n{subprocess.check_output([sys.executable, script], text=True)}```\n"
+    command = [sys.executable, str(Path(__file__).with_name("live.py")), *["--quick"] * quick]
+    return subprocess.check_output([*command, *(f"--scene={m}" for m in models)], text=True)
 
 
 def cold_starts() -> str:

@@ -36,9 +36,7 @@ def check(case, mesh):
     assert found.components == case.get("components", found.components)
     assert found.genus == case.get("genus", found.genus)
     if "volume" in case:
-        # A quad's corners are means of points on the surface, so curves lose twice as much.
-        tolerance = case["tolerance"] * (2 if mesh.faces.shape[1] == 4 else 1)
-        assert found.volume == pytest.approx(case["volume"], rel=tolerance)
+        assert found.volume == pytest.approx(case["volume"], rel=case["tolerance"])
     low, high = np.float32(case["bounds"])
     assert (mesh.vertices >= low).all() and (mesh.vertices <= high).all()
     if "centre" in case:

@@ -1,4 +1,4 @@
-"""After any edit, a remesher gives the mesh that `polygonize` gives, for a small part of the work."""
+"""After any edit, a remesher gives the mesh that `polygonize` gives, for a part of the work."""
 
 from dataclasses import replace
 

@@ -3,8 +3,13 @@
 They are cached on disk, and release Python's lock, so the mesher's threads use every core.
 """
 
-from gridhop.backends.compiled import distances, duals, marching  # these register their twins
+from gridhop.backends.compiled import (  # these register their twins
+    distances,
+    duals,
+    kinks,
+    marching,
+)
 from gridhop.backends.compiled.evaluator import NumbaEvaluator
 from gridhop.backends.compiled.jit import TWINS
 
-__all__ = ["TWINS", "NumbaEvaluator", "distances", "duals", "marching"]
+__all__ = ["TWINS", "NumbaEvaluator", "distances", "duals", "kinks", "marching"]
