@@ -1,6 +1,9 @@
 """Networks inside the .blend: each is a text block that carries the weights as a property."""
 
 import hashlib
+import inspect
+import time
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -9,16 +12,26 @@ import bpy
 from bpy.types import Object
 
 from gridhop import GridhopError
-from gridhop.neural import OVERRIDES, Network, load_network, loading, remember
-from gridhop.neural.containers import safetensors
+from gridhop.host import OVERRIDES, Network, adjusted, load_steps, steps, store_answers
 
-from . import declared, tree
+from . import candidates, declared, tree
 
 _NOTE = "This block holds the weights of a Gridhop neural shape. Deleting it loses them.\n"
 _KEPT = 32  # decoded networks
+_MAX_BYTES = 1 << 30  # a property's size is a 32-bit number, and undo keeps copies
+_AT_ONCE = 0.04  # seconds; a longer reading goes on in steps, with its progress shown
 
 _decoded: dict[str, Network] = {}
 _filling: set[int] = set()  # shapes whose fields are being filled in, not edited
+unfinished: list[steps.Steps[None]] = []  # readings for the operator that shows progress
+
+
+def active(context: Any) -> Object | None:
+    """The active shape, or the active model's only shape, if that is a network."""
+    obj = tree.active(context)
+    if obj and tree.is_model(obj) and len(shapes := tree.members(obj)) == 1:
+        obj = shapes[0]
+    return obj if tree.is_shape(obj) and tree.data(obj).kind == "NEURAL" else None
 
 
 def store(obj: Object, network: Network) -> None:
@@ -33,22 +46,33 @@ def store(obj: Object, network: Network) -> None:
     neural.use_latents = first.isdecimal()
 
 
-def set_source(obj: Object, path: Path) -> None:
-    """Note the file that the stored network came from, and the answers that it was read with."""
+def check(network: Network) -> None:
+    if network.table_bytes > _MAX_BYTES:
+        raise GridhopError(
+            f"the network's grid takes {network.table_bytes / 2**30:.1f} GB, and a .blend holds at "
+            "most 1 GB of one; mesh it with the command, and import the mesh"
+        )
+
+
+def set_source(obj: Object, path: Path, offered: str) -> None:
+    """Note the stored network's file, the answers that it was read with, and its candidates."""
+    _fill(obj, candidates.answers_of(stored(obj)), str(path))
+    tree.data(obj).neural.candidates = offered
+
+
+def _fill(obj: Object, answers: Mapping[str, str], filepath: str) -> None:
     neural = tree.data(obj).neural
     _filling.add(obj.session_uid)
     try:
-        neural.filepath = str(path)
-        for name, fact in stored(obj).facts.items():
-            if fact.source == "set" and name in OVERRIDES and name != "latent":
-                setattr(neural.overrides, name, fact.value)
-        if slope := stored(obj).given_slope:
-            neural.overrides.slope = f"{slope:g}"
+        neural.filepath = filepath
+        for name, text in answers.items():
+            setattr(neural.overrides, name, text)
     finally:
         _filling.remove(obj.session_uid)
 
 
 def _embed(obj: Object, network: Network) -> None:
+    check(network)
     content = network.to_bytes()
     key = hashlib.sha256(content).hexdigest()
     local = (text for text in bpy.data.texts if not text.library)
@@ -91,43 +115,84 @@ def _with_latent(network: Network, code: str) -> Network:
     return network if network.facts["latent"].value == code else network.with_latent(code)
 
 
+def answers(obj: Object) -> dict[str, str]:
+    overrides = tree.data(obj).neural.overrides
+    return {name: getattr(overrides, name).strip() for name in OVERRIDES}
+
+
 def reload(obj: Object) -> None:
     """Read the network again with the shape's overrides. A failure is kept for the panel."""
     if obj.session_uid in _filling:
         return
-    neural = tree.data(obj).neural
-    answers = {name: getattr(neural.overrides, name).strip() for name in OVERRIDES}
+    reading, deadline = rereading(obj), time.perf_counter() + _AT_ONCE
+    waits = bpy.app.background or not bpy.context.window or _called_by_script()
+    for _ in reading:
+        if not waits and time.perf_counter() > deadline:
+            unfinished.append(reading)
+            operators: Any = bpy.ops
+            operators.gridhop.read_network("INVOKE_DEFAULT", True)
+            return
+
+
+def _called_by_script() -> bool:
+    """A script that sets a field expects the new network on its next line; a user can watch."""
+    addon, frame = __name__.removesuffix(".model.networks"), inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(addon):
+        frame = frame.f_back
+    return frame is not None
+
+
+def rereading(obj: Object) -> steps.Steps[None]:
+    neural, given = tree.data(obj).neural, answers(obj)
+    problem = "the file was not read to the end; press Read Again"
     try:
-        path = Path(bpy.path.abspath(neural.filepath))
-        network = _from_file(path, answers) if path.is_file() else _from_blend(obj, answers)
+        network = yield from _reading(obj, given)
+        offered = yield from candidates.describing(network, obj.matrix_basis)
         _embed(obj, network)
-        neural.problem = ""
-        if answers["latent"]:
+        neural.candidates, problem = offered, ""
+        if given["latent"]:
             neural.use_latents = False
     except GridhopError as error:
-        neural.problem = str(error)
+        problem = str(error)
+    finally:
+        neural.problem = problem
+        obj.update_tag()
+
+
+def choosing(obj: Object, chosen: Mapping[str, str]) -> steps.Steps[None]:
+    """Replace the answers with a candidate's. If that fails, the shape stays as it was."""
+    neural = tree.data(obj).neural
+    given = answers(obj) | dict.fromkeys(candidates.DECIDING, "") | dict(chosen)
+    _embed(obj, (yield from _reading(obj, given)))
+    _fill(obj, given, neural.filepath)
+    neural.problem = ""
     obj.update_tag()
 
 
-def _from_file(path: Path, answers: dict[str, str]) -> Network:
-    lasting = {name: text for name, text in answers.items() if name != "latent"}
+def remember(path: Path, given: Mapping[str, str]) -> None:
+    """Keep answers beside the file, but for the latent code, which is one shape's own."""
+    lasting = {name: text for name, text in given.items() if name != "latent"}
     if any(lasting.values()) or path.with_name(f"{path.name}.gridhop.json").exists():
         try:
-            remember(path, **lasting)
+            store_answers(path, **lasting)
         except GridhopError as error:
             if not isinstance(error.__cause__, OSError):
                 raise
             print(f"Gridhop: {error}; the answers are kept in the .blend alone")
-    return load_network(path, **answers)
 
 
-def _from_blend(obj: Object, answers: dict[str, str]) -> Network:
-    """Sign, level, domain and slope can change without the original file."""
-    network, filepath = stored(obj), tree.data(obj).neural.filepath
-    given = {name: text for name, text in answers.items() if text}
-    try:
-        contents: Any = safetensors.read(network.to_bytes())
-        return loading.from_contents(contents, given)
+def _reading(obj: Object, given: dict[str, str]) -> steps.Steps[Network]:
+    filepath = tree.data(obj).neural.filepath
+    path = Path(bpy.path.abspath(filepath))
+    if path.is_file():
+        stated = {name: text for name, text in given.items() if text or name != "latent"}
+        network = yield from load_steps(path, **stated)
+        remember(path, given)
+        return network
+    try:  # sign, level, domain and slope can change without the original file
+        network = adjusted(stored(obj), {name: text for name, text in given.items() if text})
     except GridhopError as error:
         missing = f"the file {filepath} is missing, and " if filepath else ""
         raise GridhopError(f"{missing}{error}") from None
+    yield from network.measuring()
+    return network

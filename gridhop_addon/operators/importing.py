@@ -1,42 +1,67 @@
-"""Scenes, formulas, networks and examples into Blender."""
+"""Scenes, formulas, networks, meshes, volumes and examples into Blender."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, StringProperty
 from bpy.types import Context, Event, Object
+from mathutils import Matrix
 
-from gridhop import GridhopError, examples
-from gridhop.files import Scene, load_scene
-from gridhop.neural import OVERRIDES, is_network
+from gridhop import GridhopError
+from gridhop.host import (
+    MESH_ENDINGS,
+    OVERRIDES,
+    VOLUME_ENDINGS,
+    VOLUME_OVERRIDES,
+    FromVolume,
+    Neural,
+    Scene,
+    examples,
+    is_mesh,
+    is_network,
+    is_volume,
+    load_scene,
+    load_steps,
+)
 
-from ..model import declared, networks, tree
-from . import adding
-from .base import Operator, current_model
+from ..model import candidates, declared, networks, tree, volumes
+from . import adding, correcting
+from .base import Operator, Stepped, Steps, current_model
 from .meshing import mesh_soon
 
 # For the file browser and for drops. What a file holds is told by its content.
 ENDINGS = (
     ".json", ".formula", ".safetensors", ".npz", ".pt", ".pth", ".ckpt", ".net", ".onnx", ".h5",
-    ".hdf5", ".keras", ".bin", ".tar", ".pkl",
+    ".hdf5", ".keras", ".bin", ".tar", ".pkl", ".pt2", ".ingp", ".msgpack", *VOLUME_ENDINGS,
 )  # fmt: skip
+# A dropped mesh is left to Blender's own importers.
+_BROWSED = dict.fromkeys((*ENDINGS, *MESH_ENDINGS, ".txt"))
 
 _TURNS = {"X": (-90, "y"), "Y": (90, "x"), "-X": (90, "y"), "-Y": (-90, "x"), "-Z": (180, "x")}
 _UP_AXES = [(axis, f"{axis} Up", "") for axis in ("Z", "Y", "X", "-Z", "-Y", "-X")]
 _HIDDEN: Any = {"HIDDEN", "SKIP_SAVE"}
+_SETTINGS = {**OVERRIDES, **{n: text for n, text in VOLUME_OVERRIDES.items() if n not in OVERRIDES}}
+
+
+class _Opened(NamedTuple):
+    path: Path
+    scene: Scene
+    bare: bool  # one network, mesh or volume, and no scene
+    offered: str = ""  # a doubtful network's candidates
 
 
 class _Overridable:
     __annotations__ = {
         name: StringProperty(name=declared.title(name), description=text, options={"SKIP_SAVE"})
-        for name, text in OVERRIDES.items()
+        for name, text in _SETTINGS.items()
     }
 
 
-class GRIDHOP_OT_import_file(Operator, _Overridable):
-    """Open a Gridhop scene, a formula or a neural network as a model"""
+class GRIDHOP_OT_import_file(Stepped, _Overridable):
+    """Open a Gridhop scene, a formula, a neural network, a mesh or a volume as a model"""
 
     bl_idname = "gridhop.import_file"
     bl_label = "Import Scene or Network"
@@ -45,7 +70,7 @@ class GRIDHOP_OT_import_file(Operator, _Overridable):
     directory: StringProperty(subtype="DIR_PATH", options=_HIDDEN)
     files: CollectionProperty(type=bpy.types.OperatorFileListElement, options=_HIDDEN)
     filter_glob: StringProperty(
-        default=";".join(f"*{ending}" for ending in (*ENDINGS, ".txt")), options={"HIDDEN"}
+        default=";".join(f"*{ending}" for ending in _BROWSED), options={"HIDDEN"}
     )
     up_axis: EnumProperty(
         name="Up Axis",
@@ -73,8 +98,8 @@ class GRIDHOP_OT_import_file(Operator, _Overridable):
         layout.prop(self, "into_model")
         if context.area and context.area.type == "FILE_BROWSER":
             header, layout = layout.panel("gridhop_overrides", default_closed=True)
-            header.label(text="Network (guessed if empty)")
-            for name in OVERRIDES if layout else ():
+            header.label(text="Network or Volume (guessed if empty)")
+            for name in _SETTINGS if layout else ():
                 layout.prop(self, name)
 
     def _paths(self) -> list[Path]:
@@ -82,54 +107,81 @@ class GRIDHOP_OT_import_file(Operator, _Overridable):
         paths = [str(Path(self.directory, name)) for name in names] or [self.filepath]
         return [Path(bpy.path.abspath(path)).absolute() for path in paths if path]
 
-    def execute(self, context: Context) -> set[Any]:
-        self._made = False
-        result = super().execute(context)
-        return {"FINISHED"} if self._made else result  # so that what was made can be undone
-
-    def run(self, context: Context) -> None:
-        if not self._paths():
+    def steps(self, context: Context) -> Steps:
+        if not (paths := self._paths()):
             raise GridhopError("choose a file to import")
-        errors = []
-        for path in self._paths():
+        opened, errors = [], []
+        for number, path in enumerate(paths):
+            share = number / len(paths), (number + 1) / len(paths)
             try:
-                self._import(context, path)
+                opened.append((yield from correcting.shown(self._opening(path), *share)))
             except GridhopError as error:
                 errors.append(str(error))
-        if errors:
+        made = 0
+        for each in opened:  # only now, so that Esc leaves nothing behind
+            try:
+                self._add(context, each)
+                made += 1
+            except GridhopError as error:
+                errors.append(f"{each.path}: {error}")
+        if not made:
             raise GridhopError("\n".join(errors))
+        if errors:  # and finish, so that what was made can be undone
+            self.report({"ERROR"}, "\n".join(errors))
 
-    def _import(self, context: Context, path: Path) -> None:
-        scene = load_scene(path, **{name: getattr(self, name) for name in OVERRIDES})
-        network = is_network(path)
-        shape = replace(scene.shape, name=path.stem) if network else scene.shape
+    def _given(self) -> dict[str, str]:
+        return {name: text for name in _SETTINGS if (text := getattr(self, name).strip())}
+
+    def _opening(self, path: Path) -> steps.Steps[_Opened]:
+        given = self._given()
+        sampled = is_mesh(path) or is_volume(path) or "array" in given
+        if sampled or not is_network(path):
+            return _Opened(path, load_scene(path, **given), sampled)
+        network = yield from load_steps(path, **given)
+        networks.check(network)
+        degrees, axis = _TURNS.get(self.up_axis, (0, "z"))
+        turn = Matrix.Rotation(math.radians(degrees), 3, axis.upper())
+        offered = yield from candidates.describing(network, turn)
+        return _Opened(path, Scene(Neural(network)), True, offered)
+
+    def _add(self, context: Context, opened: _Opened) -> None:
+        path, scene, bare, _ = opened
+        shape = replace(scene.shape, name=path.stem) if bare else scene.shape
         if self.up_axis in _TURNS:
             shape = shape.rotate(*_TURNS[self.up_axis])
         if self.into_model and current_model(context):
             obj = adding.add_at_cursor(context, shape, adding.container_for_new(context))
         else:
-            name = f"{path.stem} model" if network else path.stem
+            name = f"{path.stem} model" if bare else path.stem
             obj = adding.start_model(context, Scene(shape, scene.settings), name)
-        self._made = True
         model: Any = tree.model_of(obj)
-        if network:
-            self._finish_network(tree.members(model)[0] if obj == model else obj, path)
+        if bare:
+            self._note_source(tree.members(model)[0] if obj == model else obj, opened)
         mesh_soon(self, model)
 
-    def _finish_network(self, obj: Object, path: Path) -> None:
-        networks.set_source(obj, path)
-        if any(getattr(self, name) for name in OVERRIDES if name != "latent"):
-            networks.reload(obj)  # which remembers the answers
-        if guesses := networks.stored(obj).guesses:
+    def _note_source(self, obj: Object, opened: _Opened) -> None:
+        path, shape = opened.path, opened.scene.shape
+        if isinstance(shape, FromVolume):
+            volumes.set_source(obj, path)
+            if self._given():
+                volumes.reload(obj)  # which remembers the answers
+        if not isinstance(shape, Neural):
+            return
+        networks.set_source(obj, path, opened.offered)
+        if self._given().keys() - {"latent"}:
+            networks.remember(path, self._given())
+        if guesses := shape.network.guesses:
             listed = ", ".join(f"{name} = {value:.40}" for name, value in guesses.items())
             self.report({"INFO"}, f"{path.name}: guessed {listed}")
+        for doubt in shape.network.warnings:
+            self.report({"WARNING"}, f"{path.name}: {doubt}")
 
 
 class GRIDHOP_FH_import(bpy.types.FileHandler):
     bl_idname = "GRIDHOP_FH_import"
     bl_label = "Gridhop"
     bl_import_operator = "gridhop.import_file"
-    bl_file_extensions = ";".join(ENDINGS)
+    bl_file_extensions = ";".join(dict.fromkeys(ENDINGS))
 
     @classmethod
     def poll_drop(cls, context: Any) -> bool:
@@ -150,4 +202,4 @@ class GRIDHOP_OT_add_example(Operator):
         mesh_soon(self, adding.start_model(context, scene, declared.title(self.name)))
 
 
-CLASSES = (GRIDHOP_OT_import_file, GRIDHOP_FH_import, GRIDHOP_OT_add_example)
+CLASSES = (GRIDHOP_OT_import_file, GRIDHOP_FH_import, GRIDHOP_OT_add_example, *correcting.CLASSES)

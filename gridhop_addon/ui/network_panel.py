@@ -2,33 +2,48 @@
 
 from typing import Any
 
-from gridhop import GridhopError
-from gridhop.neural import OVERRIDES
+import bpy.utils.previews
 
-from ..model import networks, tree
+from gridhop import GridhopError
+from gridhop.host import OVERRIDES
+
+from ..model import candidates, networks, tree
 from .widgets import Panel, paragraph
+
+_PICTURE = 4.5  # rows high
+_previews: list[Any] = []
 
 
 class GRIDHOP_PT_network(Panel):
     bl_label = "Network"
 
     @classmethod
+    def unregister(cls) -> None:
+        while _previews:
+            bpy.utils.previews.remove(_previews.pop())
+
+    @classmethod
     def poll(cls, context: Any) -> bool:
-        return _network_shape(context) is not None
+        return networks.active(context) is not None
 
     def draw(self, context: Any) -> None:
         layout: Any = self.layout
-        obj = _network_shape(context)
+        obj: Any = networks.active(context)
         neural = tree.data(obj).neural
         if neural.problem and obj != tree.active(context):
             paragraph(layout.box(), neural.problem, "ERROR", alert=True)
         if neural.filepath or not neural.weights:
-            layout.prop(neural, "filepath", text="")
+            row = layout.row(align=True)
+            row.prop(neural, "filepath", text="")
+            row.operator("gridhop.read_network", text="", icon="FILE_REFRESH")
         try:
             network = networks.stored(obj)
         except GridhopError as error:
             paragraph(layout, str(error), "ERROR", alert=True)
             return
+        for doubt in network.warnings:
+            paragraph(layout.box(), doubt, "ERROR", alert=True)
+        _draw_candidates(layout, obj)
         for line in network.summary:
             paragraph(layout, line)
         layout.use_property_split = True
@@ -54,18 +69,40 @@ class GRIDHOP_PT_network(Panel):
             _draw_overrides(body, neural, [n for n in OVERRIDES if n not in chosen], facts)
 
 
+def _draw_candidates(layout: Any, obj: Any) -> None:
+    if not (offered := candidates.listed(obj)):
+        return
+    layout.label(text="Which one is right?" if offered[1:] else "Is this right?")
+    grid = layout.grid_flow(row_major=True, columns=2, even_columns=True, even_rows=False)
+    given = {name: text for name, text in networks.answers(obj).items() if text}
+    for index, candidate in enumerate(offered):
+        cell = grid.box().column(align=True)
+        cell.template_icon(_icon(candidate), scale=_PICTURE)
+        chosen = candidate.settings.items() <= given.items()
+        text = "Chosen" if chosen else "Use This" if index else "Keep This"
+        cell.operator("gridhop.choose_network", text=text, depress=chosen).index = index
+        differences = candidates.differences(offered, index)
+        for name, value in list(differences.items())[:2]:
+            line = cell.row()
+            line.active, line.scale_y = False, 0.75
+            line.label(text=value if name in ("activation", "encoding") else f"{name} {value}")
+
+
+def _icon(candidate: candidates.Candidate) -> int:
+    if not _previews:
+        _previews.append(bpy.utils.previews.new())
+    known, key = _previews[0], str(hash(candidate.picture))
+    if key not in known:
+        pixels = candidate.pixels()
+        known.new(key).image_size = pixels.shape[:2]
+        known[key].image_pixels_float.foreach_set(pixels.ravel())
+    return int(known[key].icon_id)
+
+
 def _draw_overrides(layout: Any, neural: Any, names: list[str], facts: dict[str, str]) -> None:
     column = layout.column(align=True)
     for name in names:
         column.prop(neural.overrides, name, placeholder=facts.get(name, ""))
-
-
-def _network_shape(context: Any) -> Any:
-    """The active shape, or the active model's only shape, if that is a network."""
-    obj = tree.active(context)
-    if obj and tree.is_model(obj) and len(shapes := tree.members(obj)) == 1:
-        obj = shapes[0]
-    return obj if tree.is_shape(obj) and tree.data(obj).kind == "NEURAL" else None
 
 
 CLASSES = (GRIDHOP_PT_network,)
