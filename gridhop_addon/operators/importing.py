@@ -1,6 +1,7 @@
 """Scenes, formulas, networks, meshes, volumes and examples into Blender."""
 
 import math
+from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,9 +11,8 @@ from bpy.props import BoolProperty, CollectionProperty, EnumProperty, StringProp
 from bpy.types import Context, Event, Object
 from mathutils import Matrix
 
-from gridhop import GridhopError
+from gridhop import GridhopError, Shape
 from gridhop.host import (
-    MESH_ENDINGS,
     OVERRIDES,
     VOLUME_ENDINGS,
     VOLUME_OVERRIDES,
@@ -27,7 +27,7 @@ from gridhop.host import (
     load_steps,
 )
 
-from ..model import candidates, declared, networks, tree, volumes
+from ..model import candidates, declared, mesh_files, networks, tree, volumes
 from . import adding, correcting
 from .base import Operator, Stepped, Steps, current_model
 from .meshing import mesh_soon
@@ -38,7 +38,7 @@ ENDINGS = (
     ".hdf5", ".keras", ".bin", ".tar", ".pkl", ".pt2", ".ingp", ".msgpack", *VOLUME_ENDINGS,
 )  # fmt: skip
 # A dropped mesh is left to Blender's own importers.
-_BROWSED = dict.fromkeys((*ENDINGS, *MESH_ENDINGS, ".txt"))
+_BROWSED = dict.fromkeys((*ENDINGS, *mesh_files.ENDINGS, ".txt"))
 
 _TURNS = {"X": (-90, "y"), "Y": (90, "x"), "-X": (90, "y"), "-Y": (-90, "x"), "-Z": (180, "x")}
 _UP_AXES = [(axis, f"{axis} Up", "") for axis in ("Z", "Y", "X", "-Z", "-Y", "-X")]
@@ -48,8 +48,8 @@ _SETTINGS = {**OVERRIDES, **{n: text for n, text in VOLUME_OVERRIDES.items() if 
 
 class _Opened(NamedTuple):
     path: Path
-    scene: Scene
-    bare: bool  # one network, mesh or volume, and no scene
+    scene: Scene | None  # None for a mesh, which Blender reads
+    bare: bool  # one network or volume, and no scene
     offered: str = ""  # a doubtful network's candidates
 
 
@@ -123,58 +123,73 @@ class GRIDHOP_OT_import_file(Stepped, _Overridable):
                 self._add(context, each)
                 made += 1
             except GridhopError as error:
-                errors.append(f"{each.path}: {error}")
+                errors.append(str(error))
         if not made:
             raise GridhopError("\n".join(errors))
         if errors:  # and finish, so that what was made can be undone
             self.report({"ERROR"}, "\n".join(errors))
 
+    def _turn(self) -> Matrix:
+        degrees, axis = _TURNS.get(self.up_axis, (0, "z"))
+        return Matrix.Rotation(math.radians(degrees), 3, axis.upper())
+
     def _given(self) -> dict[str, str]:
         return {name: text for name in _SETTINGS if (text := getattr(self, name).strip())}
 
-    def _opening(self, path: Path) -> steps.Steps[_Opened]:
+    def _opening(self, path: Path) -> Generator[float | None, None, _Opened]:
         given = self._given()
-        sampled = is_mesh(path) or is_volume(path) or "array" in given
+        if path.suffix.lower() in mesh_files.ENDINGS or is_mesh(path):
+            return _Opened(path, None, True)
+        sampled = is_volume(path) or "array" in given
         if sampled or not is_network(path):
             return _Opened(path, load_scene(path, **given), sampled)
         network = yield from load_steps(path, **given)
         networks.check(network)
-        degrees, axis = _TURNS.get(self.up_axis, (0, "z"))
-        turn = Matrix.Rotation(math.radians(degrees), 3, axis.upper())
-        offered = yield from candidates.describing(network, turn)
+        offered = yield from candidates.describing(network, self._turn())
         return _Opened(path, Scene(Neural(network)), True, offered)
 
     def _add(self, context: Context, opened: _Opened) -> None:
-        path, scene, bare, _ = opened
+        path, scene, bare, offered = opened
+        joins = self.into_model and current_model(context)
+        container = adding.container_for_new(context) if joins else None
+        if scene is None:
+            obj = adding.use_mesh_file(context, path, container, self._turn())
+            model: Any = tree.model_of(obj)
+            tree.select(context, obj if container else model)
+            mesh_soon(self, model)
+            return
         shape = replace(scene.shape, name=path.stem) if bare else scene.shape
         if self.up_axis in _TURNS:
             shape = shape.rotate(*_TURNS[self.up_axis])
-        if self.into_model and current_model(context):
-            obj = adding.add_at_cursor(context, shape, adding.container_for_new(context))
+        if container:
+            obj = adding.add_at_cursor(context, shape, container)
         else:
             name = f"{path.stem} model" if bare else path.stem
             obj = adding.start_model(context, Scene(shape, scene.settings), name)
-        model: Any = tree.model_of(obj)
+        model = tree.model_of(obj)
         if bare:
-            self._note_source(tree.members(model)[0] if obj == model else obj, opened)
+            self._note_source(tree.members(model)[0] if obj == model else obj, path, shape, offered)
         mesh_soon(self, model)
 
-    def _note_source(self, obj: Object, opened: _Opened) -> None:
-        path, shape = opened.path, opened.scene.shape
+    def _note_source(self, obj: Object, path: Path, shape: Shape, offered: str) -> None:
         if isinstance(shape, FromVolume):
             volumes.set_source(obj, path)
             if self._given():
                 volumes.reload(obj)  # which remembers the answers
+            facts = shape.volume.facts.items()
+            self._tell(path, {name: text for name, (text, source) in facts if source == "guessed"})
         if not isinstance(shape, Neural):
             return
-        networks.set_source(obj, path, opened.offered)
+        networks.set_source(obj, path, offered)
         if self._given().keys() - {"latent"}:
             networks.remember(path, self._given())
-        if guesses := shape.network.guesses:
-            listed = ", ".join(f"{name} = {value:.40}" for name, value in guesses.items())
-            self.report({"INFO"}, f"{path.name}: guessed {listed}")
+        self._tell(path, shape.network.guesses)
         for doubt in shape.network.warnings:
             self.report({"WARNING"}, f"{path.name}: {doubt}")
+
+    def _tell(self, path: Path, guesses: dict[str, str]) -> None:
+        if listed := ", ".join(f"{name} = {value:.40}" for name, value in guesses.items()):
+            self.report({"INFO"}, f"{path.name}: guessed {listed}")
 
 
 class GRIDHOP_FH_import(bpy.types.FileHandler):

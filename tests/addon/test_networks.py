@@ -23,7 +23,7 @@ from addon.kit import (
 )
 from gridhop.files import Scene
 from gridhop.jobs.settings import Settings
-from gridhop_addon.model import building, networks
+from gridhop_addon.model import building, candidates, networks
 
 pytestmark = pytest.mark.usefixtures("empty_file")
 
@@ -139,3 +139,64 @@ def test_a_fit_sits_where_its_source_was_at_its_size():
     placed = vertices(model) @ matrix[:3, :3].T + matrix[:3, 3]
     assert placed.min(axis=0) == approx((2, -1, -1), abs=0.15)
     assert placed.max(axis=0) == approx((4, 3, 1), abs=0.15)
+
+
+@pytest.fixture
+def twins(tmp_path):
+    """Two networks in one file, a small diamond and a large one: only a user can choose."""
+    first = np.vstack([np.eye(3), -np.eye(3)]).astype(np.float32)
+    last = np.full((1, 6), 3**-0.5, np.float32)
+    layers = {}
+    for name, radius in (("left", 0.2), ("right", 0.45)):
+        layers |= {f"{name}.0.weight": first, f"{name}.0.bias": np.zeros(6, np.float32)}
+        layers |= {f"{name}.2.weight": last, f"{name}.2.bias": np.float32([-radius])}
+    np.savez(tmp_path / "twins.npz", **layers)
+    return tmp_path / "twins.npz"
+
+
+def test_a_candidate_is_chosen_by_its_picture_and_remembered(twins, tmp_path):
+    _, shape = load(twins)
+    assert "several networks" in networks.stored(shape).warnings[0]
+    reopen(tmp_path / "a.blend")
+    shape = bpy.data.objects["twins"]
+    offered = candidates.listed(shape)
+    assert [each.settings["layers"] for each in offered[:2]] == ["left.0,left.2", "right.0,right.2"]
+    assert all(0.1 < each.pixels()[..., 3].mean() < 0.9 for each in offered)
+    select(shape)
+    for index, radius in ((1, 0.45), (0, 0.2)):
+        ops.choose_network(index=index)
+        settle()
+        assert solid(shape.parent).volume == approx(4 / 3 * (radius * 3**0.5) ** 3, rel=0.03)
+        assert not networks.stored(shape).warnings
+        assert gh.load(twins).network == networks.stored(shape)
+    assert not gh.load(twins).network.warnings
+
+
+def test_a_choice_that_cannot_be_read_changes_nothing(twins):
+    _, shape = load(twins)
+    before = networks.stored(shape)
+    twins.unlink()
+    with pytest.raises(RuntimeError, match=r"twins\.npz is missing"):
+        ops.choose_network(index=1)
+    assert networks.read(shape) == before
+    assert not any(networks.answers(shape).values())
+    ops.choose_network(index=0)
+    assert not networks.stored(shape).warnings
+
+
+def test_a_sound_network_offers_no_candidates(diamond):
+    _, shape = load(diamond)
+    assert not networks.stored(shape).warnings
+    assert not candidates.listed(shape)
+
+
+def test_meshes_and_volumes_are_imported_as_shapes(tmp_path):
+    gh.polygonize(gh.box((1, 1, 2)), 16, style="sharp").save(tmp_path / "brick.obj")
+    model, shape = load(tmp_path / "brick.obj")
+    assert shape.gridhop.kind == "FROM_MESH"
+    assert solid(model).volume == approx(2, rel=0.02)
+    grid = np.linalg.norm(np.mgrid[-1:1:24j, -1:1:24j, -1:1:24j], axis=0) - 0.5
+    np.save(tmp_path / "ball.npy", grid)
+    model, shape = load(tmp_path / "ball.npy", domain="1", level="0.1")
+    assert shape.gridhop.from_volume.overrides.level == "0.1"
+    assert solid(model).volume == approx(4 / 3 * np.pi * 0.6**3, rel=0.03)

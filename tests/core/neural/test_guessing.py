@@ -64,6 +64,7 @@ RECIPES = {
     "occupancy": (zoo.mlp, {"loss": "occupancy", "rate": 1e-2}),
     "large": (zoo.mlp, {"reach": 2.0, "rate": 2e-2}),
 }
+POOR_DISTANCES = ("occupancy", "SIREN", "input rejoins first", "large")
 
 
 @cache
@@ -78,9 +79,11 @@ def assert_matches(network, model):
 
 
 @pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.filterwarnings("ignore::gridhop.errors.GridhopWarning")
 def test_the_architecture_is_found_from_the_weights_alone(saved, name):
     path = saved(trained(name).state_dict())
     network = load_network(path)
+    assert not network.warnings or name in POOR_DISTANCES
     assert_matches(network, trained(name))
     assert network.sign == (-1 if name == "occupancy" else 1)
     reach = RECIPES[name][1].get("reach", 1)

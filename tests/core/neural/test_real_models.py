@@ -22,6 +22,7 @@ def test_a_model_loads_with_no_settings_and_meshes_to_its_volume(shared, name, t
     truth = expected(shared, name)
     shape = gh.load(shared / "data" / "neural" / name)
     np.testing.assert_allclose(shape(truth["points"]), truth["values"], atol=1e-3, rtol=0)
+    assert not shape.network.warnings
     np.testing.assert_array_equal(shape.network.domain, truth["bounds"])
     mesh = gh.polygonize(shape, 96 if name in ("birdcage_occ.npz", "chair.onnx") else 56)
     found = report(mesh.vertices, mesh.faces)
@@ -31,6 +32,7 @@ def test_a_model_loads_with_no_settings_and_meshes_to_its_volume(shared, name, t
     assert gh.load(tmp_path / "ours.safetensors").network == shape.network
 
 
+@pytest.mark.filterwarnings("ignore::gridhop.errors.GridhopWarning")  # it is a poor distance
 def test_a_decoder_is_recognised_without_its_side_files(shared, tmp_path):
     truth = expected(shared, "chi_and_cross.pth")
     path = shutil.copy(shared / "data" / "neural" / "chi_and_cross.pth", tmp_path / "weights")

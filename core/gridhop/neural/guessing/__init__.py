@@ -41,7 +41,7 @@ def guess(contents: Contents, given: Choice, path: Path | None = None) -> Steps[
     errors = []
     for body, family in _bodies(hints, given):
         # A less likely body could not make up for its cost.
-        if body.cost > 0.05 and any(r.result.plausible and r.loss < body.cost for r in readings):
+        if body.cost > 0.05 and any(_settles(reading, body.cost) for reading in readings):
             break
         check_finite(contents, body.tensors)
         try:
@@ -70,6 +70,11 @@ def guess(contents: Contents, given: Choice, path: Path | None = None) -> Steps[
         settings = {k: text for k, text in candidate.guessed(result).items() if k != "latent"}
         rivals.append(Rival(settings, (yield from candidate.network(result))))
     return replace(network, rivals=tuple(rivals))
+
+
+def _settles(reading: Reading, cost: float) -> bool:
+    known = reading.candidate.family.name and reading.result.verdict.has_surface
+    return bool(known) or (reading.result.plausible and reading.loss < cost)
 
 
 def _bodies(hints: Hints, given: Choice) -> Iterator[tuple[Body, Family]]:

@@ -49,7 +49,7 @@ class Candidate:
             return results
         if result.verdict.is_surface and (grown := (yield from self._grown(result))):
             return (yield from self._search_in(grown))
-        backed = result.verdict.is_surface and self.family.answer("domain")
+        backed = result.verdict.has_surface and self.family.answer("activation")
         if (result.plausible or backed) and not result.verdict.openness:
             return results
         # Seen from far enough, any network is a smooth cone, so custom must count for more.
@@ -58,7 +58,8 @@ class Candidate:
             for name, question in self.questions.items()
         }
         if result.verdict.is_distance:
-            questions |= {name: Question({answer: 0.0}) for name, answer in result.choice.items()}
+            kept = result.choice.items()
+            questions |= {n: Question({a: self.questions[n].costs[a]}) for n, a in kept}
         others = Question({k: cost for k, cost in domain.costs.items() if k != first})
         elsewhere = yield from Search(questions | {"domain": others}, self._trial, self.body).best()
         moved = elsewhere[0]
@@ -127,7 +128,12 @@ class Candidate:
 
     def _search_in(self, domain: str) -> Steps[list[Result]]:
         questions = self.questions | {"domain": Question({domain: 0.0})}
-        return Search(questions, self._trial, self.body).best()
+        results = yield from Search(questions, self._trial, self.body).best()
+        # A family's own activation is given up only for a far better fit. The other stays a rival.
+        if self.family.answer("activation") and not results[0].verdict.is_convincing:
+            limit = 1.5 * results[0].loss
+            results.sort(key=lambda result: result.rarity >= _RULED_OUT or result.loss > limit)
+        return results
 
     def _grown(self, result: Result) -> Steps[str | None]:
         """A larger box, if the solid reaches this one's sides and ends soon beyond them."""
@@ -172,7 +178,8 @@ class Candidate:
         usual = self.family.answer(name)
         if usual is None or question.read or question.hinted or name in self.given:
             return question
-        if name == "final":  # no search could tell
+        # No search could tell these: any one link of a robot is as good a distance as all of them.
+        if name == "final" or usual == "min":
             return Question({usual: 0.0}, frozenset([usual] if self.family.certain else ()))
         answers = {a: cost for a, cost in question.costs.items() if self._is_usual(name, a)}
         # The file's own evidence outweighs what its family usually does.

@@ -53,7 +53,7 @@ def find(layers: list[Layer]) -> list[Chain]:
             )
     walk = _Walk(dense)
     paths = [path for start in walk.entries for path in islice(walk.extend([start]), 24)]
-    paths += [path for path in _as_listed(layers) if path not in paths]
+    paths += [path for path in _as_listed(layers) + _with_skip_layer(dense) if path not in paths]
     paths = [path for path in paths if path[0].inputs >= 3 and len(path) >= min(len(dense), 2)]
     if not paths:
         pairs = [pair for pair in pairwise(dense) if not _follows(*pair, dense[0].inputs)]
@@ -128,7 +128,9 @@ class _Walk:
                 yield from self.extend([*path, self._next[last]])
             return
         features = len(path) > 2 and last.outputs > last.inputs  # beside the distance, as in NeuS
-        if last.outputs <= _NARROW or features or len(path) == self._count:
+        named = len(path) > 2 and re.search("sdf|dist", last.name, re.I)  # and as wide as the rest
+        heads = any(x.outputs == 1 and x.inputs == last.outputs for x in self.entries)
+        if last.outputs <= _NARROW or features or len(path) == self._count or (named and not heads):
             yield path
         for entry in self.entries if last.outputs > 3 else ():
             # The input never rejoins at once; a table of latent codes can look as if it did.
@@ -144,6 +146,16 @@ def _as_listed(layers: list[Layer]) -> list[list[Dense]]:
     return [dense] if dense and fits and dense[-1].outputs <= _NARROW else []
 
 
+def _with_skip_layer(dense: list[Dense]) -> list[list[Dense]]:
+    """A layer that makes room for the input to rejoin may be kept apart, and runs in the middle."""
+    apart = [x for x in dense[1:] if "skip" in x.name and x.outputs + dense[0].inputs == x.inputs]
+    if len(apart) != 1:
+        return []
+    rest = [layer for layer in dense if layer not in apart]
+    path = [*rest[: len(rest) // 2], *apart, *rest[len(rest) // 2 :]]
+    return [path] if all(_follows(*pair, path[0].inputs) for pair in pairwise(path)) else []
+
+
 def _cost(path: list[Dense], longest: int) -> float:
     names = [layer.name for layer in path]
     scopes = {family(name).rpartition(".")[0] for name in names}
@@ -155,6 +167,7 @@ def _cost(path: list[Dense], longest: int) -> float:
         + 0.5 * (path[-1].outputs == 3)
         + 0.3 * bool(lone and _FEATURES.search(names[-2]))
         + 0.05 * len(scopes)
+        + 0.3 * ("skip" in names[-2:][0] and path[-2:][0].outputs < path[-1].inputs)
         + 1.0 * any(map(UNWANTED.search, names))
         + 0.5 * bool(UNWANTED.search(".".join(names[-1].split(".")[-2:])))
         - 0.2 * bool(_WANTED.search(names[-1]))

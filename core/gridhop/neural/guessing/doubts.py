@@ -168,13 +168,16 @@ def _suspects(best: Reading, readings: list[Reading]) -> list[str]:
         scope.pop()  # a list of layers, whose owner holds the rest
     prefix = "".join(f"{part}." for part in scope)
     rivals = {name for reading in readings for name in reading.candidate.body.tensors}
-    return [
-        name
-        for name in candidate.unused(result)
-        if name.startswith(prefix)
-        and name not in rivals | candidate.body.beside
-        and not (UNWANTED.search(name[len(prefix) :]) or _BOOKKEEPING.search(name[len(prefix) :]))
-    ]
+    explained = rivals | candidate.body.beside
+
+    def suspect(name: str) -> bool:
+        own, tensor = name.removeprefix(prefix), candidate.spare[name]
+        if not name.startswith(prefix):  # a scale for each axis would change the shape, though
+            stretches = tensor.size == 3 and np.ptp(tensor) > 0.01 * np.abs(tensor).max()
+            return bool(stretches and re.search("std|scale", name, re.I))
+        return not (name in explained or UNWANTED.search(own) or _BOOKKEEPING.search(own))
+
+    return [name for name in candidate.unused(result) if suspect(name)]
 
 
 def _some(names: list[str]) -> str:

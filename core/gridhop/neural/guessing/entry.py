@@ -1,5 +1,6 @@
 """What the first layer is given: the point, perhaps encoded, and perhaps a latent code."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from gridhop.neural.graph import Floats
 from gridhop.neural.guessing import encodings, latents
 
 ORDERS = ("first", "last", "first,encoded", "last,encoded")
+_TAKES_CODE = re.compile(r"(?<![a-z])((z|c)[._\d]|latent|code|cond|film|modul[ao])", re.I)
 _TABLE = 4096  # numbers; a tensor that is no layer and has more is no detail
 
 
@@ -70,6 +72,11 @@ class Entry:
         if not text:
             return np.zeros(0, np.float32)
         inputs = self._body.inputs
+        if inputs == 3 and (apart := [n for n in self._spare if _TAKES_CODE.search(n)]):
+            raise GridhopError(
+                f"its first layer takes no latent code, and only the model's code says how one "
+                f"enters through '{apart[0]}'. {WAY_IN}"
+            )
         size = self.codes.shape[1] or self._code_size()
         if not len(self.codes) and ":" not in text and size:
             count = len(overrides.numbers("latent", text))

@@ -237,7 +237,9 @@ def _norm_place(layers: tuple[Layer, ...], norm: Norm) -> Question:
 
 def _final(hints: Hints, activation: Question | None) -> Question:
     """A final tanh moves no surface, so only a hint can show it. A SIREN may end in a sine."""
-    if any(name.split(".")[-1] == "th" for name in hints.contents.modules):
-        return Question({"tanh": 0.0})
+    if any(hints.numbers("use_tanh")) or any(
+        f".{n}".endswith(".th") for n in hints.contents.modules
+    ):
+        return Question({"tanh": 0.0}, hinted=frozenset(["tanh"]))
     siren = activation is not None and f"{SINE}30" in activation.costs
     return Question({"none": 0.0} | ({"sine:30": 0.03} if siren else {}))

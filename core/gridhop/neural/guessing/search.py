@@ -66,11 +66,13 @@ class Search:
         leaders = self._leaders(_KEPT)
         lowest = self._loss(leaders[0])
         close = [a for a in leaders[:4] if self._loss(a) < lowest * 1.2 + 0.03]
+        if likeliest not in close and self._loss(likeliest) < lowest * 2:
+            close.append(likeliest)  # a few samples may have wronged it
         count = _CAREFUL if self._price < 1.5 * _CALL else _CAREFUL // 2
         careful = []
         for answers in close:
             careful.append((yield from self.result(answers, count)))
-        rest = [self._tried[answers] for answers in leaders[len(close) :]]
+        rest = [self._tried[answers] for answers in leaders if answers not in close]
         return sorted(careful, key=lambda result: result.loss) + rest
 
     def result(self, answers: Answers, count: int) -> Steps[Result]:

@@ -49,6 +49,16 @@ FAMILIES = (
         fills_box=True,
     ),
     Family(
+        "DeepSDF with a skip layer",
+        (r"skip_layer\.0\.", r"final_layer\.0\."),
+        _DEEPSDF | {"final": "tanh"},
+    ),
+    Family(
+        "overfitSDF",
+        (r"(^|\.)dense\.kernel \(3, 32\)", r"dense_8\.kernel \(32, 1\)"),
+        {"final": "tanh"},
+    ),
+    Family(
         "SIREN",
         (r"(^|\.)net\.net\.0\.0\.weight",),
         {"activation": "sine@30", "final": "none"},

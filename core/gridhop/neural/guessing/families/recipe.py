@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from gridhop.neural.body import Body, Choice
 from gridhop.neural.guessing.hints import Hints
+from gridhop.neural.layers import Dense, find_layers
 
 
 @dataclass(frozen=True)
@@ -32,3 +33,10 @@ class Family:
         text = "\n".join(f"{name} {hints.contents.tensors[name].shape}" for name in names)
         stated = not self.setting or hints.values(self.setting)
         return bool(stated) and all(re.search(mark, text, re.M) for mark in self.marks)
+
+
+def numbered(hints: Hints, ending: str) -> list[Dense]:
+    """For a wiring: the dense layers whose names end in this pattern, in their numbers' order."""
+    layers = (x for x in find_layers(hints.contents, False) if isinstance(x, Dense))
+    found = [layer for layer in layers if re.search(rf"(^|\.){ending}$", layer.name)]
+    return sorted(found, key=lambda layer: [int(n) for n in re.findall(r"\d+", layer.name)])

@@ -3,21 +3,19 @@
 from gridhop.neural.activations import Activation
 from gridhop.neural.body import Body, Choice, Question
 from gridhop.neural.builder import Features
-from gridhop.neural.guessing.families.recipe import Family
+from gridhop.neural.guessing.families.recipe import Family, numbered
 from gridhop.neural.guessing.hints import Hints
-from gridhop.neural.layers import Dense, find_layers
 
 
 def _body(hints: Hints, given: Choice) -> Body:
-    found = [x for x in find_layers(hints.contents, False) if isinstance(x, Dense)]
-    scope = next(x.name for x in found if x.name.endswith("backbone.fc_1"))[: -len("backbone.fc_1")]
-
-    def under(name: str) -> list[Dense]:
-        return sorted((x for x in found if x.name.startswith(scope + name)), key=lambda x: x.name)
-
-    trunk = under("backbone.")
-    heads = [(under(f"mlp_{n}.resBlock."), under(f"mlp_{n}.model.")) for n in range(len(found))]
-    heads = [head for head in heads if all(head)]
+    trunk = numbered(hints, r"backbone\.fc_\d+")
+    heads = [
+        (
+            numbered(hints, rf"mlp_{n}\.resBlock\.fc_\d"),
+            numbered(hints, rf"mlp_{n}\.model\.linear_\d+"),
+        )
+        for n in range(len(numbered(hints, r"mlp_\d+\.resBlock\.fc_1")))
+    ]
     used = [*trunk, *(layer for head in heads for part in head for layer in part)]
 
     def run(entry: Features, choice: Choice) -> Features:
