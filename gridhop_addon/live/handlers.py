@@ -13,7 +13,7 @@ from . import interface, overlay, remeshing, scheduler
 
 
 def _on_change(scene: Scene, depsgraph: Depsgraph) -> None:
-    if depsgraph.mode == "RENDER":
+    if depsgraph.mode == "RENDER" or overlay.is_echo:
         return
     changed = [model for model in events.updated(depsgraph) if tree.is_editable(model)]
     if bpy.app.is_job_running("RENDER"):

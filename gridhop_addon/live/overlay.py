@@ -18,7 +18,7 @@ from ..model import colors, materials, meshes, tree
 
 _MODIFIER = "Gridhop Preview"
 _PREFIX = ".Gridhop preview "  # the dot keeps it out of Blender's menus
-_SPARE = 8  # objects made at a time, because adding one makes Blender rebuild its dependencies
+_SPARE = 12  # objects made at a time, because each addition makes Blender rebuild its graph
 
 
 class _Look(NamedTuple):
@@ -38,6 +38,7 @@ class _Overlay:
 
 
 _overlays: dict[int, _Overlay] = {}  # by the model's session_uid
+is_echo = False  # whether the update that Blender is reporting is only that of some pieces
 _littered = False
 _outlined: set[int] = set()  # the views whose Outline option is off for our sake, by address
 
@@ -65,6 +66,7 @@ def show(model: Object, pieces: Sequence[Piece]) -> None:
     if len(new) > len(free):
         for _ in range(len(new) - len(free) + _SPARE):
             mesh = _temporary(bpy.data.meshes.new(f"{overlay.name} {len(overlay.held)}"))
+            _dress(mesh, model)
             collection.objects.link(_temporary(bpy.data.objects.new(mesh.name, mesh)))
             free.append(len(overlay.held))
             overlay.held.append(None)
@@ -78,6 +80,19 @@ def show(model: Object, pieces: Sequence[Piece]) -> None:
         overlay.held[i] = piece
     if look.colored and colors.COLOR not in model.data.attributes:  # type: ignore[union-attr]
         colors.show(model.data)  # type: ignore[arg-type]
+
+
+def show_unnoticed(model: Object, pieces: Sequence[Piece]) -> None:
+    """Also have Blender evaluate them, with `is_echo` set. So this is not for handlers."""
+    global is_echo
+    bpy.context.evaluated_depsgraph_get()  # whatever else is waiting is news
+    show(model, pieces)
+    group = bpy.data.node_groups[_overlays[model.session_uid].name]
+    is_echo = "weld" not in group.nodes  # or it is news to those that read the surface
+    try:
+        bpy.context.evaluated_depsgraph_get()
+    finally:
+        is_echo = False
 
 
 def fuse(model: Object) -> None:
@@ -216,11 +231,7 @@ def _look(model: Any, pieces: Sequence[Piece]) -> _Look:
 
 def _fill(target: Any, piece: Piece, model: Any, look: _Look) -> None:
     mesh, edges = piece.shown
-    slots: list[Material | None] = [slot.material for slot in model.material_slots]
-    if target.materials[: len(slots)] != slots:
-        target.materials.clear()
-        for material in slots:
-            target.materials.append(material)
+    _dress(target, model)
     # A slot can be linked to the object, and then shows another material than its name says.
     held = {material.name: i for i, material in enumerate(model.data.materials) if material}
     named = [
@@ -234,7 +245,14 @@ def _fill(target: Any, piece: Piece, model: Any, look: _Look) -> None:
             target.flip_normals()
     if look.flat:
         meshes.shade_flat(target)
-    if slots:  # generated coordinates must be the whole model's
-        target.use_auto_texspace = False
+
+
+def _dress(target: Any, model: Any) -> None:
+    slots: list[Material | None] = [slot.material for slot in model.material_slots]
+    if target.materials[: len(slots)] != slots:
+        target.materials.clear()
+        for material in slots:
+            target.materials.append(material)
+        target.use_auto_texspace = False  # generated coordinates must be the whole model's
         target.texspace_location = model.data.texspace_location
         target.texspace_size = model.data.texspace_size

@@ -161,6 +161,9 @@ def remesh(model: Object, depsgraph: Depsgraph | None = None, *, render: bool = 
             deliver(model, job, target)
     except HandEdits:
         raise
+    except reading.NoShapes as error:
+        note_error(model, error)
+        return [error.cause]
     except GridhopError as error:
         note_error(model, error)
         raise

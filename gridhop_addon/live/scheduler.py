@@ -154,7 +154,7 @@ def follow_now(model: Object, depsgraph: Depsgraph) -> None:
     if uid not in works or not works[uid].outlives_edits:
         _plan(model, depsgraph)
     if uid in works and works[uid].outlives_edits:
-        _advance(model, time.perf_counter() + _PATIENCE)
+        _advance(model, time.perf_counter() + _PATIENCE, in_handler=True)
 
 
 def _wake() -> None:
@@ -310,7 +310,7 @@ def _wait(model: Object) -> None:
         _plan(model, resting=True)
 
 
-def _advance(model: Object, deadline: float) -> None:
+def _advance(model: Object, deadline: float, in_handler: bool = False) -> None:
     # Out of the table while it runs, so that no failure can leave it there to fail again.
     uid, began = model.session_uid, time.perf_counter()
     work, now = works.pop(uid), began
@@ -331,11 +331,11 @@ def _advance(model: Object, deadline: float) -> None:
             statuses[uid].stopped = work.target.key
             following.end(model)
         return
-    if following_work := _conclude(model, work):
-        works[uid] = following_work
+    if after := _conclude(model, work, in_handler):
+        works[uid] = after
 
 
-def _conclude(model: Object, work: Work) -> Work | None:
+def _conclude(model: Object, work: Work, in_handler: bool) -> Work | None:
     """Hand Blender the result, and say what comes next."""
     if work.job:
         following.end(model)
@@ -347,7 +347,7 @@ def _conclude(model: Object, work: Work) -> Work | None:
     elif work.stage == Stage.PREPARE:
         return None
     elif run := following.run_of(model):
-        overlay.show(model, run.drag.pieces)
+        (overlay.show if in_handler else overlay.show_unnoticed)(model, run.drag.pieces)
     elif work.target.is_met_by(model):  # a script or a save has finished it meanwhile
         return None
     after = _next(model, work.target, resting=not tree.data(model).live)
