@@ -216,6 +216,28 @@ def test_our_own_files_open_as_they_were(tmp_path, ending):
         gh.load(path)
 
 
+@pytest.mark.parametrize("kind", ["obj", "stl", "ply"])
+def test_text_files_open_as_people_save_them(tmp_path, kind):
+    box, path = pytest.importorskip("trimesh").creation.box((2, 2, 2)), tmp_path / f"a.{kind}"
+    text = {
+        "obj": "# größe\n" + box.export(file_type="obj"),
+        "stl": box.export(file_type="stl_ascii").replace("solid", "solid größe", 1),
+        "ply": box.export(None, "ply", encoding="ascii").decode().replace("comment", "comment ö"),
+    }[kind]
+    text = text.replace("\nv ", "\n  v\t", 3).replace("\n", "\r\n")
+    for encoding in ("utf-8-sig", "utf-16", "cp1252"):
+        path.write_bytes(text.encode(encoding))
+        np.testing.assert_allclose(gh.load(path)(POINTS), gh.box(2)(POINTS), atol=1e-5)
+    if kind == "obj":  # which does not say how long it is
+        path.write_text(text.rstrip()[:-2], "utf-8")
+        with pytest.warns(gh.GridhopWarning, match="cut short"):
+            gh.load(path)
+    else:
+        path.write_bytes(text.encode()[:-40])
+        with pytest.raises(gh.GridhopError, match="cut short"):
+            gh.load(path)
+
+
 def test_a_scene_keeps_the_mesh(tmp_path):
     shape = gh.from_mesh(CUBE, QUADS, colors=(CUBE + 1) / 2, thickness=0.1) | gh.sphere()
     gh.save(shape, tmp_path / "scene.json")
