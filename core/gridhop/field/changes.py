@@ -59,7 +59,9 @@ def _band(root: Node, reach: float) -> float:
 
 
 def _box(node: Node, level: float) -> Box:
-    return _ALL if level == math.inf else box_of(node, _rounded_up(level))
+    if level == math.inf:
+        return _ALL
+    return node.boxes.get(level := _rounded_up(level)) or box_of(node, level)
 
 
 @lru_cache(maxsize=4096)
@@ -82,24 +84,35 @@ def _exposes(step: Step, looks: int) -> bool:
     return step.joint.op in CUTTING and step.node.looks != looks
 
 
-def _crop(node: Node, box: Box, levels: Levels, rules: _Rules) -> Node | None:
+def _crop(node: Node, box: Box, levels: Levels, rules: _Rules, adding: bool = True) -> Node | None:
     """None if the node is above its level all through the box."""
     if isinstance(node, Leaf):
         return node
     steps: list[Step] = []
     for step, pull in zip(reversed(node.steps), reversed(node.pulls(rules.horizon)), strict=True):
-        own = _operand_levels(step, pull, levels)
-        child = _crop(step.node, box, own, rules) if meet(_box(step.node, own[0]), box) else None
+        child: Node | None = step.node
+        union = step.joint.op == "union"
+        above = levels[0] + pull[0] + step.size if union else _operand_levels(step, pull, levels)[0]
+        if not meet(_box(step.node, above), box):
+            child = None
+        elif isinstance(child, Fold):
+            child = _crop(child, box, _operand_levels(step, pull, levels), rules, union)
         if child is not None:
             steps.append(step if child is step.node else step._replace(node=child))
-            levels = (levels[0], math.inf) if _exposes(step, rules.looks) else levels
+            if not union and _exposes(step, rules.looks):
+                levels = levels[0], math.inf
         elif step.joint.op == "intersect":
             break
     while steps and steps[-1].joint.op != "union":
         steps.pop()
     if not steps:
         return None
-    cropped = Fold((Step(steps.pop().node), *reversed(steps)))
+    if len(steps) == 1 and (adding or steps[0].node.looks == node.looks):
+        return steps[0].node  # every level of folds has a fixed cost
+    head = steps.pop()
+    if len(steps) == len(node.steps) - 1 and (head, *reversed(steps)) == node.steps:
+        return node
+    cropped = Fold((Step(head.node), *reversed(steps)))
     cropped.looks = node.looks  # whether a cut shows its own colour is settled for all of it
     return cropped
 
@@ -176,13 +189,17 @@ class Fingerprints:
 
     def __init__(self, table: Table, change: Change) -> None:
         numbers: dict[Hashable, int] = {}
-        own, joints = [], []
+        own, known = [], dict[int, int]()  # most leaves are the same objects in both models
         for step in table.steps:
-            node = change.partial.get(id(step.node), step)[0]
-            own.append(numbers.setdefault(node.key, len(numbers)) if isinstance(node, Leaf) else 0)
-            joints.append(numbers.setdefault(_joining(step), len(numbers)))
-        self._own, self._joint = (_scrambled(np.array(n, np.uint64)) for n in (own, joints))
-        self._adds = table.op == UNION
+            if (number := known.get(id(step.node))) is None:
+                node = change.partial.get(id(step.node), step)[0]
+                key = node.key if isinstance(node, Leaf) else None
+                number = known[id(step.node)] = numbers.setdefault(key, len(numbers))
+            own.append(number)
+        self._own, self._adds = _scrambled(np.array(own, np.uint64)), table.op == UNION
+        self._joint = (4 * table.joint + table.looks * ~self._adds).astype(np.uint64)
+        for sizes in (table.size, table.depth):
+            self._joint = _scrambled(_scrambled(self._joint) + sizes.astype(float).view(np.uint64))
 
     def __call__(self, plan: Plan) -> Array:
         found = gather(self._own, plan.node)

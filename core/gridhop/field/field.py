@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from copy import copy
+from functools import cached_property
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -18,12 +19,13 @@ from gridhop.field.table import PAINT, Function, Table
 from gridhop.steps import STEP, Item, Steps, T, finish, quietly, with_tools
 
 RUN = 32  # points that are evaluated as one region
-FEW = 3  # nodes: pruning so few costs more than it saves
+_FEW = 3  # nodes: pruning so few costs more than it saves
 _FAN = 16  # boxes within a box of the next coarser level
 _SORTED = 65_536  # points, in one step
 _BOUNDING_WORK = 4_000_000  # in one pass, as boxes times `Table.cost`
 _BATCH_WORK = 30_000_000  # as points times `Table.cost`: some 7 ms in NumPy
 _UNPRUNED_WORK = 40_000_000  # in the same units: to prune less takes longer than to do it all
+_SMALL_WORK = 2_500_000  # likewise, where the plans are at hand
 _HANDLING = 200  # the least that a loose point costs, however simple the shape
 
 # From a plan, points as (3, regions, 1, n) and an evaluator, to (outputs, regions, n).
@@ -65,11 +67,17 @@ class Field:
         self.evaluators = [evaluator() for _ in range(threads if self.table.thread_safe else 1)]
         self.evaluations = 0  # points, and boxes bounded
         self._counting = Lock()
+        self._model = self.table.whole.take(np.zeros(1, np.intp))
+        self._cost = int(self.costs(self._model)[0])
         self._paints = bool((self.table.op == PAINT).any())
 
     def whole(self, regions: int) -> Plan:
         """The first model, unpruned, so many times."""
-        return self.table.whole.take(np.zeros(regions, np.intp))
+        return self._model if regions == 1 else self.table.whole.take(np.zeros(regions, np.intp))
+
+    def is_small(self, points: int) -> bool:
+        """Whether so many points are quicker to evaluate with nothing pruned, in one region."""
+        return len(self._model.node) <= _FEW or points * self._cost <= _SMALL_WORK
 
     def costs(self, plan: Plan) -> Array:
         """Of one point in each region."""
@@ -107,10 +115,18 @@ class Field:
     def values(self, plan: Plan, points: Sequence[Array], evaluator: Evaluator) -> Array:
         """See `Evaluator`."""
         if self._paints and not evaluator.skips_paint:
-            plan = plan.without(gather(self.table.op, plan.node) == PAINT)
+            plan = self._bare if plan is self._model else self._without_paint(plan)
         values = evaluator.values(self.table, plan, points)
         self.count(values.size)
         return values
+
+    def _without_paint(self, plan: Plan) -> Plan:
+        paint = gather(self.table.op, plan.node) == PAINT
+        return plan.without(paint) if paint.any() else plan
+
+    @cached_property
+    def _bare(self) -> Plan:
+        return self._without_paint(self._model)
 
     def prune(
         self, plan: Plan, low: Array, high: Array, reach: float, safety: float, evaluator: Evaluator
@@ -172,7 +188,7 @@ class Field:
     ) -> Steps[Array]:
         """(outputs, n) results for (3, n) points, of which neighbours mostly share a region.
 
-        With no `regions`, all are in the plan's first.
+        With no `regions`, the plan has one, which all are in.
         """
         count = points.shape[1]
         results = np.empty((outputs, count), points.dtype)
@@ -180,10 +196,9 @@ class Field:
             return results
         costs = np.maximum(self.costs(plan), _HANDLING) * outputs
         if regions is None:
-            alone = plan.take(np.zeros(1, np.intp))
 
             def whole(span: slice, evaluator: Evaluator) -> None:
-                results[:, span] = work(alone, points[:, None, None, span], evaluator)[:, 0]
+                results[:, span] = work(plan, points[:, None, None, span], evaluator)[:, 0]
 
             pieces = len(self.batches(np.full(-(-count // 1024), 1024 * costs[0])))
             yield from quietly(self.each(whole, spans(count, -(-count // pieces))))
@@ -221,8 +236,8 @@ class Field:
     def sample(self, points: Array, coherent: bool = False) -> Steps[Array]:
         """The field at any (3, n) points; `coherent` if neighbours in space are in order."""
         count = points.shape[1]
-        small = count * max(int(self.table.cost.sum()), _HANDLING) <= _UNPRUNED_WORK
-        if small or len(self.table.steps) <= FEW:
+        small = count * max(self._cost, _HANDLING) <= _UNPRUNED_WORK
+        if small or self.is_small(count):
             return (yield from self.sample_within(points, self.whole(1), None))
         order = yield from _morton_order(points, _SORTED if coherent else count)
         points, starts = gather_columns(points, order), np.arange(0, count, 2 * RUN)

@@ -27,6 +27,7 @@ PROFILES: dict[str, Callable[[Value, Value], Value]] = {
     "chamfer": lambda short, k: short * 0.5,
 }
 _DIPS = {name: cast(float, dip(1.0, 1.0)) for name, dip in PROFILES.items()}
+_HORIZONS = {None: 0, "smooth": 6, "round": 9}
 
 ADDING = ("union", "emboss")  # these lower the field
 CUTTING = ("subtract", "intersect", "engrave")  # these raise it
@@ -51,7 +52,7 @@ class Joint(NamedTuple):
         Each size of descent leaves at most e^-2.4 of it where the dip starts as a parabola, and
         otherwise a half. That is if every shape is placed for the worst; real chains keep far less.
         """
-        return {None: 0, "smooth": 6, "round": 9}.get(self.profile, 30)
+        return _HORIZONS.get(self.profile, 30)
 
     def dip(self, a: Value, b: Value, k: Value) -> Value:
         return PROFILES[self.profile](maximum(k - abs(a - b), 0), k) if self.profile else 0.0

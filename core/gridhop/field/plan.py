@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class Plan:
     def __init__(self, node: Array, count: Array, levels: list[int]) -> None:
         self.node = node  # a row of the `Table`
         self.count = count  # of children; 0 for a leaf
+        self.schedule: Any = None  # kept by whoever evaluates it, for the next time
         self.levels = levels  # where each level starts, and where the last ends
 
     def __len__(self) -> int:

@@ -60,6 +60,12 @@ def leaves_alone(table: Table, nodes: Array, regions: Array) -> Schedule:
 
 
 def schedule(table: Table, plan: Plan) -> Schedule:
+    work: Schedule = plan.schedule or _schedule(table, plan)
+    plan.schedule = work if len(plan) == 1 else None  # only a whole model is evaluated again
+    return work
+
+
+def _schedule(table: Table, plan: Plan) -> Schedule:
     slot = np.empty(len(plan.node), np.intp)  # a fold builds up in the slot of its first child
     leaves: list[LeafCall] = []
     nodes: list[Array] = []

@@ -60,11 +60,11 @@ def hop(
     while True:
         boxes = yield from _split(field, grid, boxes, offsets, size, reach, safety, wanted)
         check_boxes(grid, boxes.corners.shape[1], size, len(boxes.plan.node))
-        if size == finest and boxes.corners.shape[1] <= few:
+        if size <= 2 * finest and boxes.corners.shape[1] * (size // finest) ** 2 <= few:
             finest, few = finest // 2, 0
         if size == finest or not len(boxes.plan):
             break
-        parts = 4 if size >= 4 * finest and 64 * len(boxes.plan.node) <= _PAIRS else 2
+        parts = 4 if size >= 4 * finest and 32 * len(boxes.plan.node) <= _PAIRS else 2
         size //= parts
         offsets = size * _cube(np.full(3, parts))
     keys = pack(boxes.corners)

@@ -11,7 +11,7 @@ import numpy as np
 from gridhop.arrays import CORNERS, Array, gather, gather_columns
 from gridhop.field.colors import Palette, color_palette, material_palette, mix, uniform
 from gridhop.field.evaluator import Evaluator
-from gridhop.field.field import FEW, Field, Work
+from gridhop.field.field import Field
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan
 from gridhop.meshing.backend import Backend
@@ -34,14 +34,15 @@ class Probe:
     ) -> None:
         self.field, self.grid, self.bricks, self.backend = field, grid, bricks, backend
         self.materials = materials
+        self._uniform: dict[int, tuple[Array, Array]] = {}
         rounding = 64 * float(np.spacing(np.float32(grid.farthest)))
         self._step = np.float32(min(max(grid.cell * step, rounding), grid.cell / 2))
 
     def values(self, points: Array, cells: Array) -> Steps[Array]:
         """(n,). A point may have left its cell's brick."""
-        regions = self._regions(cells)
-        if len(self.field.table.steps) <= FEW:
+        if self.field.is_small(len(cells)):
             return self.field.sample_within(points, self.field.whole(1), None)
+        regions = self._regions(cells)
         found, there = self._find(bricks_of(pack(self.grid.cells_at(points)), self.bricks.size))
         return self.field.sample_within(points, self.bricks.plan, np.where(there, found, regions))
 
@@ -58,11 +59,13 @@ class Probe:
             values[1:] = rises / ((batch + self._step) - batch)[:, :, 0]  # as they were rounded
             return values
 
-        return self._map(differences, points, self._regions(cells), 4)
+        if self.field.is_small(4 * len(cells)):
+            return self.field.map(differences, points, self.field.whole(1), None, 4)
+        return self.field.map(differences, points, self.bricks.plan, self._regions(cells), 4)
 
     def colors(self, points: Array, cells: Array) -> Steps[Array]:
         """(n, 3), linear."""
-        found = yield from self._mix(color_palette(self.field.table), points, cells)
+        found = yield from self._mix(self._color_palette, points, cells)
         return np.asarray(np.clip(found, 0, 1, out=found))
 
     def weights(self, points: Array, cells: Array) -> Steps[Array]:
@@ -70,27 +73,31 @@ class Probe:
         return self._mix(self._material_palette, points, cells)
 
     @cached_property
+    def _color_palette(self) -> Palette:
+        return color_palette(self.field.table)
+
+    @cached_property
     def _material_palette(self) -> Palette:
         return material_palette(self.field.table, self.materials)
 
     def _mix(self, palette: Palette, points: Array, cells: Array) -> Steps[Array]:
-        regions, mixer = self._regions(cells), self.backend.fastest(mix)
-        plain, channels = uniform(palette, self.bricks.plan)
-        found, mixed = gather(channels, regions), np.flatnonzero(~gather(plain, regions))
+        field, mixer, outputs = self.field, self.backend.fastest(mix), palette.channels.shape[1]
 
         def work(plan: Plan, batch: Array, evaluator: Evaluator) -> Array:
-            return mixer(self.field.table, palette, plan, list(batch), evaluator)
+            return mixer(field.table, palette, plan, list(batch), evaluator)
 
+        if id(palette) not in self._uniform:
+            self._uniform[id(palette)] = uniform(palette, self.bricks.plan)
+        regions, (plain, channels) = self._regions(cells), self._uniform[id(palette)]
+        found, mixed = gather(channels, regions), np.flatnonzero(~gather(plain, regions))
         points, regions = gather_columns(points, mixed), gather(regions, mixed)
-        rows = yield from self._map(work, points, regions, channels.shape[1])
+        if field.is_small(2 * len(mixed)):
+            rows = yield from field.map(work, points, field.whole(1), None, outputs)
+        else:
+            rows = yield from field.map(work, points, self.bricks.plan, regions, outputs)
         for column, row in zip(found.T, rows, strict=True):
             column[mixed] = row
         return found
-
-    def _map(self, work: Work, points: Array, regions: Array, outputs: int) -> Steps[Array]:
-        if len(self.field.table.steps) <= FEW:
-            return self.field.map(work, points, self.field.whole(1), None, outputs)
-        return self.field.map(work, points, self.bricks.plan, regions, outputs)
 
     def _regions(self, cells: Array) -> Array:
         bricks = bricks_of(cells, self.bricks.size)

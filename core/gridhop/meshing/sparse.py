@@ -11,7 +11,7 @@ import numpy as np
 from gridhop import memory
 from gridhop.arrays import CORNERS, Array, gather, gather_columns, spans
 from gridhop.field.evaluator import Evaluator
-from gridhop.field.field import FEW, Field
+from gridhop.field.field import Field
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan
 from gridhop.meshing.bricks import clear_ghosts
@@ -104,7 +104,7 @@ def _bound(
 
 def _sample(field: Field, grid: Grid, indices: Array, plan: Plan, regions: Array) -> Steps[Array]:
     points = grid.positions(indices)
-    if len(field.table.steps) <= FEW:
+    if field.is_small(len(regions)):
         values = yield from field.sample_within(points, field.whole(1), None)
     else:
         values = yield from field.sample_within(points, plan, regions)
