@@ -30,7 +30,7 @@ def record(name, model):
 bpy.ops.wm.read_homefile(use_empty=True)
 for archive in zips:
     bpy.ops.extensions.package_install_files(
-        filepath=archive, repo="user_default", enable_on_install=True
+        filepath=os.path.abspath(archive), repo="user_default", enable_on_install=True
     )
     core = sys.modules["gridhop"]
     assert Path(core.__file__).is_relative_to(profile), core.__file__
