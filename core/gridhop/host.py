@@ -45,7 +45,6 @@ from gridhop.neural import (
     store_answers,
 )
 from gridhop.neural.containers import safetensors
-from gridhop.neural.fitting.surface import Surface
 from gridhop.paths import atomic_file
 from gridhop.reduction import Decimator, Request, Target
 from gridhop.shapes import MODIFIERS, SHAPES, Group, Modifier, Param, rotation
@@ -120,7 +119,6 @@ __all__ = [
     "store_answers",
     # Fitting
     "FitJob",
-    "Surface",
     # Files
     "BLEND_MARKS",
     "Look",
