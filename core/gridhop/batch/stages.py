@@ -41,6 +41,9 @@ def advance(task: Task, host: Host, until: Stage, progress: Progress | None = No
 
 
 def _step(task: Task, host: Host, progress: Progress | None) -> None:
+    if task.options.strict and task.warnings and task.scene:  # before any more work is spent
+        notes, task.warnings[:] = "; ".join(task.warnings), []
+        raise GridhopError(f"{notes} (refused because of --strict)")
     if task.scene is None:
         scene = scene_of(task.source, task.options.overrides, host)
         task.scene, task.guesses = altered(scene, task.options), guesses_of(scene.shape)
@@ -57,9 +60,6 @@ def _step(task: Task, host: Host, progress: Progress | None) -> None:
             task.warnings += reduction_warnings(full, task.mesh)
     else:
         assert task.output
-        if task.options.strict and task.warnings:
-            notes, task.warnings[:] = "; ".join(task.warnings), []
-            raise GridhopError(f"{notes} (refused because of --strict)")
         make_folder(task.output)
         host.write(task, task.scene, task.mesh, task.output)
         task.size, task.stats = (len(task.mesh.vertices), len(task.mesh.faces)), task.mesh.stats

@@ -1,3 +1,4 @@
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -33,12 +34,26 @@ def test_info_says_what_was_guessed_and_remembers_an_answer(gridhop, weights):
     assert gridhop("info", weights, "--json").records[0]["networks"][0]["guesses"]["level"] == "0"
 
 
+def test_an_unsure_guess_fails_strict_and_info_lists_flags_that_work(gridhop):
+    rng = np.random.default_rng(2)
+    ways = rng.normal(size=(32, 3))
+    ways /= np.linalg.norm(ways, axis=1, keepdims=True)
+    ball = {"0.weight": ways, "0.bias": np.zeros(32), "2.weight": np.full((1, 32), 1 / 8)}
+    np.savez("net.npz", **ball, **{"2.bias": [-0.5], "9.weight": rng.normal(size=(32, 32))})
+    run = gridhop("mesh", "net.npz", "-o", "a.stl", "-r", 8, "--strict")
+    assert run.code == 1 and "9.weight" in run.err and not Path("a.stl").exists()
+    line = next(line for line in gridhop("info", "net.npz").out.splitlines() if "  --set" in line)
+    first = gridhop("info", "net.npz", "--json").records[0]["networks"][0]["candidates"][0]
+    chosen = gridhop("info", "net.npz", *shlex.split(line))
+    assert f"activation: {first['activation']} (set)" in chosen.out
+
+
 def test_mesh_says_that_it_guessed(gridhop, weights):
     assert "guessed activation" in gridhop("mesh", weights, "-o", "a.stl", "-r", 8).out
 
 
 def test_fit_writes_a_network_that_sits_where_the_mesh_was(gridhop, solid_in):
-    pytest.importorskip("igl"), pytest.importorskip("trimesh")
+    pytest.importorskip("trimesh")
     gh.polygonize(gh.sphere(2).translate((5, 0, 0)), 10).save("ball.obj")
     size = ("--width", 24, "--layers", 3, "--effort", 0.02, "--backend", "numpy")
     (record,) = gridhop("fit", "ball.obj", "-o", "new/ball.safetensors", *size, "--json").records
