@@ -279,6 +279,12 @@ def test_a_shape_may_be_called_from_several_threads():
         assert np.array_equal(list(pool.map(shape, batches)), [shape(b) for b in batches])
 
 
+def test_copies_count_against_the_memory_limit(monkeypatch):
+    monkeypatch.setenv("GRIDHOP_MEMORY_GB", "0.1")
+    with pytest.raises(gh.GridhopError, match="50,000 shapes would need .* counts of its arrays"):
+        gh.polygonize(gh.sphere().modify(gh.linear_array(50_000)))
+
+
 def test_a_long_chain_of_operators_stays_flat():
     chain = gh.sphere(0.3)
     for i in range(1, 500):

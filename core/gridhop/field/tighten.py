@@ -116,7 +116,7 @@ def _snapped(box: Array) -> Array:
     if not length > 0:
         return box
     step = 2.0 ** math.floor(math.log2(length / _STEPS))
-    return np.array([np.floor(box[0] / step), np.floor(box[1] / step) + 1]) * step
+    return np.asarray((np.floor(box / step) + [[0], [1]]) * step)
 
 
 def _reaches_the_ends(root: Node, box: Array, axes: list[int], slack: float) -> Steps[bool]:

@@ -164,7 +164,7 @@ class Scatter(_Copies):
     def frames(self, frame: Frame) -> Iterable[Frame]:
         if not self.places:
             return [frame] if self.places is None else []
-        places = np.array(self.places)
+        places: Array = np.array(self.places)
         if places.ndim == 2:
             return frames_at(frame, places)
         most, _, least = np.linalg.svd(places[:, :3, :3], compute_uv=False).T

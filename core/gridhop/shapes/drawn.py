@@ -115,9 +115,8 @@ class _Slab(Primitive, abstract=True):
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         across, up = call(self.outline, x, y), abs(z) - self.height / 2
-        r, setback = self.rounding, self.chamfer
-        if self.room:
-            r, setback = (minimum(size, call(self.room, x, y)) for size in (r, setback))
+        room = [call(self.room, x, y)] if self.room else []
+        r, setback = minimum(self.rounding, *room), minimum(self.chamfer, *room)
         solid = corner_distance(across + r, up + r) - r
         return solid if self.chamfer == 0 else chamfered(solid, r, bevel(across, up, setback))
 

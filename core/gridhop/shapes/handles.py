@@ -19,7 +19,7 @@ _UNIT_BOX = np.array([[-0.5] * 3, [0.5] * 3])
 
 class Handle(NamedTuple):
     param: Param
-    index: int | None  # which number of a vector
+    index: int | None  # type: ignore[assignment]  # which number of a vector
     value: float  # an angle is in degrees
     track: Track
     modifier: int | None  # its place in `shape.modifiers`; None for the shape's own parameters
@@ -29,7 +29,9 @@ class Handle(NamedTuple):
 def handles(shape: Shape) -> list[Handle]:
     """For the shape's sizes, then its blend and relief, then the modifiers that are not muted."""
     plain = replace(shape, modifiers=(), muted=False)
-    boxes = {"local": _box(replace(plain, location=0, rotation=0, scaling=1))}
+    boxes = {
+        "local": _box(replace(plain, location=(0, 0, 0), rotation=(0, 0, 0), scaling=(1, 1, 1)))
+    }
     spare = cycle(_SPARE)
     found = []
     for p in shape.own_params():

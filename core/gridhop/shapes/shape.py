@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from gridhop import memory
 from gridhop.arrays import Array, Corners, Vector
 from gridhop.errors import GridhopError
 from gridhop.field.field import Field, sample_anywhere
@@ -24,6 +25,8 @@ from gridhop.steps import finish
 
 MAX_DEPTH = 100  # of groups and modifiers within one another
 MAX_SHAPES = 200_000  # once arrays and tubes are spelled out
+_MANY = 1000  # shapes: the memory of fewer is not worth counting
+_LEAF_BYTES = 4000  # measured on a long tube, with its frames and its rows of the field's tables
 
 SHAPES: dict[str, type["Shape"]] = {}
 MODIFIERS: dict[str, type["Modifier"]] = {}
@@ -398,11 +401,15 @@ def _measure(shape: Shape, above: int) -> tuple[int, int]:
 
 def lower_root(shape: Shape, memo: Memo | None = None) -> Node | None:
     """Lower a whole model, once it is known to be within the limits."""
-    if _measure(shape, 0)[0] > MAX_SHAPES:
+    count, _ = _measure(shape, 0)
+    if count > MAX_SHAPES:
         raise GridhopError(
             f"the model has over {MAX_SHAPES:,} shapes once its arrays and tubes are spelled out; "
             "lower their counts, or split the model"
         )
+    if count > _MANY:
+        advice = "lower the counts of its arrays, or simplify its tubes"
+        memory.check(count * _LEAF_BYTES, f"the model's {count:,} shapes", advice)
     return None if shape.muted else shape.lower(Frame(memo=memo), Appearance())
 
 

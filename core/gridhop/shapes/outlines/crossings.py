@@ -13,6 +13,7 @@ MAX_CROSSINGS = 100_000
 
 _ROUNDS = 8  # a cut moves an edge by up to the tolerance, and may so make it touch another
 _PAIRS = 1 << 15  # of boxes, in one pass
+_CHILDREN: Array = np.array([[[0, 0, 1, 1]], [[0, 1, 0, 1]]])
 _TOP = 32  # boxes at the top of the tree
 
 
@@ -99,7 +100,9 @@ def _overlapping(low: Array, high: Array) -> Iterator[Array]:
     levels = [np.column_stack([low, -high])[order]]
     while len(levels[-1]) > _TOP:
         levels.append(np.minimum.reduceat(levels[-1], np.arange(0, len(levels[-1]), 2)))
-    waiting = [(len(levels) - 1, np.array(np.triu_indices(len(levels[-1]))))]
+    waiting: list[tuple[int, Array]] = [
+        (len(levels) - 1, np.array(np.triu_indices(len(levels[-1]))))
+    ]
     while waiting:
         level, pairs = waiting.pop()
         a, b = levels[level][pairs]
@@ -107,6 +110,6 @@ def _overlapping(low: Array, high: Array) -> Iterator[Array]:
         if level == 0:
             yield order[pairs[:, pairs[0] < pairs[1]]]
             continue
-        pairs = (2 * pairs[:, :, None] + [[[0, 0, 1, 1]], [[0, 1, 0, 1]]]).reshape(2, -1)
+        pairs = (2 * pairs[:, :, None] + _CHILDREN).reshape(2, -1)
         pairs = pairs[:, (pairs[0] <= pairs[1]) & (pairs[1] < len(levels[level - 1]))]
         waiting += [(level - 1, pairs[:, i : i + _PAIRS]) for i in range(0, pairs.shape[1], _PAIRS)]

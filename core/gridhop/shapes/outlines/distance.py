@@ -17,7 +17,7 @@ _BUSY = 64  # points: fewer would not repay splitting their cell
 _LISTED = 1 << 20  # entries in the lists, and 64 a segment, past which the tree starts afresh
 _PAIRS = 1 << 14  # of a point and a segment, in one pass: they stay in the cache
 _POINTS = 1 << 16
-_BYTE = sum((np.arange(256, dtype=np.int64) >> bit & 1) << 2 * bit for bit in range(8))
+_BYTE = np.array([int(f"{byte:b}", 4) for byte in range(256)], np.int64)  # its bits, spaced out
 _SPREAD = (_BYTE[:, None] << 16 | _BYTE).ravel()
 
 
@@ -36,7 +36,7 @@ class _Tree(NamedTuple):
     depth: Array
     centre: Array  # (leaves, 2)
     first: Array  # of each leaf's part of `segments`
-    count: Array
+    listed: Array  # how long that part is
     asked: Array  # how many points it has answered
     segments: Array
 
@@ -91,13 +91,13 @@ class Outline:
         leaves = np.searchsorted(tree.key, keys, "right") - 1
         while True:
             asked = tree.asked + np.bincount(leaves, minlength=len(tree.key))
-            split = (asked >= _BUSY) & (tree.count > _SHORT) & (tree.depth < _BITS)
-            if asked[split] @ tree.count[split] < 16 * len(split):  # each round copies the tree
+            split = (asked >= _BUSY) & (tree.listed > _SHORT) & (tree.depth < _BITS)
+            if asked[split] @ tree.listed[split] < 16 * len(split):  # each round copies the tree
                 break
             quarter = gather(split, leaves) * (keys >> gather(2 * (_BITS - 1 - tree.depth), leaves))
             leaves = gather(starts_of(1 + 3 * split), leaves) + (quarter & 3)
             tree = self._split(tree, split)
-        counts, values = gather(tree.count, leaves), np.empty(len(leaves))
+        counts, values = gather(tree.listed, leaves), np.empty(len(leaves))
         for part in _passes(counts):
             segments = gather(tree.segments, ranges(gather(tree.first, leaves[part]), counts[part]))
             _, beyond, left = self._offsets(np.repeat(points[:, part], counts[part], 1), segments)
