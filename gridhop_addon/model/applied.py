@@ -27,7 +27,7 @@ def record(obj: Object) -> None:
     seen = tree.data(obj).seen
     seen.world, seen.basis = tree.matrix_within(obj, None), obj.matrix_basis
     seen.inverse, seen.parent = obj.matrix_parent_inverse, obj.parent.name if obj.parent else ""
-    seen.channels = (*obj.location, *obj.rotation_euler, *obj.scale)
+    seen.channels = obj.location[:] + obj.rotation_euler[:] + obj.scale[:]
 
 
 def absorb(reshaped: list[Object]) -> set[Object]:
@@ -56,7 +56,7 @@ def absorb(reshaped: list[Object]) -> set[Object]:
     return repaired
 
 
-def undo(obj: Object) -> None:
+def undo(obj: Any) -> None:
     """Put what was applied back into the channels, as far as they can hold it."""
     held, matrix = tree.data(obj), tree.applied(obj) or IDENTITY
     before = obj.matrix_basis.copy()
@@ -85,7 +85,7 @@ class _Move:
     def of(cls, obj: Object) -> "_Move | None":
         if not _is_recorded(obj) or obj.mode != "OBJECT":
             return None
-        seen, data = tree.data(obj).seen, obj.data
+        seen, data = tree.data(obj).seen, tree.mesh(obj)  # or a curve, or None
         before = None if data is None else moments.kept(data)
         basis, world = obj.matrix_basis, tree.matrix_within(obj, None)
         still = basis == seen.basis and obj.matrix_parent_inverse == seen.inverse
@@ -97,13 +97,14 @@ class _Move:
         whole = world.inverted_safe() @ seen.world
         # A command may have changed only the last digits. Set Origin leaves the mesh tagged.
         nudged = tree.is_model(obj) and data.vertices and not edited and (data.tag or not still)
+        nudged = nudged and before is not None and moments.has_kept_faces(data)
         if before is not None and after is not None and (edited or nudged):
             if still:
                 if nudged:
                     edits.restamp(data)
                     return None
                 fit = moments.fitted(before, after) if obj.type == "MESH" else None
-                return fit and cls(fit, fit, carries=tree.is_model(obj))
+                return cls(fit, fit, carries=tree.is_model(obj)) if fit else None
             # Where a parent was applied first, Blender made the world matrix the child's own.
             inherited = basis.inverted_safe() @ _without_shear(seen.world)
             for matrix, taken in ((own, own), (whole, whole), (whole, inherited)):
@@ -147,11 +148,12 @@ def _is_centred(model: Any) -> bool:
 
 def _has_reset_channel(obj: Object) -> bool:
     seen = tree.data(obj).seen
-    now = obj.matrix_basis.decompose()
+    now: Any = obj.matrix_basis.decompose()
+    rests: Any = IDENTITY.decompose()
     olds = zip(seen.basis.decompose(), seen.world.decompose(), strict=True)
     return any(
         np.allclose(new, rest, atol=1e-6) and not np.allclose(old, [rest] * 2, atol=1e-6)
-        for new, rest, old in zip(now, IDENTITY.decompose(), olds, strict=True)
+        for new, rest, old in zip(now, rests, olds, strict=True)
     )
 
 
@@ -230,4 +232,5 @@ def _text_move(before: Any, after: Any, matrix: Matrix) -> Matrix | None:
 
 def _without_shear(matrix: Matrix) -> Matrix:
     """As an object's channels would hold it."""
-    return Matrix.LocRotScale(*matrix.decompose())
+    parts: Any = matrix.decompose()
+    return Matrix.LocRotScale(*parts)

@@ -31,7 +31,7 @@ def style(obj: Object) -> None:
     obj.hide_render = obj.show_in_front = True
 
 
-def fit(obj: Any, shape: Shape, model: Object, layer: ViewLayer) -> None:
+def fit(obj: Any, shape: Shape, model: Object, layer: ViewLayer | None) -> None:
     """Redraw an object's cage if it does not show this shape. Curves and empties need none."""
     if obj.library or obj.mode != "OBJECT":
         return

@@ -28,7 +28,8 @@ def begins_converting(model: Any) -> bool:
 
     It then replaces each mesh, which loses the active face. So one is set here, to be missed.
     """
-    if not model.data.tag or model.mode != "OBJECT" or copies.is_new(model):
+    tagged = model.data.tag and model.select_get()
+    if not tagged or model.mode != "OBJECT" or copies.is_new(model):
         return False
     expect_conversion(model)
     return True
@@ -63,7 +64,8 @@ def retire(model: Any, layer: ViewLayer) -> None:
 
 def is_retired(obj: Object | None) -> bool:
     plain = obj is not None and obj.type == "MESH" and tree.role(obj) == "NONE"
-    return plain and obj.is_property_set("gridhop") and tree.data(obj).version > 0
+    was_model = plain and obj.is_property_set("gridhop") and tree.data(obj).version > 0
+    return was_model and any(map(tree.is_shape, obj.children))
 
 
 _OF_AN_OBJECT = (
@@ -154,7 +156,7 @@ def unjoin(target: Object, selected: dict[int, str]) -> bool:
         wires.rescue(target, gone, quietly=bool(shapes))
         changes.mark(target)
     elif tree.is_model(target) and moments.are_kept(target.data):
-        edits.restamp(target.data)
+        edits.restamp(tree.mesh(target))
     if shapes:
         names = ", ".join(f"'{shape.name}'" for shape in shapes[:3]) + ", ..." * (len(shapes) > 3)
         notices.tell(
@@ -180,7 +182,7 @@ def unpack_pasted(model: Object, layer: ViewLayer) -> bool:
     last = max((tree.data(shape).order for shape in tree.members(container)), default=-1)
     for order, shape in enumerate(tops, last + 1):
         tree.data(shape).order = order
-        if shape.parent == tree.mesh_source(shape):
+        if shape.parent and shape.parent == tree.mesh_source(shape):
             tree.data(shape).home, shape = container, shape.parent
             spare = [obj for obj in spare if obj != shape]
         if shape.parent in (model, *spare):

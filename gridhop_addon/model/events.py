@@ -111,7 +111,7 @@ def _is_unknown(depsgraph: Depsgraph) -> bool:
 
 def _sort(depsgraph: Depsgraph) -> tuple[list[Object], list[Object], dict[Object, bool]]:
     """Ours that only moved, ours that changed otherwise, and whether each other one did."""
-    updates = {}
+    updates: dict[Any, bool] = {}
     for update in depsgraph.updates:
         # When Blender rebuilds its graph it lists every object, with neither flag. A driven or
         # keyed parameter shows no flag either.
@@ -121,7 +121,9 @@ def _sort(depsgraph: Depsgraph) -> tuple[list[Object], list[Object], dict[Object
             updates[block.original] = update.is_updated_geometry
     if _is_unknown(depsgraph):
         updates |= {obj: True for obj in depsgraph.scene.objects if tree.role(obj) != "NONE"}
-    moved, reshaped, others = [], [], {}
+    moved: list[Object] = []
+    reshaped: list[Object] = []
+    others = {}
     for obj, geometry in updates.items():
         if tree.role(obj) == "NONE" or obj.library:
             others[obj] = geometry
@@ -152,7 +154,7 @@ def _mark(
 
 
 def _repair(reshaped: list[Object], others: dict[Object, bool], depsgraph: Depsgraph) -> bool:
-    layer = depsgraph.view_layer
+    layer: Any = depsgraph.view_layer
     ours = [o for o in reshaped if (model := tree.model_of(o)) is None or tree.is_tended(model)]
     repaired = False
     for model in [obj for obj in ours if tree.role(obj) == "MODEL"]:
@@ -192,6 +194,8 @@ def _take_note(obj: Any, active: Any) -> None:
     """Of what else may have been done to an object's data."""
     held = tree.data(obj)
     if tree.is_model(obj):
+        if obj.data.tag:
+            upkeep.tagged.add(obj.data.session_uid)
         if moments.kept(obj.data) is None and obj.mode == "OBJECT" and not edits.found(obj):
             edits.restamp(obj.data)
             applied.witness(obj)

@@ -40,7 +40,7 @@ def as_seen(obj: Object) -> Mesh:
 
 
 def _vertex_normals(data: bpy.types.Mesh, corners: Array) -> Array:
-    normals = np.tile(np.float32([0, 0, 1]), (len(data.vertices), 1))
+    normals = np.tile(np.array([0, 0, 1], np.float32), (len(data.vertices), 1))
     normals[corners] = meshes.corner_normals(data)
     return normals
 

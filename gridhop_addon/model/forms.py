@@ -21,7 +21,7 @@ def read(now: Object, kind: type[Shape], depsgraph: Depsgraph) -> dict[str, Any]
     elif kind.kind == "neural":
         values["network"] = networks.read(now)
     elif kind.kind == "from_mesh":
-        values["mesh"] = sources.mesh_of(now.original, depsgraph)
+        values["mesh"] = sources.mesh_of(now.original or now, depsgraph)
     elif kind.kind == "from_volume":
         values["volume"] = volumes.read(now)
     elif kind.kind == "formula" and (source := tree.data(now.original).formula.source):
@@ -58,14 +58,14 @@ def _copies(entry: Any, name: str, space: Object, depsgraph: Depsgraph) -> Any:
     return places[:, :3, 3] if np.allclose(places[:, :3, :3], np.eye(3), atol=1e-5) else places
 
 
-def is_watched(obj: Object, layer: ViewLayer) -> bool:
+def is_watched(obj: Object, layer: ViewLayer | None) -> bool:
     """Whether Blender reports every change to what a shape is read from."""
     if tree.data(obj).kind == "FORMULA" and tree.data(obj).formula.source:
         return False
     return all(_is_evaluated(other, layer) for other in (obj, *tree.sources(obj, helpers=False)))
 
 
-def _is_evaluated(obj: Object, layer: ViewLayer) -> bool:
+def _is_evaluated(obj: Object, layer: ViewLayer | None) -> bool:
     if obj.visible_get(view_layer=layer):
         return True
     return not obj.hide_viewport and obj.hide_get(view_layer=layer)

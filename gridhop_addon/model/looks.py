@@ -49,7 +49,9 @@ def look(material: Material) -> Look:
     surface = _surface(material)
     if surface is None:
         return Look(tuple(material.diffuse_color)[:3], material.metallic, material.roughness)
-    value = {socket.name: getattr(socket, "default_value", None) for socket in surface.inputs}
+    value: dict[str, Any] = {
+        socket.name: getattr(socket, "default_value", None) for socket in surface.inputs
+    }
     return Look(
         None if surface.inputs["Base Color"].is_linked else value["Base Color"][:3],
         value["Metallic"],
@@ -62,7 +64,7 @@ def look(material: Material) -> Look:
 
 
 def _surface(material: Material) -> Any:
-    nodes = material.node_tree.nodes if material.node_tree else ()
+    nodes: Any = material.node_tree.nodes if material.node_tree else ()
     return next((node for node in nodes if node.type == "BSDF_PRINCIPLED"), None)
 
 

@@ -38,7 +38,8 @@ def of(data: Any) -> Array:
 def keep(data: Any, points: Array | None = None) -> None:
     points = _points(data) if points is None else points
     radii = sum(point.radius for point in knots(data)) if hasattr(data, "splines") else 0.0
-    data[_KEY] = [*of_points(points).ravel().tolist(), float(len(points)), float(radii)]
+    sums = [len(points), radii, _winding(data)]
+    data[_KEY] = [*of_points(points).ravel().tolist(), *map(float, sums)]
 
 
 def kept(data: Any) -> Array | None:
@@ -58,6 +59,18 @@ def kept_count(data: Any) -> int:
 def kept_radii(data: Any) -> float:
     """Their sum."""
     return float(data[_KEY][25])
+
+
+def has_kept_faces(mesh: Any) -> bool:
+    return bool(mesh[_KEY][26] == _winding(mesh))
+
+
+def _winding(data: Any) -> int:
+    """Changes when faces are flipped."""
+    if not getattr(data, "polygons", None):
+        return 0
+    corners = meshes.read(data.attributes[".corner_vert"], "value", 1, np.int32)
+    return int(corners[1 :: data.polygons[0].loop_total].sum(dtype=np.int64))
 
 
 def drop(data: Any) -> None:

@@ -127,8 +127,8 @@ def _provide(holder: Any, source: Object | None, points: bool) -> bool:
     if helper and helper.modifiers[0].node_group.nodes["Source"].inputs[0].default_value == source:
         return False
     name = f".{source.name} {'points' if points else 'realized'}"
-    holder.helper = helper = bpy.data.objects.new(name, bpy.data.meshes.new(name))
-    helper.modifiers.new(name, "NODES").node_group = _new_group(name, source, points)
+    holder.helper = bpy.data.objects.new(name, bpy.data.meshes.new(name))
+    holder.helper.modifiers.new(name, "NODES").node_group = _new_group(name, source, points)
     return True
 
 

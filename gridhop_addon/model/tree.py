@@ -7,10 +7,10 @@ model, such as a bone, is a guest there, and names its container as its `home`.
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import bpy
-from bpy.types import Collection, Context, Object, Scene
+from bpy.types import Collection, Context, Mesh, Object, Scene
 from mathutils import Matrix
 
 FORMAT = 2  # raise it when an older release would misread a model
@@ -21,6 +21,11 @@ IDENTITY = Matrix.Identity(4)
 def data(owner: Any) -> Any:
     """Gridhop's properties of an object or a mesh."""
     return owner.gridhop
+
+
+def mesh(obj: Object) -> Mesh:
+    """Of an object that is known to have one."""
+    return cast(Mesh, obj.data)
 
 
 def role(obj: Object | None) -> str:
@@ -83,7 +88,7 @@ def owner_of(shape: Object) -> Object | None:
     return container_of(home(shape) or shape.parent)
 
 
-def models(scene: Scene) -> list[Object]:
+def models(scene: Scene | None) -> list[Object]:
     """Those that this file may change, each after those that it uses as shapes."""
     found = [obj for obj in scene.objects if is_model(obj) and is_editable(obj)]
     if len(found) > 1:

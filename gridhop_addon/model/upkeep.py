@@ -9,7 +9,9 @@ from bpy.types import Object
 from . import applied, cages, changes, copies, motion, sources, tree
 from .copies import link_beside as link_beside
 
-_deleted: set[int] = set()  # by session_uid
+# By session_uid.
+_deleted: set[int] = set()
+tagged: set[int] = set()  # meshes that a command may have left tagged, which looks like Convert
 
 
 def reset() -> None:
@@ -71,6 +73,9 @@ def release(shape: Object, doomed: Container[Object]) -> None:
 
 def purge() -> None:
     """Free the names of deleted shapes. Not for handlers, during which Blender still uses them."""
+    for mesh in bpy.data.meshes if tagged else ():
+        mesh.tag = mesh.tag and mesh.session_uid not in tagged
+    tagged.clear()
     if _deleted:
         gone = [obj for obj in bpy.data.objects if obj.session_uid in _deleted and not obj.users]
         _deleted.clear()

@@ -31,7 +31,7 @@ def check(volume: VolumeData) -> None:
 def store(obj: Object, volume: VolumeData) -> None:
     check(volume)
     facts = json.dumps(volume.facts)
-    local = (text for text in bpy.data.texts if not text.library)
+    local: Any = (text for text in bpy.data.texts if not text.library)
     key = volume.digest, facts
     block = next((t for t in local if (t.get("gridhop_key"), t.get("gridhop_facts")) == key), None)
     if block is None:

@@ -38,7 +38,8 @@ def foreign_modifiers(obj: Object) -> list[bpy.types.Modifier]:
 
 def new_group(name: str) -> tuple[Any, Callable[..., Any]]:
     """Geometry Nodes, and a function that adds one with some sockets linked to its first input."""
-    group: Any = bpy.data.node_groups.new(name, "GeometryNodeTree")
+    groups: Any = bpy.data.node_groups
+    group = groups.new(name, "GeometryNodeTree")
     for way in ("INPUT", "OUTPUT"):
         group.interface.new_socket("Geometry", in_out=way, socket_type="NodeSocketGeometry")
 
@@ -100,7 +101,7 @@ def rescue(obj: Any, joined: list[str], quietly: bool) -> None:
     kept = bpy.data.objects.new(joined[0] if joined else f"{obj.name} edits", mesh.copy())
     kept.data.name = kept.name
     if not marked.all():
-        _remove_wires(kept.data)
+        _remove_wires(tree.mesh(kept))
     kept.matrix_world = obj.matrix_world
     for collection in obj.users_collection:
         collection.objects.link(kept)

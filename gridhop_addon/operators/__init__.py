@@ -4,6 +4,7 @@ from typing import Any
 
 import bpy
 
+from ..model import notices
 from . import (
     adding,
     appearance,
@@ -52,6 +53,7 @@ def register() -> None:
 def unregister() -> None:
     if Stepped.running:
         Stepped.running.cancel(bpy.context)
+    notices.clear()
     while _bound:
         keymap, item = _bound.pop()
         keymap.keymap_items.remove(item)

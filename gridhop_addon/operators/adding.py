@@ -106,7 +106,7 @@ def suitable_size(context: Context, container: Object | None) -> float:
     if model is None or container is None or not model.data.vertices or not tree.members(model):
         return units.first_size(context.scene)
     within = tree.frame_within(container, None).inverted_safe() @ tree.matrix_within(model, None)
-    sides = np.ptp(meshes.positions(model.data), axis=0)
+    sides = np.ptp(meshes.positions(tree.mesh(model)), axis=0)
     return round_size(float(max(sides * [within.col[i].length for i in range(3)])) / 2)
 
 
@@ -298,10 +298,10 @@ def use_mesh_file(
     context: Context, path: Path, container: Object | None, turn: Matrix | None = None
 ) -> Object:
     """A shape of the file's meshes, in a new model if there is no container."""
-    shape: Shape = FromMesh(mesh_files.read(path), name=path.stem)
-    shape = replace(shape, scaling=1 / units.export_scale(context.scene, path.suffix))
+    place: dict[str, Any] = {"scaling": 1 / units.export_scale(context.scene, path.suffix)}
     if turn is not None:
-        shape = replace(shape, rotation=[math.degrees(angle) for angle in turn.to_euler()])
+        place["rotation"] = [math.degrees(angle) for angle in turn.to_euler()[:]]
+    shape = FromMesh(mesh_files.read(path), name=path.stem, **place)
     if container is None:
         container = start_model(context, name=f"{path.stem} model")
     return add_at_cursor(context, shape, container)

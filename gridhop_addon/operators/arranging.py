@@ -76,8 +76,9 @@ def _move_into(obj: Object, container: Object) -> None:
     if not tree.home(obj):
         tree.reparent(obj, container)
         return
-    if obj.parent == tree.mesh_source(obj) and obj.parent.parent == tree.home(obj):
-        tree.reparent(obj.parent, container)
+    source = tree.mesh_source(obj)
+    if source and obj.parent == source and source.parent == tree.home(obj):
+        tree.reparent(source, container)
     tree.data(obj).home = container
 
 

@@ -14,7 +14,18 @@ from gridhop import GridhopError, Mesh
 from gridhop.host import MeshJob, save_scene, write_mesh
 
 from ..live import overlay
-from ..model import colors, edits, finishing, materials, meshes, reading, reduction, tree, units
+from ..model import (
+    colors,
+    edits,
+    finishing,
+    materials,
+    meshes,
+    moments,
+    reading,
+    reduction,
+    tree,
+    units,
+)
 from .base import Operator, Stepped, Steps, current_model, model_to_use
 from .meshing import plain_copy
 
@@ -85,6 +96,7 @@ def _copy(model: Any, made: Mesh | None, suffix: str) -> Any:
         materials.upload(made, mesh, sharp=tree.data(model).settings.style == "SHARP")
         if gains_color:
             colors.show(mesh)
+    moments.drop(mesh)
     copy = plain_copy(model, mesh, suffix)
     for modifier in [m for m in copy.modifiers if overlay.is_ours(m)]:
         copy.modifiers.remove(modifier)
@@ -227,7 +239,7 @@ class GRIDHOP_OT_export_mesh(_ToFile, _Finishing):
         mesh = yield from self.reduced(mesh)
         if self.use_transform:
             mesh = meshes.transformed(mesh, np.array(model.matrix_world))
-        slots = model.material_slots[materials.own_slot(model.data) :]
+        slots = model.material_slots[materials.own_slot(tree.mesh(model)) :]
         own, factor = slots[0].material if slots else None, self.factor(context, path.suffix)
         write_mesh(finishing.polygons(mesh, own, factor), path)
         self.report({"INFO"}, f"Wrote {path.name}: {len(mesh.faces):,} faces")
@@ -235,7 +247,7 @@ class GRIDHOP_OT_export_mesh(_ToFile, _Finishing):
 
 def _sides(model: Object, in_world: bool) -> Any:
     now: Any = model.evaluated_get(bpy.context.evaluated_depsgraph_get())
-    points = meshes.positions(now.data if now.data.vertices else model.data)
+    points = meshes.positions(now.data if now.data.vertices else tree.mesh(model))
     points = points @ np.array(model.matrix_world.to_3x3()).T if in_world else points
     return np.ptp(points, axis=0) if len(points) else np.zeros(3)
 

@@ -66,7 +66,7 @@ class GRIDHOP_OT_add_modifier(_OnStack):
                 tree.owner_of(obj) or obj if self._is_outer(obj) else obj, None
             )
             own = space.inverted_safe() @ tree.matrix_within(measured, None)
-            sides = np.ptp(meshes.positions(measured.data), axis=0) * np.array(own.to_scale())
+            sides = np.ptp(meshes.positions(tree.mesh(measured)), axis=0) * np.array(own.to_scale())
             self.size = round_size(float(abs(sides).max()))
         return self.execute(context)
 
@@ -74,7 +74,7 @@ class GRIDHOP_OT_add_modifier(_OnStack):
         if not tree.is_shape(obj):
             return False
         # From a script a wall stays in the shape's own space, unless that would make it uneven.
-        sizes = np.abs(tree.frame_within(obj, tree.owner_of(obj)).to_scale())
+        sizes = np.abs(tree.frame_within(obj, tree.owner_of(obj)).to_scale()[:])
         even = self.properties.is_property_set("size") or np.ptp(sizes) > 1e-4 * sizes.max()
         return self.kind.lower() in _IN_PARENT_SPACE or (self.kind.lower() in _WALLS and bool(even))
 
