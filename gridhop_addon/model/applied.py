@@ -227,7 +227,8 @@ def _text_move(before: Any, after: Any, matrix: Matrix) -> Matrix | None:
     scale = (matrix.to_3x3() @ Vector((1, 1, 1)).normalized()).length
     if not old_size or not np.allclose((*shift, size / old_size), (*matrix.translation.xy, scale)):
         return None
-    return Matrix.Translation((*(size * shift), 0)) @ Matrix.Scale(size / old_size, 4)
+    x, y = size * shift
+    return Matrix.Translation((x, y, 0)) @ Matrix.Scale(size / old_size, 4)
 
 
 def _without_shear(matrix: Matrix) -> Matrix:

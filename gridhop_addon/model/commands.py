@@ -28,7 +28,7 @@ def begins_converting(model: Any) -> bool:
 
     It then replaces each mesh, which loses the active face. So one is set here, to be missed.
     """
-    tagged = model.data.tag and model.select_get()
+    tagged = model.data.tag and (model.select_get() or tree.data(model).converting)
     if not tagged or model.mode != "OBJECT" or copies.is_new(model):
         return False
     expect_conversion(model)
