@@ -166,7 +166,7 @@ def _is_carried(shape: Object, container: Object) -> bool:
 
 def _stayed(shape: Object) -> bool:
     """Whether it is where it was in the world, with or without its own transform applied."""
-    if not _is_recorded(shape):
+    if not _is_recorded(shape) or tree.data(shape).seen.parent != shape.parent.name:
         return False
     world, before = tree.matrix_within(shape, None), tree.data(shape).seen.world
     if is_near(world, before) or is_near(world, _without_shear(before)):
@@ -225,7 +225,7 @@ def _text_move(before: Any, after: Any, matrix: Matrix) -> Matrix | None:
     (*old, old_size), (*new, size) = before[0, :3], after[0, :3]
     shift = np.subtract(new, old)
     scale = (matrix.to_3x3() @ Vector((1, 1, 1)).normalized()).length
-    if not old_size or not np.allclose((*shift, size / old_size), (*matrix.translation.xy, scale)):
+    if not old_size or not np.allclose((*shift, size / old_size), (*matrix.translation[:2], scale)):
         return None
     x, y = size * shift
     return Matrix.Translation((x, y, 0)) @ Matrix.Scale(size / old_size, 4)
