@@ -1,12 +1,15 @@
 """File formats, told apart by content. No reader runs code from a file."""
 
 import re
+from mmap import PAGESIZE
 from pathlib import Path
 
+from gridhop.arrays import spans
 from gridhop.errors import GridhopError
 from gridhop.neural.containers import exported, keras, msgpack, npz, onnx, pytorch, safetensors
 from gridhop.neural.containers.contents import (
     MAX_FILE_BYTES,
+    PIECE_BYTES,
     Archive,
     Contents,
     Data,
@@ -51,7 +54,7 @@ def read_file(path: Path) -> Contents:
 
 
 def reading(path: Path) -> Steps[Contents]:
-    """A large file is mapped: its tensors are read from the disk only as they are used."""
+    """A large file is mapped: its tensors are not copied, and its optimizer is never read."""
     try:
         if not path.is_file():
             raise GridhopError("this is not a file" if path.exists() else "there is no such file")
@@ -66,7 +69,20 @@ def reading(path: Path) -> Steps[Contents]:
             data = MappedFile.open(path) if size >= _MAPPED_FROM else path.read_bytes()
     except OSError as error:
         raise GridhopError(f"the file cannot be read: {error.strerror}") from error
-    return (yield from _parsing(data, path.parent))
+    contents = yield from _parsing(data, path.parent)
+    if isinstance(data, MappedFile):
+        yield from _paging_in(contents)
+    return contents
+
+
+def _paging_in(contents: Contents) -> Steps[None]:
+    """A hash grid's first use reads all over its table, which from a cold disk would take long."""
+    for tensor in contents.tensors.values():
+        if tensor.nbytes >= _MAPPED_FROM and tensor.flags.c_contiguous:
+            pages = tensor.reshape(-1).view("u1")[::PAGESIZE]
+            for span in spans(len(pages), 2 * PIECE_BYTES // PAGESIZE):
+                pages[span].max()
+                yield None
 
 
 def read(data: bytes, folder: Path | None = None) -> Contents:

@@ -38,7 +38,12 @@ class Trainer:
             layers.append([self.place(part) for part in (weight, *gain, bias)])
         self._start(layers)
         self._running: dict[int, Tensor] = {}  # each norm's mean and variance
-        self._zero = self.place(np.zeros((sizes[1], batch)))
+        # Kept from step to step: fresh arrays of this size cost more than the products do.
+        self._outputs = [self.place(np.zeros((size, batch))) for size in sizes[1:]]
+        self._scores = [self.place(np.zeros((size, batch))) for size in sizes[1:]]
+        self._zero, self._spare, *self._deltas = (
+            self.place(np.zeros((sizes[1], batch))) for _ in range(4)
+        )
         self._average = self.place(np.full((batch, 1), 1 / batch))
 
     def place(self, array: Array) -> Tensor:
@@ -91,15 +96,16 @@ class Trainer:
         xp, seen = self._xp, []
         for layer, (weight, *gain, bias) in enumerate(self._layers):
             seen.append([xp.maximum(x, self._zero, out=x) if layer else x])
-            x = self._product(weight, x)
+            out = self._outputs[layer]
+            x = self._product(weight, x, out=self._scores[layer] if gain else out)
             if gain:
                 mean = x @ self._average
                 x -= mean
-                variance = (x * x) @ self._average
+                variance = xp.multiply(x, x, out=out) @ self._average
                 inverse_deviation = (variance + _EPSILON) ** -0.5
                 x *= inverse_deviation
                 seen[-1] += [x, inverse_deviation]
-                x = x * gain[0]
+                x = xp.multiply(x, gain[0], out=out)
                 now, pace = xp.stack([mean, variance]), max(0.05, 1 / (self._steps + 1))
                 self._running[layer] = pace * now + (1 - pace) * self._running.get(layer, 0)
             x += bias
@@ -107,19 +113,19 @@ class Trainer:
 
     def _backward(self, slope: Tensor, seen: list[list[Tensor]]) -> Tensor:
         """`slope` is the loss's derivative by the output; Adam ignores its scale."""
-        delta, batch = slope[None], len(slope)
+        xp, delta, batch = self._xp, slope[None], len(slope)
         gradients: list[list[Tensor]] = []
         for (weight, *gain, _), (x, *norm) in zip(self._layers[::-1], seen[::-1], strict=True):
             means = [delta @ self._average]  # by the bias
             if gain:
                 standard, inverse_deviation = norm
-                means.insert(0, (delta * standard) @ self._average)
-                delta -= standard * means[0]
+                means.insert(0, xp.multiply(delta, standard, out=self._spare) @ self._average)
+                delta -= xp.multiply(standard, means[0], out=self._spare)
                 delta -= means[1]
                 delta *= gain[0] * inverse_deviation
             gradients.append([self._product(delta, x.T), *(mean * batch for mean in means)])
             if len(gradients) < len(seen):
-                delta = self._product(weight.T, delta)
+                delta = self._product(weight.T, delta, out=self._deltas[len(gradients) % 2])
                 delta *= x > self._zero
         return self._flattened(gradients[::-1])
 
