@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 import gridhop as gh
-from benchmarks import models, paper, peers, scans, workloads
+from benchmarks import models, networks, paper, peers, scans, workloads
 
 
 def _machine() -> str:
@@ -31,8 +31,8 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=Path("build/bench"))
     options = parser.parse_args()
     quick, output = options.quick, options.output
-    networks = {path.name: gh.load(path) for path in options.network or ()}
-    networks = networks or {"neural": gh.example("neural")}
+    shapes = {path.name: gh.load(path) for path in options.network or ()}
+    shapes = shapes or {"neural": gh.example("neural")}
     n, limit = (128, 0.5) if quick else (512, 12.0)
     sizes = [64, 128, 256] if quick else [64, 128, 256, 512, 1024, 2048]
     network_sizes = [size for size in sizes if size <= n]
@@ -47,15 +47,15 @@ def main() -> None:
         "small": models.small_scenes,
         "scans": lambda: scans.compare(quick),
         "peers": lambda: peers.compare(n),
-        "network": lambda: workloads.network(*next(iter(networks.items())), n),
+        "network": lambda: workloads.network(*next(iter(shapes.items())), n),
+        "exact": lambda: models.networks_against_release(options.network or [], n),
+        "interpolated": lambda: networks.interpolated(shapes, [n, 2 * n]),
         "crowds": lambda: workloads.crowds(quick),
         "styles": lambda: workloads.styles(n),
         "memory": lambda: workloads.memory(sizes[-1]),
         "starts": workloads.cold_starts,
         "scenes": lambda: paper.experiment(paper.scenes(), sizes, limit, output / "scenes.png"),
-        "networks": lambda: paper.experiment(
-            networks, network_sizes, limit, output / "networks.png"
-        ),
+        "networks": lambda: paper.experiment(shapes, network_sizes, limit, output / "networks.png"),
     }
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no part named {', '.join(sorted(unknown))}; choose from {', '.join(parts)}")

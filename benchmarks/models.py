@@ -52,6 +52,11 @@ def small_scenes() -> str:
     return against_release({f"{name}, 128": Job(name, {"resolution": 128}) for name in SCENES})
 
 
+def networks_against_release(files: list[Path], n: int) -> str:
+    sources = {file.name: str(file.resolve()) for file in files} or {"neural": "neural"}
+    return against_release({f"{k}, {n}": Job(v, {"resolution": n}) for k, v in sources.items()})
+
+
 def serial_share(models: Models) -> str:
     """The threads' work is done in turn, and timed. Python within it is not told apart."""
     if not find_spec("numba"):

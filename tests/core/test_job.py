@@ -163,3 +163,48 @@ def test_bad_requests_are_refused_with_their_cause(shape, options, message, monk
     monkeypatch.setenv("GRIDHOP_MEMORY_GB", "8")
     with pytest.raises(gh.GridhopError, match=message):
         gh.polygonize(shape, **options)
+
+
+@pytest.mark.parametrize("method", ["rays", "enumerate", "continuation"])
+def test_every_method_refuses_a_mesh_that_is_too_large_before_it_starts(method, monkeypatch):
+    monkeypatch.setenv("GRIDHOP_MEMORY_GB", "8")
+    steps = []
+    with pytest.raises(gh.GridhopError, match="GB of memory"):
+        gh.polygonize(gh.sphere(), 16_384, method=method, backend="numpy", progress=steps.append)
+    assert len(steps) < 200
+
+
+@pytest.mark.parametrize("style", ["triangles", "quads", "sharp"])
+@pytest.mark.parametrize("kind", ["own", "function"])
+def test_the_far_corner_of_the_largest_lattice_is_meshed(style, kind):
+    """Its keys need 48 bits, and NumPy 1 on Windows counts in 32."""
+    options = {"bounds": [(0, 0, 0), (16, 16, 16)], "style": style, "backend": "numpy"}
+    ball = gh.sphere(0.02, location=(15.9, 15.9, 15.9), color=(1, 0, 0))
+    ball = ball if kind == "own" else gh.from_function(ball)
+    remesher = gh.Remesher(16_384, **options)
+    assert assert_solid(remesher.update(ball)).volume == pytest.approx(3.351e-5, rel=0.01)
+    cut = ball - gh.box(0.004).translate((15.9, 15.9, 15.92))
+    mesh, fresh = remesher.update(cut), gh.polygonize(cut, 16_384, **options)
+    assert np.array_equal(mesh.faces, fresh.faces) and np.array_equal(mesh.vertices, fresh.vertices)
+
+
+def test_a_tube_of_ten_thousand_points_takes_little_memory():
+    turn = np.linspace(0, 20 * np.pi, 10_000)
+    tube = gh.tube(
+        np.column_stack([np.cos(turn), np.sin(turn), turn / 30, np.ones(len(turn))]), 0.05
+    )
+    tracemalloc.start()
+    try:
+        mesh = gh.polygonize(tube, 128, backend="numpy")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert assert_solid(mesh).components == 1 and peak < 200e6
+
+
+def test_the_limit_counts_the_plans_of_many_shapes(monkeypatch):
+    monkeypatch.setenv("GRIDHOP_MEMORY_GB", "0.002")
+    crowd = gh.sphere(0.4).translate((0.1, 0, 0)).modify(gh.radial_array(2000))
+    assert_solid(gh.polygonize(gh.sphere(0.5), 24))
+    with pytest.raises(gh.GridhopError, match="GB of memory"):
+        gh.polygonize(crowd, 24)

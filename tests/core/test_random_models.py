@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import gridhop as gh
+from gridhop.field.joints import PROFILES
 from gridhop.shapes import MODIFIERS, SHAPES
 from solid import assert_same, assert_solid
 
@@ -148,3 +149,11 @@ def test_a_crowd_of_blended_shapes_is_pruned_without_changing_a_bit(profile, bac
     assert_same(
         *(gh.polygonize(crowd, 64, method=m, backend=backend) for m in ("gridhop", "enumerate"))
     )
+
+
+@pytest.mark.parametrize("name", PROFILES)
+def test_each_profile_is_as_pruning_takes_it_to_be(name):
+    short = np.linspace(0, 1, 101)
+    dips = np.array([PROFILES[name](float(s), 1.0) for s in short])
+    assert dips[0] == 0 and (np.diff(dips) <= 0.5 * np.diff(short) + 1e-12).all()
+    assert (dips[-1] * short**2 - 1e-12 <= dips).all() and (dips <= dips[-1] * short + 1e-12).all()

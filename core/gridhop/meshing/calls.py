@@ -23,16 +23,15 @@ class _Spared:
 
     def __init__(self, function: Any, keys: type[KeyTable] | None) -> None:
         self.function, self._keys, self._lock = function, keys, Lock()
-        self.asked = self.passed = 0
+        self.asked = self._passed = 0
         self.forget()
 
     def forget(self) -> None:
         self.table, self._values = self._keys() if self._keys else None, np.empty(0, np.float32)
 
     @property
-    def spared(self) -> int:
-        """How many evaluations there were fewer than the field counts."""
-        return self.asked - int(getattr(self.function, "evaluations", self.passed))
+    def evaluations(self) -> int:
+        return int(getattr(self.function, "evaluations", self._passed))
 
     def __call__(self, *axes: Array) -> Array:
         axes = tuple(np.broadcast_arrays(*axes))
@@ -69,7 +68,7 @@ class _Spared:
     def _evaluate(self, x: Array, y: Array, z: Array) -> Array:
         values = np.asarray(self.function(x, y, z))
         with self._lock:
-            self.passed += x.size
+            self._passed += x.size
         return values
 
 
@@ -80,9 +79,10 @@ class Calls:
         self._remembers = remembers
         self._known: dict[tuple[Any, Any], _Spared] = {}
 
-    @property
-    def spared(self) -> int:
-        return sum(function.spared for function in self._known.values())
+    def counts(self) -> tuple[int, int]:
+        """The points that the functions were asked for so far, and those that were evaluated."""
+        known = self._known.values()
+        return sum(spared.asked for spared in known), sum(spared.evaluations for spared in known)
 
     def binder(
         self, root: Node, backend: Backend, cell: float | None = None

@@ -45,7 +45,7 @@ class Reached(NamedTuple):
 
 def remesh(kept: Kept | None, model: Model) -> Steps[Remeshed]:
     """The mesh that `mesh_all` gives."""
-    spent, spared = 0, model.calls.spared
+    spent = 0
     if kept and _is_comparable(kept.model, model):
         few = 0 if model.root.costly or kept.model.root.costly else _FEW_BRICKS
         reached = yield from within(0, 0.2, reach(kept.model.root, model, few=few))
@@ -53,7 +53,7 @@ def remesh(kept: Kept | None, model: Model) -> Steps[Remeshed]:
         if reached:
             now = yield from within(0.2, 0.95, _patched(now, reached))
             changed = np.unique(bricks_of(reached.bricks.keys))
-            spent = reached.search.field.evaluations - (model.calls.spared - spared)
+            spent = model.evaluations(reached.search.field)
         if any(len(slab.faces) for slab in now.slabs.values()):
             return Remeshed(Outcome(join(now.slabs), spent, evidence=now.evidence), now, changed)
     whole = yield from mesh_all(model, keyed=True)

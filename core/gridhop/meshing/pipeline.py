@@ -66,6 +66,14 @@ class Model:
         self.cases = cases.triangles() if options.style == "triangles" else cases.crossings()
         cell = grid.cell if options.interpolate else None
         self._bind: Callable[[Any], Function] = self.calls.binder(root, options.backend, cell)
+        self._counts = self.calls.counts()
+
+    def evaluations(self, field: Field) -> int:
+        """The field's count, less what the model's costly functions were spared."""
+        asked, made = (
+            now - was for now, was in zip(self.calls.counts(), self._counts, strict=True)
+        )
+        return max(field.evaluations - asked, 0) + made
 
     def field(self, *roots: Node) -> Field:
         backend = self.options.backend
@@ -104,7 +112,7 @@ class Model:
 
 def mesh_all(model: Model, seeds: Array | None = None, keyed: bool = False) -> Steps[Outcome]:
     """A closed mesh. Unless `keyed`, it may lack its cells."""
-    options, spared = model.options, model.calls.spared
+    options = model.options
     plain = not (model.needs_neighbours or model.colored or _may_jump(model.root))
     search, searched = (
         model.search(model.root, keyed=keyed or not plain),
@@ -118,7 +126,7 @@ def mesh_all(model: Model, seeds: Array | None = None, keyed: bool = False) -> S
     elif surface:
         slots = _slots(model, surface) if keyed else None
         piece = yield from within(searched, 1, model.finish(search, surface, found.bricks))
-    evaluations = search.field.evaluations - (model.calls.spared - spared)
+    evaluations = model.evaluations(search.field)
     return Outcome(piece, evaluations, found.recovered, found.excess, found.evidence, slots=slots)
 
 
