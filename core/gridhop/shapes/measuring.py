@@ -30,7 +30,7 @@ _RIPPLE = 0.013  # in cells: more than a flat face of the mesh is out by
 _SNAP = 16  # cells to which a lattice's box is rounded, so that few edits move it
 _PHASE = np.array([0.382, 0.414, 0.436])  # in cells: no face at a round number meets the lattice
 _REMEMBERED = 6  # earlier measures that a new one can be compared with
-_EDGE = 2.5  # cells: the length of a long edge
+_EDGE = 2  # cells: the length of a long edge
 _NO_MESH = np.empty((0, 3), np.float32), np.empty((0, 3), np.int32)
 _NO_BOXES = np.empty((0, 2, 3))
 _STRAY = 5  # cells beyond a redone brick within which triangles may have changed
@@ -155,7 +155,7 @@ class Measurer:
                 ends = np.column_stack([corners.min(axis=1), corners.max(axis=1) + BRICK])
                 redone = swollen(grid.positions(ends).T, _STRAY * grid.cell)
                 boxes = swollen(moved(self._vertices, vertices, redone), needed + _EDGE * grid.cell)
-                layers = yield from layers.changed(vertices, faces, redone, 2 * _EDGE * grid.cell)
+                layers = yield from layers.changed(vertices, faces, redone, _STRAY * grid.cell)
             earlier = ((last.mark, _NO_BOXES), *last.changes[:_REMEMBERED])
             changes = tuple((mark, np.concatenate([since, boxes])) for mark, since in earlier)
         too_steep, advice = (

@@ -21,7 +21,7 @@ from gridhop.shapes.volume import VolumeBody
 from gridhop.shapes.walls import Wall, paint, wall_of, with_children, with_walls
 from gridhop.steps import Steps, quietly
 
-_NEAR = 3  # cells from a surface within which values place it
+_NEAR = 2.25  # cells from a surface within which values place it
 _FEWEST_CELLS = 32  # along a measured shape, however small it is
 _THINNEST = 3  # cells across its box, for a plate, as far as `_FINEST` allows
 _FINEST = 2  # times the lattice's own number of cells
