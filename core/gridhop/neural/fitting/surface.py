@@ -2,17 +2,10 @@
 
 import os
 from pathlib import Path
-from typing import Protocol
-
-from numpy.typing import ArrayLike
 
 from gridhop.arrays import Array
 from gridhop.errors import GridhopError
 from gridhop.surfaces.importing import import_mesh
-
-
-class Surface(Protocol):
-    def __call__(self, points: Array, /) -> ArrayLike: ...
 
 
 def read_mesh(path: str | os.PathLike[str]) -> tuple[Array, Array]:
