@@ -84,9 +84,12 @@ def test_the_vertices_of_quads_lie_on_the_surface(ball):
     ],
 )
 def test_a_formula_that_jumps_or_ends_gives_no_staircase(text, style):
-    mesh = gh.polygonize(gh.formula(text), 32, bounds=np.multiply(CUBE, 1.1), style=style)
+    mesh = gh.polygonize(
+        gh.formula(text), 32, bounds=np.multiply(CUBE, 1.1), style=style, normals=True
+    )
     assert_solid(mesh)
     assert np.linalg.norm(mesh.vertices, axis=1) == pytest.approx(1, abs=0.15 * 2.2 / 32)
+    assert np.quantile((mesh.normals * mesh.vertices).sum(axis=1), 0.02) > 0.97
 
 
 def test_every_vertex_that_meets_a_bold_one_is_found():

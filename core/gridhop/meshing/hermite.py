@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhop.arrays import Array, gather_columns, spans
 from gridhop.meshing.contour import dot
+from gridhop.meshing.jumps import across_jumps
 from gridhop.meshing.probe import Probe
 from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, in_steps
@@ -27,11 +28,9 @@ def tangent_planes(probe: Probe, surface: Surface, at_jumps: Array) -> Steps[Pla
     pieces = spans(len(owners), _PIECE)
     points, threads = np.ascontiguousarray(surface.vertices.T), probe.backend.threads
     found = yield from probe.gradients(points, owners)
-    if len(at_jumps):  # a difference across a jump is far steeper than one beside it
-        aside = points[:, at_jumps] + np.float32(grid.cell / 8) * np.sign(found[1:, at_jumps])
-        beside = yield from probe.gradients(aside, owners[at_jumps])
-        here, there = (abs(each[1:]).sum(axis=0) for each in (found[:, at_jumps], beside))
-        found[:, at_jumps[~(here < 2 * there)]] = 0
+    if len(at_jumps):
+        false = across_jumps(probe, points[:, at_jumps], owners[at_jumps], found[1:, at_jumps])
+        found[:, at_jumps[(yield from false)]] = 0
     off = yield from in_steps(lambda s: _is_off(found[:, s], grid.cell), pieces, threads)
     yield from _refine(probe, points, owners, found, np.flatnonzero(np.concatenate(off)))
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, spans
+from gridhop.arrays import Array, spans
 from gridhop.field.nodes import Leaf
 from gridhop.field.tape import Tape
 from gridhop.meshing.grid import bricks_of, unpack
@@ -42,19 +42,37 @@ def may_jump(tape: Tape) -> bool:
     return tape.output in angles
 
 
-def jumps(leaf: Leaf) -> bool:
-    return leaf.body.slope() is None and may_jump(leaf.traced[0].tape)
+def jumping_nodes(probe: Probe) -> Array:
+    """The rows of the field's table that are formulas which may jump."""
+    table = probe.field.table
+    steps = table.steps if table.roots[0].slope is None else ()
+    leaves = ((row, step.node) for row, step in enumerate(steps) if isinstance(step.node, Leaf))
+    return np.array(
+        [
+            row
+            for row, leaf in leaves
+            if leaf.body.slope() is None and may_jump(leaf.traced[0].tape)
+        ],
+        np.intp,
+    )
+
+
+def across_jumps(probe: Probe, points: Array, cells: Array, gradients: Array) -> Steps[Array]:
+    """Whether each of the (3, n) gradients is only a difference across a jump.
+
+    Such a one is far steeper than the gradient beside it.
+    """
+    aside = points + np.float32(probe.grid.cell / 8) * np.sign(gradients)
+    (x, y, z), (u, v, w) = abs(gradients), abs((yield from probe.gradients(aside, cells))[1:])
+    return np.asarray(x + y + z >= 2 * (u + v + w))
 
 
 def bisect(probe: Probe, surface: Surface) -> Steps[tuple[Surface, Array]]:
     """The surface with its crossings where the sign changes, and those that may be at a jump."""
-    table, plan, examined = probe.field.table, probe.bricks.plan, [np.empty(0, np.intp)]
-    if table.roots[0].slope is not None:
+    plan, examined = probe.bricks.plan, [np.empty(0, np.intp)]
+    if not len(nodes := jumping_nodes(probe)):
         return surface, examined[0]
-    jumping = np.array([isinstance(step.node, Leaf) and jumps(step.node) for step in table.steps])
-    if not jumping.any():
-        return surface, examined[0]
-    bricks = probe.bricks.keys[np.bincount(plan.region, gather(jumping, plan.node), len(plan)) > 0]
+    bricks = probe.bricks.keys[np.unique(plan.region[np.isin(plan.node, nodes)])]
     vertices = surface.vertices.copy()
     for span in spans(len(vertices), _PIECE):
         cells, axes = surface.edges[span] >> 2, surface.edges[span] & 3

@@ -3,12 +3,17 @@
 import numpy as np
 
 from gridhop.arrays import Array
+from gridhop.meshing.jumps import across_jumps, jumping_nodes
 from gridhop.meshing.probe import Probe
 from gridhop.steps import Steps
 
 
 def field_normals(probe: Probe, vertices: Array, faces: Array, cells: Array) -> Steps[Array]:
-    normals = (yield from probe.gradients(vertices.T, cells))[1:].T.astype(float, order="C")
+    """(V, 3), of unit length."""
+    gradients = (yield from probe.gradients(vertices.T, cells))[1:]
+    if len(jumping_nodes(probe)):
+        gradients[:, (yield from across_jumps(probe, vertices.T, cells, gradients))] = 0
+    normals = gradients.T.astype(float, order="C")
     outward = probe.grid.cap_normals(vertices.T).T
     capped = outward.any(axis=1)
     normals[capped] = outward[capped]
