@@ -76,10 +76,11 @@ def test_a_speck_under_min_part_was_not_wanted():
     assert not said(THIN["speck"][0], min_part=0.1)[1]
 
 
-def test_the_compiled_sieve_finds_the_same():
+@pytest.mark.parametrize("samples", [5**3, 9**3])
+def test_the_compiled_sieve_finds_the_same(samples):
     pytest.importorskip("numba")
     from gridhop.backends.compiled.kinks import kinks
 
-    values = np.random.default_rng(0).normal(0.5, 1, (5, 729)).astype(np.float32)
+    values = np.random.default_rng(0).normal(0.5, 1, (5, samples)).astype(np.float32)
     assert np.array_equal(kinks(values), thin.kinks(values))
     assert set(kinks(values)[1]) == set(range(6))

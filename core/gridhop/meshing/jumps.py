@@ -42,19 +42,15 @@ def may_jump(tape: Tape) -> bool:
     return tape.output in angles
 
 
-def jumping_nodes(probe: Probe) -> Array:
+def jumps(leaf: Leaf) -> bool:
+    return leaf.body.slope() is None and may_jump(leaf.traced[0].tape)
+
+
+def jumping_nodes(probe: Probe) -> list[int]:
     """The rows of the field's table that are formulas which may jump."""
     table = probe.field.table
     steps = table.steps if table.roots[0].slope is None else ()
-    leaves = ((row, step.node) for row, step in enumerate(steps) if isinstance(step.node, Leaf))
-    return np.array(
-        [
-            row
-            for row, leaf in leaves
-            if leaf.body.slope() is None and may_jump(leaf.traced[0].tape)
-        ],
-        np.intp,
-    )
+    return [row for row, (node, *_) in enumerate(steps) if isinstance(node, Leaf) and jumps(node)]
 
 
 def across_jumps(probe: Probe, points: Array, cells: Array, gradients: Array) -> Steps[Array]:
@@ -62,9 +58,11 @@ def across_jumps(probe: Probe, points: Array, cells: Array, gradients: Array) ->
 
     Such a one is far steeper than the gradient beside it.
     """
-    aside = points + np.float32(probe.grid.cell / 8) * np.sign(gradients)
-    (x, y, z), (u, v, w) = abs(gradients), abs((yield from probe.gradients(aside, cells))[1:])
-    return np.asarray(x + y + z >= 2 * (u + v + w))
+    step = np.float32(probe.grid.cell / 8) * np.sign(gradients)
+    ahead = yield from probe.gradients(points + step, cells)
+    behind = yield from probe.gradients(points - step, cells)
+    own, *beside = (x + y + z for x, y, z in map(abs, (gradients, ahead[1:], behind[1:])))
+    return np.asarray(own >= 4 * np.minimum(*beside))
 
 
 def bisect(probe: Probe, surface: Surface) -> Steps[tuple[Surface, Array]]:

@@ -7,7 +7,7 @@ from gridhop.meshing.piece import Piece
 from gridhop.steps import Steps
 
 
-def _labels(count: int, faces: Array) -> Steps[Array]:
+def part_labels(count: int, faces: Array) -> Steps[Array]:
     """For each vertex, the lowest vertex of its part."""
     labels = np.arange(count)
     a, b = faces[:, :-1].ravel(), faces[:, 1:].ravel()
@@ -26,7 +26,7 @@ def _labels(count: int, faces: Array) -> Steps[Array]:
 def without_small_parts(piece: Piece, size: float) -> Steps[Piece]:
     """Keep the parts whose bounding box has a side of at least `size`."""
     vertices, faces = piece[:2]
-    labels = yield from _labels(len(vertices), faces)
+    labels = yield from part_labels(len(vertices), faces)
     order = np.argsort(labels, kind="stable")
     starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
     yield None

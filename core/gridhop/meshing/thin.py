@@ -14,7 +14,7 @@ import numpy as np
 
 from gridhop.arrays import CORNERS, Array, gather, spans
 from gridhop.field.ops import HUGE
-from gridhop.meshing.grid import BRICK, SIDE, Grid, pack, unpack
+from gridhop.meshing.grid import Grid, pack, unpack
 from gridhop.meshing.probe import Probe
 from gridhop.steps import Steps
 
@@ -28,17 +28,6 @@ _APART = 0.7  # cells: if all is at least so far outside there, the part is a se
 _DEEP = 0.75  # cells: if anything is so far inside there, it is only a ridge on a thick body
 _STEPS = np.indices((3, 3, 3)).reshape(3, -1)[:, np.arange(27) != 13] - 1
 _DIRECTIONS = (_STEPS / np.linalg.norm(_STEPS, axis=0)).astype(np.float32)
-_POINTS = np.indices((SIDE,) * 3)[::-1].reshape(3, -1)  # (3, 9³): of a brick
-_POINT_KEYS = pack(_POINTS)
-_OCTANTS = np.array([1, 2, 4]) @ (np.minimum(_POINTS, BRICK - 1) // (BRICK // 2))
-
-# Four lines through each face of a brick: their axes, the first sample within, and the step inward.
-_LINE_AXES, _END, _U, _V = np.indices((3, 2, 2, 2)).reshape(4, -1)
-_INWARD = SIDE**_LINE_AXES * (1 - 2 * _END)
-_INNER = _INWARD + sum(
-    SIDE ** ((_LINE_AXES + turn) % 3) * index
-    for turn, index in enumerate((BRICK * _END, 2 + 4 * _U, 2 + 4 * _V))
-)
 _CACHED = 64  # bricks that are sifted at once
 
 # A row for each place that is too thin. `alone` is set for a whole separate part.
@@ -51,27 +40,44 @@ class Advice(NamedTuple):
     resolution: int
 
 
+class Layout(NamedTuple):
+    """Of a block's samples: a brick's 9³, or fewer."""
+
+    side: int
+    points: Array  # (3, samples) indices
+    admitted: Array  # (6, _CACHED * samples): where each kind of sign lies wholly within its block
+    # A few lines through each of its faces: their axes, first samples within, and steps inward.
+    axes: Array
+    inner: Array
+    inward: Array
+
+
 @cache
-def admitted(kind: int) -> Array:
-    """For some bricks on end: the samples at which this kind of sign lies wholly within one."""
-    if kind < 3:
-        return np.tile((_POINTS[kind] > 0) & (_POINTS[kind] < BRICK), _CACHED)
-    return np.tile((_POINTS[kind - 5] < BRICK) & (_POINTS[kind - 4] < BRICK), _CACHED)
+def layout(samples: int) -> Layout:
+    side = round(samples ** (1 / 3))
+    points, last = np.indices((side,) * 3)[::-1].reshape(3, -1), side - 1
+    low = points < last
+    admitted = np.vstack([low & (points > 0), low[[1, 2, 0]] & low[[2, 0, 1]]])
+    axes, end, u, v = np.indices((3, 2, max(last // 4, 1), max(last // 4, 1))).reshape(4, -1)
+    inward, place = side**axes * (1 - 2 * end), (last * end, 2 + 4 * u, 2 + 4 * v)
+    inner = inward + sum(side ** ((axes + turn) % 3) * index for turn, index in enumerate(place))
+    return Layout(side, points, np.tile(admitted, _CACHED), axes, inner, inward)
 
 
 def kinks(values: Array) -> tuple[Array, Array]:
-    """Places in (bricks, 9³) values that may hide something, and their kinds.
+    """Places in (blocks, samples) values that may hide something, and their kinds.
 
     Kinds 0 to 2 are kinks along an axis. 3 to 5 are ambiguous faces across one, by lowest corner.
     """
+    side, _, admitted, *_ = layout(values.shape[1])
     places, kinds = [], []
     for span in spans(len(values), _CACHED):
         flat = values[span].reshape(-1)
         size, limit, found = len(flat), abs(flat), np.zeros((6, len(flat)), bool)
         limit *= np.float32(KINK)
-        inside, crossed = flat < 0, np.zeros((3, size + SIDE**2), bool)
+        inside, crossed = flat < 0, np.zeros((3, size + side**2), bool)
         for axis in range(3):
-            step = SIDE**axis
+            step = side**axis
             sums = flat[: -2 * step] + flat[2 * step :]
             np.greater(sums, limit[step:-step], out=found[axis, step:-step])
             np.not_equal(inside[:-step], inside[step:], out=crossed[axis, : size - step])
@@ -79,10 +85,10 @@ def kinks(values: Array) -> tuple[Array, Array]:
             if kind > 2:
                 u, v = (kind + 1) % 3, (kind + 2) % 3
                 np.logical_and(crossed[u, :size], crossed[v, :size], out=row)
-                row &= crossed[u, SIDE**v :][:size]
-            row &= admitted(kind)[:size]
+                row &= crossed[u, side**v :][:size]
+            row &= admitted[kind, :size]
         kind, place = np.divmod(np.flatnonzero(found), size)
-        places.append(place + span.start * SIDE**3)
+        places.append(place + span.start * side**3)
         kinds.append(kind)
     return np.concatenate(places), np.concatenate(kinds)
 
@@ -92,36 +98,39 @@ def _beside_faces(values: Array) -> tuple[Array, Array]:
 
     That matters only for a wall along the face, so a few lines are enough.
     """
-    end, inner, beyond = (values.take(_INNER + shift * _INWARD, axis=1) for shift in (-1, 0, 1))
-    brick, line = np.divmod(np.flatnonzero((end >= 0) & (end + 2 * inner < beyond)), len(_INNER))
-    return brick * SIDE**3 + _INNER[line], _LINE_AXES[line]
+    side, _, _, axes, firsts, inward = layout(values.shape[1])
+    end, inner, beyond = (values.take(firsts + shift * inward, axis=1) for shift in (-1, 0, 1))
+    brick, line = np.divmod(np.flatnonzero((end >= 0) & (end + 2 * inner < beyond)), len(axes))
+    return brick * side**3 + firsts[line], axes[line]
 
 
 def suspects(keys: Array, values: Array, places: Array, kinds: Array) -> Array:
-    """(2, n): the plainest kink, and parted face, in each octant of these bricks.
+    """(2, n): the plainest kink, and parted face, in each 4³ cells of these blocks.
 
-    Each is the key of its brick, and that of its lattice point times 8 plus its kind.
+    Each is the key of its block, and that of its lattice point times 8 plus its kind.
     """
     places, kinds = map(np.append, (places, kinds), _beside_faces(values))
+    side, points, *_ = layout(values.shape[1])
     flat, faces = values.reshape(-1), kinds > 2
-    along, u, v = (SIDE ** ((kinds + turn) % 3) for turn in range(3))
+    along, u, v = (side ** ((kinds + turn) % 3) for turn in range(3))
     own, before, after, opposite = (
         gather(flat, places + shift).astype(float)
         for shift in (0, np.where(faces, u, -along), np.where(faces, v, along), (u + v) * faces)
     )
-    brick, point = np.divmod(places, SIDE**3)
-    index = gather(_POINTS.ravel(), kinds % 3 * SIDE**3 + point)
-    lowest = ((own <= before) | (index == 1)) & ((own <= after) | (index == BRICK - 1))
+    brick, point = np.divmod(places, side**3)
+    index = points[kinds % 3, point]
+    lowest = ((own <= before) | (index == 1)) & ((own <= after) | (index == side - 2))
     lowest &= np.minimum(np.minimum(before, after), own) >= 0
     parted = (own * opposite > before * after) != (own < 0)  # see `cases.decide`
     largest = np.maximum(np.maximum(before, after), np.maximum(own, opposite))
     good = np.flatnonzero(np.where(faces, parted, lowest) & (largest < HUGE / 2))
-    octants = (16 * brick + 8 * faces + gather(_OCTANTS, point))[good]
+    x, y, z = np.minimum(points[:, point[good]], side - 2) // 4
+    octants = (16 * brick + 8 * faces)[good] + x + 2 * y + 4 * z
     depth = np.minimum(own + opposite, before + after)
     order = np.lexsort((np.where(faces, depth, 2 * own - before - after)[good], octants))
     best = good[order[np.diff(octants[order], prepend=-1) != 0]]
     owners = gather(keys, brick[best])
-    return np.stack([owners, (owners + gather(_POINT_KEYS, point[best])) * 8 + kinds[best]])
+    return np.stack([owners, (owners + pack(points[:, point[best]])) * 8 + kinds[best]])
 
 
 def examine(probe: Probe, found: Array) -> Steps[Array]:

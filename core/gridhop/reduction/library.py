@@ -9,6 +9,7 @@ from gridhop.arrays import Array
 from gridhop.errors import GridhopError
 from gridhop.reduction.patches import Request
 from gridhop.reduction.search import Decimator
+from gridhop.reduction.soundness import ends_of, position_keys
 
 _PATCH = 32_000
 _BOLDNESS = 1.5  # its tolerance is reached at few places, so it is given a wider one
@@ -50,4 +51,28 @@ def _decimate(request: Request) -> tuple[Array, Array]:
     order = np.argsort(spikes[:, 0])
     back = np.isin(vertices[:, 0], spikes[:, 0])
     vertices[back] = homes[order[np.searchsorted(spikes[order, 0], vertices[back, 0])]]
-    return vertices.astype(np.float32), faces[np.asarray(result.face_id) == 0]
+    faces = faces[np.asarray(result.face_id) == 0]
+    vertices = vertices.astype(np.float32)
+    return _parted(request, vertices, faces) or (request.vertices, request.faces)
+
+
+def _parted(request: Request, vertices: Array, faces: Array) -> tuple[Array, Array] | None:
+    """Where a neck was cut, vertices are left at one point: draw each toward its own neighbours.
+
+    The rim must not move. Where it touches itself, its copies are one vertex again afterwards.
+    """
+    used = np.unique(faces)
+    keys, rim = position_keys(vertices[used]), position_keys(request.vertices[request.rim[:, 0]])
+    distinct, place, copies = np.unique(keys, return_inverse=True, return_counts=True)
+    rim.sort()
+    passes = np.searchsorted(rim, distinct, "right") - np.searchsorted(rim, distinct)
+    if ((passes > 0) & (copies > passes)).any():
+        return None
+    doubled = used[((copies > 1) & (passes == 0))[place]]
+    if len(doubled):
+        starts, ends = ends_of(faces)
+        ways = (vertices[ends] - vertices[starts]).T
+        pulls = np.column_stack([np.bincount(starts, way, len(vertices)) for way in ways])[doubled]
+        lengths = np.linalg.norm(pulls, axis=1, keepdims=True) + 1e-30
+        vertices[doubled] += pulls * np.minimum(request.distance / 20 / lengths, 0.02)
+    return vertices, faces

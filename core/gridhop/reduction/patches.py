@@ -62,7 +62,9 @@ def attempt(
         fresh = len(old) + np.arange(len(trial.vertices))
         names = np.where(trial.kept, np.resize(sources, len(fresh)), fresh)
         vertices = np.vstack([old, trial.vertices])
-        found = faults(before, rim, gather(names, trial.faces), trial.sheet.twins, vertices)
+        found = faults(
+            before, rim, gather(names, trial.faces), trial.sheet.twins, vertices, not aim.strict
+        )
         return None if found is None else vertices[found]
 
     far = yield from trial.measure(colors=True)

@@ -21,9 +21,10 @@ from gridhop.shapes.declare import Declared, param, span
 from gridhop.steps import Steps, quietly
 
 _MARGIN = 0.9  # of the tolerance, at the samples; the rest is for the surface between them
-_PASSES = 12
+_FIRST_LIMIT = 0.4  # of a typical edge
+_PASSES = 14
 _TRIES = 3  # at one patch in a pass, with more pins each time
-_BUDGET_PASSES = 60
+_BUDGET_PASSES = 40
 _SLOWED = 0.3  # of a patch's faces
 _WORTH = 0.06  # faces for each of its samples
 _NEAR_ENOUGH = 0.95  # of a face budget
@@ -101,12 +102,16 @@ class _Search:
         return self.original.unpack(vertices, self.faces, self.rows, self.materials)
 
     def to_tolerance(self, limit: float) -> Steps[None]:
-        self.limit = limit
+        """A wide tolerance is reached by stages, or a thin fin would spoil each attempt."""
+        self.limit, fruitless = min(limit, _FIRST_LIMIT * self.original.spacing), 0
         for turn in range(_PASSES):
             count = len(self.faces)
             missed = yield from self._pass(0, 1 - 0.5**turn, 1 - 0.5 ** (turn + 1))
-            if count - len(self.faces) + missed <= 0.1 * count:
+            saved = count - len(self.faces)
+            fruitless = fruitless + 1 if saved <= 0.1 * count and missed else 0
+            if fruitless > 2 or (self.limit == limit and saved + missed <= 0.1 * count):
                 break
+            self.limit = min(limit, 3 * self.limit)
 
     def to_budget(self, budget: int) -> Steps[None]:
         """Widen the tolerance until the faces are few enough. It guides, and refuses nothing."""

@@ -6,7 +6,8 @@ Half-edge 3f + i runs from corner i of face f to the next corner.
 import numpy as np
 
 from gridhop.arrays import Array, gather, spans
-from gridhop.steps import Steps
+from gridhop.meshing.parts import part_labels
+from gridhop.steps import Steps, finish
 
 _PIECE = 98_304  # half-edges in one step
 
@@ -69,7 +70,13 @@ def coincident(vertices: Array) -> Array:
     return np.asarray(order[1:][keys[order[1:]] == keys[order[:-1]]])
 
 
-def faults(before: Array, rim: Array, after: Array, twins: Array, vertices: Array) -> Array | None:
+def _parts(faces: Array, count: int) -> int:
+    return len(np.unique(finish(part_labels(count, faces))[faces[:, 0]]))
+
+
+def faults(
+    before: Array, rim: Array, after: Array, twins: Array, vertices: Array, parts_may_change: bool
+) -> Array | None:
     """None if the faces `after` fit where those `before` were, or else vertices at fault, if known.
 
     Both index `vertices`. `rim` is the open half-edges of `before`, and `twins` are of `after`.
@@ -95,9 +102,11 @@ def faults(before: Array, rim: Array, after: Array, twins: Array, vertices: Arra
         used[coincident(vertices[used])],
     ]
     at_fault = np.concatenate(found)
-    # With the rim unchanged, Euler's number is 2V - F and a constant.
+    same = len(opened) == len(rim)
+    # With the rim unchanged, Euler's number is 2V - F and a constant. A hole or a neck may close.
     euler = 2 * np.count_nonzero(np.bincount(old_starts)) - len(before)
-    same = len(opened) == len(rim) and 2 * len(used) - len(after) == euler
+    if same and not parts_may_change and 2 * len(used) - len(after) != euler:
+        same = _parts(before, count) == _parts(after, count)
     if same and not len(rim):
         same = volume(vertices, after) * volume(vertices, before) > 0
     return None if same and not len(at_fault) else at_fault

@@ -91,6 +91,8 @@ class Trial:
         edges = self.edges[:, np.logical_or(*gather(stale, self.edges))]
         outer, outer_faces = yield from to_result.far_along(points, self.out, edges)
         tinted = yield from self._tinted(which if colors else which[:0])
+        if len(tinted) > len(self.faces) / 10:  # a wide tolerance cannot keep them all
+            tinted = tinted[:0]
         again = yield from to_result.match(self.departed, self.departed_normals)
         still = again.gaps > self.limit  # between samples, and so not measured again otherwise
         self.departed = np.vstack([self.departed[still], outer])
@@ -137,11 +139,12 @@ class Trial:
                 self.original.contrast[self.patch.samples[part]] < _TINT
             ]  # others are pinned
             points, faces = gather(self.samples.points, part), gather(self.out.faces, part)
+            facing = dot(gather(self.samples.normals, part), self.sheet.normals(faces)) > 0.5
             shades = srgb(self.sheet.blend(self.rows[:, :3], points, faces))
             r, g, b = (
                 abs(shades - gather(self.original.shades, self.patch.samples[part])) > _TINT
             ).T
-            found.append(part[r | g | b])
+            found.append(part[(r | g | b) & facing])
             yield None
         return np.concatenate(found)
 

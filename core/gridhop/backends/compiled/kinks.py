@@ -5,17 +5,15 @@ import numpy as np
 from gridhop.arrays import Array
 from gridhop.backends.compiled.jit import inline, kernel, twin_of
 from gridhop.meshing import thin
-from gridhop.meshing.grid import SIDE
 
-_SAMPLES = SIDE**3
 _KINK = np.float32(thin.KINK)
-# For each sample, a bit for each kind that it admits.
-_ADMITTED = sum(thin.admitted(kind)[:_SAMPLES].astype(np.uint8) << kind for kind in range(6))
 
 
 @twin_of(thin.kinks)
 def kinks(values: Array) -> tuple[Array, Array]:
-    marks = _marks(values, _ADMITTED).reshape(-1)
+    side, _, admitted, *_ = thin.layout(values.shape[1])
+    bits = np.packbits(admitted[:, : side**3], axis=0, bitorder="little")[0]
+    marks = _marks(values, bits, side).reshape(-1)
     places = np.flatnonzero(marks != 0)
     kinds, which = np.nonzero(marks[places] >> np.arange(6, dtype=np.uint8)[:, None] & 1)
     return places[which], kinds
@@ -37,16 +35,16 @@ def _mark_faces(inside: Array, out: Array, u: int, v: int, bit: int) -> None:
 
 
 @kernel
-def _marks(values: Array, admitted: Array) -> Array:
-    """(bricks, 9³): a bit for each kind that is found at each sample."""
-    marks, inside = np.zeros(values.shape, np.uint8), np.empty(_SAMPLES, np.uint8)
+def _marks(values: Array, admitted: Array, side: int) -> Array:
+    """(blocks, samples): a bit for each kind that is found at each sample."""
+    marks, inside = np.zeros(values.shape, np.uint8), np.empty(len(admitted), np.uint8)
     for brick in range(len(values)):
         row, out = values[brick], marks[brick]
-        for i in range(_SAMPLES):
+        for i in range(len(admitted)):
             inside[i] = row[i] < 0
         for axis in range(3):
-            _mark_kinks(row, out, SIDE**axis, axis)
-            _mark_faces(inside, out, SIDE ** ((axis + 1) % 3), SIDE ** ((axis + 2) % 3), 3 + axis)
-        for i in range(_SAMPLES):
+            _mark_kinks(row, out, side**axis, axis)
+            _mark_faces(inside, out, side ** ((axis + 1) % 3), side ** ((axis + 2) % 3), 3 + axis)
+        for i in range(len(admitted)):
             out[i] &= admitted[i]
     return marks
