@@ -12,6 +12,7 @@ from gridhop.reduction.trial import Aim, Patch, Trial, compacted
 from gridhop.steps import Steps
 
 _PINS = 300  # the most that one failure adds
+_LOST = 2.5  # times the limit
 _STUBBORN = 20  # places that mending may leave
 _MENDINGS = 10  # rounds
 
@@ -69,6 +70,7 @@ def attempt(
 
     far = yield from trial.measure(colors=True)
     departed, at_fault = trial.departed, unsound()
+    lost = trial.samples.points[trial.out.gaps > _LOST * trial.limit]  # as a fin that was eaten
     if (sound := at_fault is None) and len(far.points):
         for turn in range(_MENDINGS):
             if not 0 < len(far.points) < (len(before) - len(trial.faces)) / (10 if turn else 4):
@@ -81,9 +83,12 @@ def attempt(
     elif at_fault is not None:
         at_fault = np.vstack([at_fault, trial.overturned()])
     if at_fault is not None:
-        if len(far.points) > _STUBBORN and sound:  # too much was asked, which pins will not cure
-            return Result(after, numbers[:0])
-        points = np.vstack([at_fault, departed[: 0 if sound else None]])
+        if not sound:
+            points = np.vstack([at_fault, departed])
+        elif len(far.points) > _STUBBORN:  # too much was asked, which pins will hardly cure
+            points = lost
+        else:
+            points = np.vstack([at_fault, lost])
         return Result(after, numbers[_around(old, locked, points, trial.spacing)])
     fresh = ~trial.kept
     names = np.where(fresh, -np.cumsum(fresh), gather(numbers, np.resize(sources, len(fresh))))

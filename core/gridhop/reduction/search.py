@@ -176,7 +176,7 @@ class _Search:
                 self.vertices, self.rows, self.pins > 0, self.faces[faces], samples, edges
             )
             result = yield from attempt(self.original, patch, self.decimator.decimate, aim)
-            if result.at_fault is None or not 0 < len(result.at_fault) < len(faces) / 10:
+            if result.at_fault is None or not 0 < len(result.at_fault) < len(faces) / 5:
                 break
             self.pins[result.at_fault] = _CONTRAST
         return result
