@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from gridhop.errors import GridhopError
 from gridhop.field.ops import Value, apply, less, maximum, minimum, sqrt
 from gridhop.shapes.formulas import powers
 from gridhop.shapes.formulas.powers import Number
@@ -27,6 +28,9 @@ def field(value: Result) -> Value:
 
 
 def compare(left: Number, relation: str, right: Number) -> Condition:
+    if relation == "!=":
+        equal = compare(left, "=", right)
+        return Condition(-abs(equal.field), 1 - equal.truth)
     gap = field(powers.subtract(*((right, left) if relation[0] == ">" else (left, right))))
     return Condition(gap, less(abs(gap) if relation == "=" else gap, _TINY * ("=" in relation)))
 
@@ -49,7 +53,12 @@ def choose(condition: Condition, yes: Result, no: Result | None) -> Result:
         return _select(condition.truth, powers.plain(yes), None if no is None else powers.plain(no))
     if no is None and isinstance(yes, Condition):
         return both(condition, yes)
-    chosen = _select(condition.truth, field(yes), None if no is None else field(no))
+    if not isinstance(yes, Condition) or not isinstance(no, Condition):
+        raise GridhopError(
+            "chooses between a comparison and a number; put the choice in brackets, as in "
+            "z < (1 if x < 0 else 2)"
+        )
+    chosen = _select(condition.truth, yes.field, no.field)
     return Condition(chosen, less(chosen, 0))
 
 

@@ -9,7 +9,7 @@ product   = signed {("*" | "/" | "%") signed | power}                  the last:
 signed    = {"+" | "-"} power
 power     = atom ["^" signed]
 atom      = number | name | function | "(" choice ")" | "|" sum "|" | "{" cases "}"
-          | "if" "(" choice "," choice ["," choice] ")" | "if" logic "then" choice ["else" choice]
+          | "if" "(" choice "," choice {"," choice} ")" | "if" logic "then" choice ["else" choice]
           | "\\frac" atom atom | "\\sqrt" ["[" sum "]"] atom
 """
 
@@ -30,7 +30,7 @@ MAX_LENGTH = 100_000  # characters
 MAX_NESTING = 100
 
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "e": math.e}
-_RELATIONS = ("=", "<", "<=", ">", ">=")
+_RELATIONS = ("=", "!=", "<", "<=", ">", ">=")
 _PAIRS = {"|": ("|", "abs"), "|(": (")|", "abs"), "⌊": ("⌋", "floor"), "⌈": ("⌉", "ceil")}
 _OPENERS = ("(", "√", "∛", "|(", "⌊", "⌈", "\\frac", "\\sqrt")
 _HEADING = ["(", "x", ",", "y", ",", "z", ")", "="]
@@ -108,7 +108,7 @@ class Reader(Cursor):
             if self._is_double_bar():
                 self.position += 2
                 options.append([])
-            elif self.take("or"):
+            elif self.take("or") or (self._joins_by_bar(options[-1][-1][2]) and self.advance()):
                 options.append([])
             elif not self.take("and"):
                 break
@@ -151,7 +151,7 @@ class Reader(Cursor):
                     value = powers.divide(number(value), divisor)
                 else:
                     value = modulo(powers.plain(number(value)), powers.plain(divisor))
-            elif self._starts_a_factor():
+            elif self._starts_a_factor() and not self._joins_by_bar(value):
                 value = powers.multiply(number(value), number(self._power()))
             else:
                 return value
@@ -181,10 +181,19 @@ class Reader(Cursor):
             return not self._is_double_bar()
         # Within bars it closes them, unless it follows a coefficient, as in |2|x| - 1|.
         between = self.ahead(-1).kind == "number" and self.ahead(1).kind == "name"
-        return between and self.closes_next_bar()
+        return between and self.closing_bar(1) is not None
 
     def _is_double_bar(self) -> bool:
-        return not self.bars and self.text.startswith("||", self.next.at) and self.next.text == "|"
+        """Whether it means "or". In 2||x| - 1| it opens two pairs."""
+        if self.bars or self.next.text != "|" or not self.text.startswith("||", self.next.at):
+            return False
+        later = self.closing_bar(2)
+        return later is None or self.text.startswith("||", later.at)
+
+    def _joins_by_bar(self, left: Result) -> bool:
+        """As in NumPy's (x < 1) | (y < 1)."""
+        between = self.next.text == "|" and self.ahead(1).text in ("(", "not") and not self.bars
+        return between and isinstance(left, Condition) and self.ahead(-1).text == ")"
 
     def _is_if_call(self) -> bool:
         return self.next.text == "if" and self.next.kind == "sign" and self.holds_comma(1)
@@ -247,8 +256,10 @@ class Reader(Cursor):
             return powers.divide(number(self._group()), self._divisor(self.next, self._group()))
         if self._is_if_call():
             self.position += 1
-            start, (test, yes, *no) = self.ahead(1), self._arguments(self.advance(), "if", 2, 3)
-            return conditions.choose(self._condition(start, test), yes, no[0] if no else None)
+            start, parts = self.ahead(1), self._arguments(self.advance(), "if", 2, MAX_LENGTH)
+            tests = (self._condition(start, test) for test in parts[:-1:2])
+            cases = list(zip(tests, parts[1::2], strict=True))
+            return _first_of(cases, parts[-1] if len(parts) % 2 else None)
         if self.take("if"):
             test = self._condition(self.next, self._logic())
             self.expect("then")
@@ -303,6 +314,8 @@ class Reader(Cursor):
         function, fewest, most = FUNCTIONS[name]
         if self.take("("):
             values = list(map(number, self._arguments(token, name, fewest, most)))
+        elif self.next.text in _PAIRS and fewest == 1:
+            values = [number(self._enclosed())]
         elif token.kind == "command" and fewest == 1:  # \sin 2x, up to the next function
             values = [number(self._signed())]
             while self.next.kind == "name" or (self.next.kind == "command" and not self._is_call()):

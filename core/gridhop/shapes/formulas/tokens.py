@@ -19,7 +19,7 @@ _TOKEN = re.compile(
     |\\(?:operatorname|mathrm|text)\(\s*(?P<word>\w+)\s*\)
     |(?P<command>\\(?:left\||right\||[a-zA-Z]+|[()]))
     |(?P<name>π|[^\W\d⁰¹²³⁴⁵⁶⁷⁸⁹][^\W⁰¹²³⁴⁵⁶⁷⁸⁹]*(?:(?<=_)\(\w+\))?)
-    |(?P<sign>\*\*|[<>=]=?|&&?|[-+*/%^(),;√∛|?:≤≥∧∨¬⌊⌋⌈⌉\n])
+    |(?P<sign>\*\*|[<>=!]=?|&&?|[-+*/%^(),;√∛|?:≤≥≠∧∨¬⌊⌋⌈⌉\n])
     |(?P<unknown>.)""",
     re.VERBOSE,
 )
@@ -32,6 +32,7 @@ _SIGNS = {
     "=": "==",
     "<=": r"≤ \le \leq",
     ">=": r"≥ \ge \geq",
+    "!=": r"≠ \ne \neq",
     "^": "**",
     "(": r"\(",
     ")": r"\)",
@@ -46,7 +47,7 @@ _SIGNS = {
     "\\sqrt": r"\sqrt",
     "and": r"& && ∧ \land \wedge",
     "or": r"∨ \lor \vee",
-    "not": r"¬ \neg \lnot",
+    "not": r"! ¬ \neg \lnot",
 }
 _PLAIN = {spelling: sign for sign, spellings in _SIGNS.items() for spelling in spellings.split()}
 _KEYWORDS = {"and", "or", "not", "if", "then", "else"}
@@ -164,15 +165,14 @@ class Cursor:
                 break
         return depth == 1 and text == ","
 
-    def closes_next_bar(self) -> bool:
-        """Whether the bar after this one follows a value, and so can close a pair."""
-        for index in range(self.position + 1, len(self.tokens)):
-            if self.tokens[index].text in ("|", ";"):
-                before = self.tokens[index - 1]
-                return self.tokens[index].text == "|" and (
-                    before.kind != "sign" or before.text == ")"
-                )
-        return False
+    def closing_bar(self, count: int) -> Token | None:
+        """The first bar from so many tokens ahead, if it follows a value, as a closing one does."""
+        for index in range(self.position + count, len(self.tokens)):
+            before, token = self.tokens[index - 1 : index + 1]
+            if token.text in ("|", ";"):
+                closes = token.text == "|" and (before.kind != "sign" or before.text == ")")
+                return token if closes else None
+        return None
 
     def _place(self, token: Token) -> str:
         before = self.text[: token.at].split("\n")
