@@ -1,26 +1,13 @@
-"""Networks: exact meshing beside the release's, and what interpolation saves."""
+"""What interpolating a network saves, in evaluations and in time."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import gridhop as gh
-from benchmarks.measure import best, race, table
+from benchmarks.measure import race, table
 from gridhop.shapes.sampled import Neural
-
-
-def exact(paths: Sequence[Path], n: int, release: Callable[[Path, int], float]) -> str:
-    """`release` gives the seconds that the release takes to mesh a file, on NumPy."""
-    rows = []
-    for path in paths:
-        shape = gh.load(path)
-        seconds, mesh = best(partial(gh.polygonize, shape, n, backend="numpy"))
-        before, each = release(path, n), mesh.stats.evaluations / len(mesh.faces)
-        rows.append([path.name, n, before, seconds, before / seconds, each])
-    header = ["Network", "N", "Release, s", "Now, s", "× faster", "Evaluations a triangle"]
-    return table(header, rows)
 
 
 def interpolated(shapes: Mapping[str, gh.Shape], sizes: Sequence[int]) -> str:

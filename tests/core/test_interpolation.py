@@ -3,8 +3,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+import gridhop as gh
 from gridhop.errors import GridhopError
 from gridhop.meshing.interpolation import Interpolated
+from gridhop.neural import Network
+from gridhop.neural.builder import Builder
+from gridhop.shapes.sampled import Neural
 
 CELL = 2 / 256
 RANDOM = np.random.default_rng(0)
@@ -88,3 +92,18 @@ def test_undefined_places_and_far_points_are_evaluated_in_full():
     points = np.vstack([beside(ball, 2000), [[1e9, 0, 0], [np.nan, 0, 0]]]).astype(np.float32)
     found = Interpolated(partial, CELL, resolution=256)(points)
     np.testing.assert_allclose(found, partial(points), atol=CELL / 20)
+
+
+@pytest.mark.parametrize("offset", [0, 0.15])
+def test_a_smooth_network_gives_the_same_solid_from_fewer_evaluations(offset):
+    builder = Builder()
+    squares = builder.point.combine("multiply", builder.point)
+    radius = squares.linear(np.ones((1, 3))).apply("sqrt")
+    ripples = builder.point.scaled(9).apply("sin").linear(np.full((1, 3), 0.02))
+    shape = Neural(Network(builder.finish(radius.combine("add", ripples).shifted(-0.5))), offset)
+    options = {"resolution": 100, "bounds": ((0.2, 0.2, 0.2), (0.6, 0.6, 0.6)), "backend": "numpy"}
+    exact, coarse = (gh.polygonize(shape, **options, interpolate=way) for way in (False, True))
+    assert coarse.stats.evaluations < exact.stats.evaluations / 1.5
+    assert len(coarse.faces) == pytest.approx(len(exact.faces), rel=0.002)
+    inner = coarse.vertices[(np.abs(coarse.vertices - 0.4) < 0.19).all(1)]
+    assert np.abs(shape.network(inner) - offset * shape.network.scale).max() < 0.004 / 20

@@ -102,7 +102,7 @@ def chosen(condition: Value, yes: Any, no: Any) -> Value:
     values.check_growth(shape, condition, yes, no)
     builder = _builder(condition, yes, no)
     if builder is None:
-        return np.where(np.asarray(condition), yes, no)
+        return np.asarray(np.where(np.asarray(condition), yes, no))
     if all(is_integer(value) and value.dtype != bool for value in (yes, no)):
         return add(no, multiply(cast(condition, np.int64), subtract(yes, no)))
     truth, first, second = (
