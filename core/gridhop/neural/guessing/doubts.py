@@ -20,7 +20,8 @@ _SAME = 0.93  # two solids that overlap by more, as a share of their union, are 
 _PLACING = ("domain", "level", "sign", "latent", "layers")
 _BOOKKEEPING = re.compile(
     r"varia|deviation|density|beta|sharp|inv_s|loss|epoch|step|(?<![a-z])(lr|iter|ema|optim)"
-    r"|best|metric|history|omega|(?<![a-z])w0|bound|aabb|bbox|domain|latent|(?<![a-z])codes?",
+    r"|best|metric|history|omega|(?<![a-z])w0|bound|aabb|bbox|domain|latent|(?<![a-z])codes?"
+    r"|(linear|fc|layer)_feat|feat\w*_(linear|fc|layer|head)",
     re.I,
 )
 
@@ -115,10 +116,11 @@ def of(readings: list[Reading]) -> Steps[list[str]]:
     twins = {
         r.candidate for r in readings if r.result.plausible and _is_twin(r.candidate, candidate)
     }
-    if twins and (yield from others([best, *(r for r in readings if r.candidate in twins)][:2])):
+    pair = [best, *(r for r in readings if r.candidate in twins)][:2]
+    if several := (yield from others(pair)):
         doubts.append("the file holds several networks, and the first was taken; set `layers`")
     margin = 0.02 + 0.2 * best.loss
-    for reading, overlap in (yield from others(readings, best.loss + margin)):
+    for reading, overlap in () if several else (yield from others(readings, best.loss + margin)):
         # The more two shapes differ, the more evidence it takes to be sure of one.
         if reading.loss < best.loss + margin * min(1.0, 3 * (1 - overlap)):
             theirs = reading.candidate.guessed(reading.result)

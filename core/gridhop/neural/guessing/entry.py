@@ -49,7 +49,9 @@ class Entry:
         if not size:
             return {"encoding": encoding}
         first, last = ORDERS[2:] if together else ORDERS[:2]
-        return {"encoding": encoding, "latent_order": Question({first: 0.0, last: 0.02})}
+        # A code that the skip leaves out was appended as an afterthought.
+        usual, other = (last, first) if self._hides_code() else (first, last)
+        return {"encoding": encoding, "latent_order": Question({usual: 0.0, other: 0.02})}
 
     def features(self, builder: Builder, choice: Choice) -> Features:
         order, _, together = choice.get("latent_order", "first").partition(",")

@@ -69,11 +69,13 @@ class Search:
         if likeliest not in close and self._loss(likeliest) < lowest * 2:
             close.append(likeliest)  # a few samples may have wronged it
         count = _CAREFUL if self._price < 1.5 * _CALL else _CAREFUL // 2
-        careful = []
-        for answers in close:
-            careful.append((yield from self.result(answers, count)))
-        rest = [self._tried[answers] for answers in leaders if answers not in close]
-        return sorted(careful, key=lambda result: result.loss) + rest
+        careful: dict[Answers, Result] = {}
+        for answers in dict.fromkeys([*close, *leaders[:6]]):
+            # More samples may have shown that those before were only lucky.
+            if answers in close or self._loss(answers) < min(r.loss for r in careful.values()):
+                careful[answers] = yield from self.result(answers, count)
+        rest = [self._tried[answers] for answers in leaders if answers not in careful]
+        return sorted(careful.values(), key=lambda result: result.loss) + rest
 
     def result(self, answers: Answers, count: int) -> Steps[Result]:
         choice = dict(zip(self._names, answers, strict=True))
