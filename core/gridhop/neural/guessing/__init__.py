@@ -86,6 +86,8 @@ def _bodies(hints: Hints, given: Choice) -> Iterator[tuple[Body, Family]]:
     elif found := grids.bodies(contents, hints.settings, given):
         yield from ((body, families.UNKNOWN) for body in found)
     elif "layers" not in given and (family := families.wired(hints)) and family.wiring:
+        if "omega" in given:
+            raise GridhopError(f"`omega` does not apply to {family.name}; set `activation`")
         yield family.wiring(hints, given), family
     else:
         options, alone = _chains(contents, given)
