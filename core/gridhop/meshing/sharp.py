@@ -181,7 +181,7 @@ class _Triangulation:
         turns = self.nudges[numbers]
         shares = np.where(turns < _NUDGES, _NUDGE ** turns.astype(float), 0).astype(np.float32)
         self.points[:, numbers] = centres + (self.points[:, numbers] - centres) * shares
-        return numbers
+        return np.asarray(numbers)
 
 
 def _confine(grid: Grid, keys: Array, centres: Array, move: Array) -> tuple[Array, Array, Array]:

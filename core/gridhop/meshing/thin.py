@@ -22,7 +22,7 @@ KINK = 2.9  # a sample's two neighbours add up to this many times itself, or mor
 _PARALLEL = math.cos(math.radians(4))
 _SAFE = 1.8  # cells: a ball as wide as a cell's diagonal always holds a lattice point
 _THIN_WALL, _THIN_ROD = 0.97, 1.35  # cells, under which each may tear
-_DEPTHS = np.float32([0.12, 0.45, 1.0, _SAFE])  # in cells, along the ray
+_DEPTHS = np.array([0.12, 0.45, 1.0, _SAFE], np.float32)  # in cells, along the ray
 _AROUND = 1.6  # cells from the middle, at which to look for the rest of the shape
 _APART = 0.7  # cells: if all is at least so far outside there, the part is a separate one
 _DEEP = 0.75  # cells: if anything is so far inside there, it is only a ridge on a thick body
@@ -87,9 +87,9 @@ def kinks(values: Array) -> tuple[Array, Array]:
                 np.logical_and(crossed[u, :size], crossed[v, :size], out=row)
                 row &= crossed[u, side**v :][:size]
             row &= admitted[kind, :size]
-        kind, place = np.divmod(np.flatnonzero(found), size)
+        rows, place = np.divmod(np.flatnonzero(found), size)
         places.append(place + span.start * side**3)
-        kinds.append(kind)
+        kinds.append(rows)
     return np.concatenate(places), np.concatenate(kinds)
 
 

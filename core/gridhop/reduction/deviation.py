@@ -18,8 +18,8 @@ _STRIDES = 40  # the longest walk
 _BALLS = 32_768  # the most that bound a sheet
 _ENOUGH = 100  # points that are truly too far: the others that seem so are taken at their word
 _HALVINGS = 9
-_UP = np.float32([0.48, 0.6, 0.64])  # tells the two sides of a wall apart
-_PRIMES = np.int64([73_856_093, 19_349_663, 83_492_791])
+_UP = np.array([0.48, 0.6, 0.64], np.float32)  # tells the two sides of a wall apart
+_PRIMES = np.array([73_856_093, 19_349_663, 83_492_791], np.int64)
 
 
 class Sheet(NamedTuple):
@@ -255,7 +255,7 @@ class Gauge:
             order = order[np.argsort(-gaps[order])]  # the last to be written is the least
             found.faces[owners[order]], found.gaps[owners[order]] = faces[order], gaps[order]
             yield None
-            confirmed += np.count_nonzero(found.gaps[which] > self.limit)
+            confirmed += int((found.gaps[which] > self.limit).sum())
             if confirmed >= _ENOUGH:
                 break
 

@@ -57,9 +57,10 @@ def original_of(solid: Solid) -> Steps[Original]:
     count, given = len(vertices), [r for r in (solid.colors, solid.normals) if r is not None]
     materials = np.zeros(len(faces), np.int32) if solid.materials is None else solid.materials
     shades = None if solid.colors is None else np.empty((count, 3), np.float32)
-    for span in spans(count, _PIECE) if shades is not None else ():
-        shades[span] = srgb(given[0][span])
-        yield None
+    if shades is not None:
+        for span in spans(count, _PIECE):
+            shades[span] = srgb(given[0][span])
+            yield None
     holders, contrast = np.zeros(count, np.intp), np.zeros(count, np.float32)
     areas, edges, border = np.zeros(count, np.float32), [], 0
     for span in spans(len(faces), _PIECE):

@@ -132,8 +132,10 @@ class Trial:
 
     def _tinted(self, which: Array) -> Steps[Array]:
         """Those of these samples whose colour has changed."""
-        found = [which[:0]]
-        for span in spans(len(which), _PIECE) if self.original.shades is not None else ():
+        found, before = [which[:0]], self.original.shades
+        if before is None:
+            return found[0]
+        for span in spans(len(which), _PIECE):
             part = which[span]
             part = part[
                 self.original.contrast[self.patch.samples[part]] < _TINT
@@ -141,9 +143,7 @@ class Trial:
             points, faces = gather(self.samples.points, part), gather(self.out.faces, part)
             facing = dot(gather(self.samples.normals, part), self.sheet.normals(faces)) > 0.5
             shades = srgb(self.sheet.blend(self.rows[:, :3], points, faces))
-            r, g, b = (
-                abs(shades - gather(self.original.shades, self.patch.samples[part])) > _TINT
-            ).T
+            r, g, b = (abs(shades - gather(before, self.patch.samples[part])) > _TINT).T
             found.append(part[(r | g | b) & facing])
             yield None
         return np.concatenate(found)
@@ -153,7 +153,8 @@ class Trial:
         original, twins = self.original.sheet, self.sheet.twins
         targets = original.blend(original.vertices, far.points, far.original_faces)
         shares = self.sheet.shares(far.points, far.faces)
-        faces, added = self.faces.tolist(), []
+        faces = self.faces.tolist()
+        added: list[Array] = []
         self.vertices, touched = self.vertices.copy(), set()
 
         def split(face: int, corner: int, ways: int) -> None:
