@@ -201,3 +201,15 @@ def test_a_model_may_empty_and_fill_again():
 def test_bad_options_are_refused_at_once():
     with pytest.raises(gh.GridhopError, match="did you mean 'sharp'"):
         gh.Remesher(style="sharpp")
+
+
+def test_an_edit_that_makes_a_wall_too_thin_warns_until_it_is_undone():
+    remesher, settings = gh.Remesher(), Settings(128, bounds=BOUNDS)
+    advice = []
+    for thickness in (0.1, 0.004, 0.004, 0.1):
+        fin = gh.box((0.2, thickness, 0.3), location=(0.2, 0.007, 0.2))
+        job = remesher.job(gh.box((1.8, 1.8, 0.2)) | fin, settings)
+        list(job)
+        advice.append(job.advised_resolution)
+        assert any("lost or torn" in text for text in job.warnings) == (thickness < 0.01)
+    assert advice[1] == advice[2] > 2 / 0.004 and advice[3] is None

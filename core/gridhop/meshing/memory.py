@@ -1,6 +1,11 @@
-"""Foresee how much memory a mesh will take."""
+"""Foresee how much memory a mesh will take, and keep its peak low."""
+
+import mmap
+
+import numpy as np
 
 from gridhop import memory
+from gridhop.arrays import Array
 from gridhop.meshing.grid import Grid
 
 # Of a cell that holds surface: our peak, what a remesher keeps, and the copy that Blender makes.
@@ -24,3 +29,12 @@ def check_cells(grid: Grid, cells: int, entries: int = 0) -> None:
     if needed > (allowed := memory.budget()):
         advice = f"lower the resolution to under {int(resolution * (allowed / needed) ** 0.5)}"
         memory.check(needed, f"at resolution {resolution} the mesh", advice)
+
+
+def unpooled(array: Array) -> Array:
+    """A copy in pages of its own. The C library keeps what is freed of smaller blocks."""
+    if not array.size:
+        return array
+    copy = np.frombuffer(mmap.mmap(-1, array.nbytes), array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy

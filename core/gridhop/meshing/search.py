@@ -17,7 +17,7 @@ from gridhop.meshing.grid import BRICK, Grid, bricks_of, unpack
 from gridhop.meshing.hop import Bricks, hop
 from gridhop.meshing.keytable import KeyTable
 from gridhop.meshing.march import Patch, march
-from gridhop.meshing.memory import check_cells, surely_fits
+from gridhop.meshing.memory import check_cells, surely_fits, unpooled
 from gridhop.meshing.probe import Probe
 from gridhop.meshing.rays import cast_rays
 from gridhop.meshing.sparse import sample_sparsely
@@ -26,6 +26,7 @@ from gridhop.steps import Steps, in_steps, quietly, within
 
 _MARGIN = 1.5  # on a slope that was seen to be wrong: the samples show only part of it
 _CELLS = 32_768  # marched or hashed in one step
+_LARGE = 2_000_000  # cells: past these, a patch gives its memory back as soon as it is welded
 _BOX_CORNER = np.zeros(1, np.int64)  # a seed for a solid that fills the bounds: no ray meets that
 
 
@@ -121,7 +122,7 @@ def _sample_and_march(
     search: Search, bricks: Bricks, known: tuple[Array, Array] | None = None
 ) -> Steps[tuple[list[Patch], Array]]:
     field, grid, backend, polygonize = search.field, search.grid, search.backend, _marcher(search)
-    watchful = search.watchful and bricks.size == BRICK
+    watchful = search.watchful
 
     def use(keys: Array, values: Array) -> tuple[Patch, Array]:
         kinks = backend.fastest(thin.kinks)(values) if watchful else None
@@ -152,6 +153,8 @@ def _marcher(search: Search) -> Callable[[Array, Array], Patch]:
         patch = search.backend.fastest(march)(search.grid, search.table, origins, values)
         counts.append(len(patch.cells))
         check_cells(search.grid, sum(counts))
+        if sum(counts) > _LARGE:
+            patch = patch._replace(vertices=unpooled(patch.vertices), rows=unpooled(patch.rows))
         if search.keyed:
             return patch
         nothing = np.empty(0, np.int64)
