@@ -28,7 +28,7 @@ from gridhop.meshing.parts import without_small_parts
 from gridhop.meshing.pipeline import Model, Outcome, mesh_all
 from gridhop.meshing.thin import advise
 from gridhop.shapes.shape import Shape
-from gridhop.shapes.values import corners, table
+from gridhop.shapes.values import table
 from gridhop.steps import Steps, within
 
 
@@ -104,7 +104,8 @@ class MeshJob:
         self.advised_resolution = max(advised, default=None)
         stats = replace(stats, too_steep=too_steep, recovered=recovered)
         stats = replace(stats, evaluations=outcome.evaluations)
-        stats = replace(stats, cells=grid.cells, cell_size=grid.cell, bounds=corners(grid.box))
+        low, high = map(tuple, grid.box.tolist())
+        stats = replace(stats, cells=grid.cells, cell_size=grid.cell, bounds=(low, high))
         if piece is None:
             cause = "the field is negative at no lattice point"
             return self._empty(stats, f"{cause}; check its sign, the bounds and the resolution")

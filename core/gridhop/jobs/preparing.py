@@ -23,6 +23,7 @@ from gridhop.shapes.resolving import resolve
 from gridhop.shapes.shape import Shape, lower_root
 from gridhop.steps import Steps, quietly
 
+_FARTHEST = 1e15  # single precision must square a distance
 _SECONDS = 4e-9  # of NumPy, for each cell of the bounds' faces and each operation: very roughly
 _CROWD = 5  # leaves in a brick's plan, likewise
 
@@ -72,6 +73,11 @@ def lay_out(root: Node | None, settings: Settings) -> Steps[tuple[Node | None, G
         raise GridhopError(
             f"no end to the shape was found along {', '.join(endless)}; "
             "give bounds, or intersect it with a finite shape"
+        )
+    if (reach := abs(box).max()) > _FARTHEST:
+        raise GridhopError(
+            f"the model reaches {reach:.3g} from the origin, and the limit is {_FARTHEST:g}; "
+            "scale it down"
         )
     return root, Grid.around(box, settings.resolution, settings.cell_size)
 
