@@ -14,7 +14,7 @@ import numpy as np
 
 from gridhop.arrays import CORNERS, Array, gather, spans
 from gridhop.field.ops import HUGE
-from gridhop.meshing.grid import Grid, pack, unpack
+from gridhop.meshing.grid import MAX_RESOLUTION, Grid, pack, unpack
 from gridhop.meshing.probe import Probe
 from gridhop.steps import Steps
 
@@ -210,11 +210,10 @@ def advise(evidence: Array, grid: Grid, min_part: float = 0.0) -> Advice | None:
     thickness = float(typical["thickness"])
     cell = min(thickness / _SAFE, grid.cell / 1.25)
     resolution = 8 * math.ceil(max(grid.cells) * grid.cell / cell / 8)
-    place = ", ".join(
-        f"{round(x / grid.cell) * grid.cell + 0:.3g}" for x in typical["point"].tolist()
-    )
-    text = (
-        f"a wall or part about {thickness:.2g} thick, near ({place}), is lost or torn in cells of "
-        f"{grid.cell:.2g}; resolution {resolution} (cell size {cell:.2g}) would keep it"
-    )
-    return Advice(text, resolution)
+    digits = -math.floor(math.log10(grid.cell))
+    place = ", ".join(f"{round(x, digits) + 0:g}" for x in typical["point"].tolist())
+    text = f"a wall or part about {thickness:.2g} thick, near ({place}), is lost or torn"
+    text += f" in cells of {grid.cell:.2g}; "
+    if resolution > MAX_RESOLUTION:
+        return Advice(f"{text}no resolution would keep it, so make it thicker", MAX_RESOLUTION)
+    return Advice(f"{text}resolution {resolution} (cell size {cell:.2g}) would keep it", resolution)
