@@ -219,10 +219,10 @@ class GRIDHOP_OT_export_mesh(_ToFile, _Finishing):
         return bool(self.filepath != before)
 
     def draw(self, context: Context) -> None:
-        self.layout.use_property_split = True
+        self.layout.use_property_split, self.layout.use_property_decorate = True, False
         self.layout.prop(self, "format")
         self.layout.prop(self, "use_transform")
-        self.layout.prop(self, "scale")
+        self.layout.prop(self, "scale", text="Scale" if self.scale else "Scale (Auto)")
         if model := current_model(context):
             sides = _sides(model, self.use_transform) * self.factor(context, self.ending())
             size = " × ".join(f"{side:.4g}" for side in sides)
@@ -246,7 +246,8 @@ class GRIDHOP_OT_export_mesh(_ToFile, _Finishing):
 
 
 def _sides(model: Object, in_world: bool) -> Any:
-    now: Any = model.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    depsgraph: Any = bpy.context.view_layer.depsgraph  # as it is: drawing must not evaluate
+    now: Any = model.evaluated_get(depsgraph)
     points = meshes.positions(now.data if now.data.vertices else tree.mesh(model))
     points = points @ np.array(model.matrix_world.to_3x3()).T if in_world else points
     return np.ptp(points, axis=0) if len(points) else np.zeros(3)

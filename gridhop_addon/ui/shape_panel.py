@@ -22,7 +22,8 @@ class GRIDHOP_PT_shape(_OfActive):
     def draw_header(self, context: Any) -> None:
         obj: Any = tree.active(context)
         kind = tree.data(obj).kind if tree.is_shape(obj) else "Whole Model"
-        self.layout.label(text=declared.title(kind), icon=icon(kind))
+        title = "Mesh Shape" if kind == "FROM_MESH" else declared.title(kind)  # a panel is "Mesh"
+        self.layout.label(text=title, icon=icon(kind))
 
     def draw(self, context: Any) -> None:
         obj: Any = tree.active(context)

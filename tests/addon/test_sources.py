@@ -227,6 +227,27 @@ def test_a_volume_is_stored_and_can_be_corrected_without_its_file(tmp_path):
         ops.remesh()
 
 
+def test_a_vdb_file_is_imported_where_blender_has_openvdb(tmp_path):
+    getattr(bpy.utils, "expose_bundled_modules", lambda: None)()
+    vdb = pytest.importorskip("openvdb")
+    vdb.write(str(tmp_path / "ball.vdb"), [vdb.createLevelSetSphere(0.5, voxelSize=0.05)])
+    ops.import_file(filepath=str(tmp_path / "ball.vdb"))
+    assert solid(bpy.context.object).volume == approx(BALL, rel=0.02)
+
+
+def test_it_follows_an_armature():
+    source = cube()
+    bpy.ops.object.armature_add()
+    rig = bpy.context.object
+    source.vertex_groups.new(name="Bone").add(range(8), 1, "REPLACE")
+    source.modifiers.new("Rig", "ARMATURE").object = rig
+    _, model = use(source)
+    settle()
+    rig.pose.bones[0].location.x = 3
+    settle()
+    assert seen(model).mean(axis=0) == approx((3, 0, 0), abs=0.02)
+
+
 def test_copies_follow_a_curve():
     ball = add(at=(0, 0, 7))
     ball.scale = (0.3,) * 3
