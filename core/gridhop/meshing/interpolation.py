@@ -2,7 +2,7 @@
 
 Lattices of spacing 3, 6, 12, ... cells are nested. A point takes its value from the coarsest cube
 around it that is good enough there, by tricubic interpolation of the 4³ nearest samples; if none
-is, the function is evaluated at the point. A cube is judged by its own samples, so a value depends
+is, the function is evaluated at the point. A cube is judged by fixed samples, so a value depends
 on its point alone, and what is remembered only saves time.
 """
 
@@ -24,7 +24,7 @@ _COARSEST = 1 / 12  # and the largest of all
 _COVER = 0.6  # no point of a unit cube is this far from a corner and the centre
 _BATCH = 8192
 _CUBES = 512  # whose samples are found at once, and stay in the cache
-_SLOT_BYTES = 24  # of the three caches together, for each sample
+_SLOT_BYTES = 25  # of the three caches together, for each sample
 _EXTENT = 1 << 17  # lattice points further out than this have no keys
 
 _STENCIL = np.indices((4, 4, 4)).reshape(3, 64) - 1
@@ -77,7 +77,7 @@ class Interpolated:
         slots = 1 << max(int(math.log2(wanted)), 14)
         memory.check(_SLOT_BYTES * slots, "interpolation", "turn it off")
         self._samples = _Cache(slots, ())
-        self._cubes = _Cache(slots // 4, (5,))
+        self._cubes = _Cache(slots // 4, (6,))
         self._stencils = _Cache(slots // 64, (64,))
 
     def __call__(self, points: Array) -> Array:
@@ -92,13 +92,14 @@ class Interpolated:
         places = points.T.astype(np.float64, order="C") / (_FINEST * self._cell) - _ORIGIN
         in_full = ~(np.abs(places) < _EXTENT).all(0)
         waiting = np.flatnonzero(~in_full)
-        places = places.take(waiting, 1)
+        places, errors = places.take(waiting, 1), np.full(len(waiting), np.inf)
         for depth in range(self._top, -1, -1):
             scaled = places * 0.5**depth
             lows = np.floor(scaled)
             cubes, parts = lows.astype(np.int64), (scaled - lows).astype(np.float32)
             keys = _key(cubes) + depth * _LEVEL_KEY
-            least, first, *rises = self._cubes.get(keys, partial(self._judge, depth, cubes, keys)).T
+            judge = partial(self._judge, depth, cubes, keys, errors)
+            errors, least, first, *rises = self._cubes.get(keys, judge).T
             roughly = first + rises[0] * parts[0] + rises[1] * parts[1] + rises[2] * parts[2]
             passed = np.abs(roughly) >= least
             if not passed.any():
@@ -106,23 +107,30 @@ class Interpolated:
             chosen, rest = np.flatnonzero(passed), np.flatnonzero(~passed)
             stencils = self._stencils_of(depth, cubes.take(chosen, 1), keys[chosen])
             values[waiting[chosen]] = _tricubic(stencils, parts.take(chosen, 1)) + self._level
-            waiting, places = waiting[rest], places.take(rest, 1)
+            waiting, places, errors = waiting[rest], places.take(rest, 1), errors[rest]
         in_full[waiting] = True
         values[in_full] = self._evaluate(points[in_full])
         return values
 
-    def _judge(self, depth: int, cubes: Array, keys: Array, chosen: Array) -> Array:
-        """(n, 5), in cells: how far from the surface a point must be to be interpolated in each
-        chosen cube; and its field as a plane, by the value at the low corner and the gradient."""
-        cubes, side = cubes.take(chosen, 1), _FINEST << depth  # in cells
+    def _judge(self, depth: int, cubes: Array, keys: Array, above: Array, chosen: Array) -> Array:
+        """(n, 6), in cells, for the chosen cubes, whose parents have the errors `above`.
+
+        The columns are the error; how far from the surface a point must be to be interpolated; and
+        the field as a plane, by its value at the low corner and its gradient.
+        """
+        cubes, side = cubes.take(chosen, 1), _FINEST * 2**depth  # in cells
         stencils = self._stencils_of(depth, cubes, keys[chosen])
+        with np.errstate(all="ignore"):
+            measures = _measured(stencils)
         if depth:
             centres = (2 * cubes + 1) << (depth - 1)
             centre = self._samples.get(_key(centres), lambda new: self._at(centres.take(new, 1)))
         else:
-            centre = self._at(cubes + 0.5)
+            # Half the spacing at least halves the error, so a parent that nearly passed vouches.
+            centre, unsure = measures[0].copy(), ~(above[chosen] < 1.6 * TOLERANCE)
+            centre[unsure] = self._at(cubes[:, unsure] + 0.5)
         with np.errstate(all="ignore"):  # a cube with NaN fails each comparison
-            measures = _measured(stencils) / np.float32(self._rise)
+            measures = measures / np.float32(self._rise)
             middle, gradient = centre / np.float32(self._rise), measures[1:4]
             # A crease through the middle shows at the centre, and any other in a third difference.
             error = 1.4 * np.abs(measures[0] - middle) + 0.13 * np.abs(measures[4:]).max(0)
@@ -131,7 +139,7 @@ class Interpolated:
             # slopes as a distance does, or if it stands well clear of the rest.
             shows = (np.linalg.norm(gradient, axis=0) > side / 2) & (side <= self._widest)
             least = np.where(shows, least, np.maximum(least, _COVER * side))
-            return np.vstack([least, middle - gradient.sum(0) / 2, gradient]).T
+            return np.vstack([error, least, middle - gradient.sum(0) / 2, gradient]).T
 
     def _stencils_of(self, depth: int, cubes: Array, keys: Array) -> Array:
         """(n, 64): the samples around each cube."""
