@@ -21,10 +21,13 @@ def travel(handle: Handle, view: View, start: Pixel, end: Pixel) -> float:
     ratio, point = handle.core.track.ratio, handle.position()
     if handle.is_dial and view.facing(handle.origin, handle.axis) > _EDGE_ON:
         inverse, track = handle.frame.inverted(), handle.core.track
-        normal = inverse.to_3x3().transposed() @ Vector(track.direction)
+        normal = inverse.to_3x3().transposed() @ Vector(track.direction.tolist())
         hits = [view.on_plane(handle.origin, normal, pixel) for pixel in (start, end)]
-        a, b = (inverse @ (hit or point) - Vector(track.origin) for hit in hits)
-        return math.degrees(math.atan2(a.cross(b).dot(Vector(track.direction)), a.dot(b))) / ratio
+        a, b = (inverse @ (hit or point) - Vector(track.origin.tolist()) for hit in hits)
+        return (
+            math.degrees(math.atan2(a.cross(b).dot(Vector(track.direction.tolist())), a.dot(b)))
+            / ratio
+        )
     # On the plane that holds the track and faces the viewer most.
     way, sight = _per_unit(handle), view.ray(start)[1]
     normal = way.normalized().cross(sight).cross(way.normalized())
@@ -57,7 +60,7 @@ class GRIDHOP_OT_drag_handle(Operator):
         # Its track is kept as it is now: some ride on the shape's box, which the drag changes.
         self._start, self._view = found[self.index], View.of(context)
         self._free, self._pixel = self._start.core.value, pointer.pressed(context, event)
-        self._owner = context.object
+        self._owner: Any = context.object
         handles.held[:] = [self._start]
         context.window_manager.modal_handler_add(self)
         context.workspace.status_text_set("Ctrl: snap     Shift: precise     Esc: cancel")

@@ -123,16 +123,17 @@ def _scale(context: Context) -> float:
 
 def _stroke(points: list[Vector], color: tuple[float, ...], width: float) -> None:
     shader: Any = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
-    shader.uniform_float("viewportSize", gpu.state.viewport_get()[2:])
+    viewport: Any = gpu.state.viewport_get()
+    shader.uniform_float("viewportSize", viewport[2:])
     shader.uniform_float("lineWidth", width)
     shader.uniform_float("color", color)
-    batch_for_shader(shader, "LINE_STRIP", {"pos": [(*p, 0) for p in points]}).draw(shader)
+    batch_for_shader(shader, "LINE_STRIP", {"pos": [(p.x, p.y, 0) for p in points]}).draw(shader)
 
 
 def _fill(centre: Vector, ring: list[Vector], color: tuple[float, ...]) -> None:
     shader: Any = gpu.shader.from_builtin("UNIFORM_COLOR")
     shader.uniform_float("color", color)
-    fan = [(*p, 0) for a, b in zip(ring, ring[1:], strict=False) for p in (centre, a, b)]
+    fan = [(p.x, p.y, 0) for a, b in zip(ring, ring[1:], strict=False) for p in (centre, a, b)]
     batch_for_shader(shader, "TRIS", {"pos": fan}).draw(shader)
 
 

@@ -29,19 +29,19 @@ class Handle:
 
     @property
     def origin(self) -> Vector:
-        return self.frame @ Vector(self.core.track.origin)
+        return self.frame @ Vector(self.core.track.origin.tolist())
 
     @property
     def axis(self) -> Vector:
-        return self.frame.to_3x3() @ Vector(self.core.track.direction)
+        return self.frame.to_3x3() @ Vector(self.core.track.direction.tolist())
 
     def position(self, value: float | None = None) -> Vector:
         track = self.core.track
         amount = track.ratio * (self.core.value if value is None else value)
         if track.zero is None:
             return self.origin + self.axis * amount
-        turn = Quaternion(Vector(track.direction), math.radians(amount))
-        return self.frame @ (Vector(track.origin) + turn @ Vector(track.zero))
+        turn = Quaternion(Vector(track.direction.tolist()), math.radians(amount))
+        return self.frame @ (Vector(track.origin.tolist()) + turn @ Vector(track.zero.tolist()))
 
     def with_value(self, value: float) -> "Handle":
         return replace(self, core=self.core._replace(value=value))
@@ -101,7 +101,8 @@ class _Unsheared(reading.Reader):
 
 
 def _find(obj: Object, context: Context) -> list[Handle]:
-    reader = _Unsheared(context.view_layer.depsgraph)
+    layer: Any = context.view_layer
+    reader = _Unsheared(layer.depsgraph)  # as it is: nothing may be evaluated during a redraw
     if container := None if tree.is_model(obj) else tree.container_of(obj.parent):
         shape, sheared = reader.own(obj, container)
         parent, joins = obj if sheared else container, reader.shapes_in(container)[:1] != [obj]

@@ -62,15 +62,16 @@ class Spot(NamedTuple):
 def spot_under(context: Context, view: View, pixel: Pixel) -> Spot:
     """On the nearest model's surface; or else, upright, at the depth of the 3D cursor."""
     origin, direction = view.ray(pixel)
+    scene: Any = context.scene
     depsgraph = context.evaluated_depsgraph_get()
     for _ in range(_LAYERS):
-        hit, point, normal, _, obj, _ = context.scene.ray_cast(depsgraph, origin, direction)
+        hit, point, normal, _, obj, _ = scene.ray_cast(depsgraph, origin, direction)
         if not hit:
             break
         if tree.is_model(obj) and tree.is_editable(obj) and obj.visible_get():
             return Spot(obj, point, _aligned(-normal if normal.dot(direction) > 0 else normal, obj))
         origin = point + direction * 0.1 * view.pixel_size(point)
-    return Spot(None, view.beside(context.scene.cursor.location, pixel), _UP)
+    return Spot(None, view.beside(scene.cursor.location, pixel), _UP)
 
 
 def _aligned(normal: Vector, model: Object) -> Vector:
@@ -84,7 +85,8 @@ def _upright(point: Vector, normal: Vector, container: Object) -> Matrix:
     z = normal.normalized() if normal.length else _UP
     x = axes[2].cross(z) if axes[2].cross(z).length > 1e-3 else axes[0]
     y = z.cross(x).normalized()
-    return Matrix.LocRotScale(point, Matrix((y.cross(z), y, z)).transposed(), None)
+    rows: Any = y.cross(z), y, z
+    return Matrix.Translation(point) @ Matrix(rows).transposed().to_4x4()
 
 
 def _inherited(context: Context, container: Object, cutting: bool) -> dict[str, Any]:
@@ -179,7 +181,7 @@ class GRIDHOP_OT_place_shape(Operator):
     def _container(self, context: Context) -> Object:
         """Last in the model, so that it acts on all that is seen; or in a group that is active."""
         model = context.scene.objects.get(self.model) if self.model else current_model(context)
-        if self.model and not (tree.is_model(model) and tree.is_editable(model)):
+        if self.model and not (model and tree.is_model(model) and tree.is_editable(model)):
             raise GridhopError(f"the scene has no model '{self.model}' that can be edited")
         if model is None or not tree.is_editable(model):
             model = adding.start_model(context)
@@ -209,7 +211,7 @@ class GRIDHOP_OT_place_shape(Operator):
         self.radius = self._dragged_radius(context, event)
         self._before = {*bpy.data.objects}, tree.active(context), [*context.selected_objects]
         try:
-            self._shape = self._add(context)
+            self._shape: Any = self._add(context)
         except GridhopError as error:
             self.cancel(context)
             return self.refuse(error)
