@@ -15,7 +15,7 @@ from gridhop.batch.source import Source
 from gridhop.batch.task import Stage, Task, cause_of
 from gridhop.errors import suggest
 from gridhop.files import Scene, load_scene, save_scene
-from gridhop.files.surfaces import MESH_ENDINGS, is_mesh, load_mesh
+from gridhop.files.surfaces import is_mesh
 from gridhop.files.text import BLEND_MARKS
 from gridhop.files.volumes import (
     VOLUME_ENDINGS,
@@ -37,14 +37,11 @@ from gridhop.neural import (
     Network,
     adjusted,
     is_network,
-    load_network,
     load_steps,
-    loading,
     picture,
     remember,
     store_answers,
 )
-from gridhop.neural.containers import safetensors
 from gridhop.paths import atomic_file
 from gridhop.reduction import Decimator, Request, Target
 from gridhop.shapes import MODIFIERS, SHAPES, Group, Modifier, Param, rotation
@@ -75,7 +72,6 @@ __all__ = [
     "joining_params",
     "rotation",
     # Meshes and volumes as shapes
-    "MESH_ENDINGS",
     "VOLUME_ENDINGS",
     "VOLUME_OVERRIDES",
     "FromMesh",
@@ -84,7 +80,6 @@ __all__ = [
     "VolumeData",
     "is_mesh",
     "is_volume",
-    "load_mesh",
     "load_volume",
     "remember_volume",
     # Meshing
@@ -109,10 +104,7 @@ __all__ = [
     "Network",
     "Neural",
     "is_network",
-    "load_network",
-    "loading",
     "remember",
-    "safetensors",
     "adjusted",
     "load_steps",
     "picture",
