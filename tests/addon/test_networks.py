@@ -23,7 +23,7 @@ from addon.kit import (
 )
 from gridhop.files import Scene
 from gridhop.jobs.settings import Settings
-from gridhop_addon.model import building, candidates, networks
+from gridhop_addon.model import building, candidates, networks, tree
 
 pytestmark = pytest.mark.usefixtures("empty_file")
 
@@ -46,7 +46,7 @@ def load(path, **options):
     ops.import_file(filepath=str(path), **options)
     model = bpy.context.object
     model.gridhop.settings.resolution = 64
-    return model, model.children[0]
+    return model, tree.members(model)[0]
 
 
 @pytest.mark.parametrize("axis, tall", [("Z", 2), ("Y", 1), ("X", 0)])
