@@ -84,10 +84,13 @@ class Network(Record):
     def describe(self) -> list[str]:
         """The architecture, and each fact marked as read, guessed or set."""
         lines = [*self.summary]
+        if self.graph.tables:
+            lines.append(f"{self.table_bytes / 1e6:,.4g} MB of tables")
         if self.graph.latent_size:
             lines.append(f"latent size {self.graph.latent_size}, {self.latent_codes} stored codes")
         for name, (value, source) in self.facts.items():
-            lines.append(f"{name}: {value if len(value) < 60 else value[:56] + '...'} ({source})")
+            whole = len(value) < 60 or name == "grid"
+            lines.append(f"{name}: {value if whole else value[:56] + '...'} ({source})")
         origin = "set" if self.given_slope else "guessed from samples"
         return [*lines, f"slope: {self.slope:g} ({origin})"]
 
