@@ -16,6 +16,10 @@ def progress(label: str, done: float) -> None:
         refresh(f"{label}: {done:.0%}   (Esc to stop)")
 
 
+def is_announcing() -> bool:
+    return _announcing
+
+
 def refresh(announcement: str | None = None) -> None:
     global _drawn, _announcing
     context: Any = bpy.context

@@ -140,7 +140,7 @@ def tick() -> float | None:
         overlay.purge()
     if slow := [work for work in busy() if work.spent > _PATIENCE]:
         display.progress("Gridhop: meshing", slow[0].done)
-    elif all(work.stage == Stage.PREPARE for work in works.values()):
+    elif display.is_announcing() or all(work.stage == Stage.PREPARE for work in works.values()):
         display.refresh()
     if _touched:
         return 0.0

@@ -47,7 +47,7 @@ def add_from_the_menu(count):
     yield from press("A", shift=True)
     yield from write("gridhop sphere")
     yield from press("RET")
-    yield from until(lambda: len(bpy.data.objects) == count, "the sphere is added")
+    yield from until(lambda: len(bpy.context.scene.objects) == count, "the sphere is added")
 
 
 def type_into_the_panel(label, text):
@@ -79,6 +79,9 @@ def session():
     bpy.data.objects["Model"].gridhop.settings.resolution = 64  # a software display is slow
 
     yield from add_from_the_menu(3)
+    second = bpy.context.view_layer.objects.active.gridhop
+    assert second.sphere.radius == 0.25  # sized to the model
+    second.sphere.radius, second.blend = 0.5, 0.1
     yield from move(*on_screen((0, 0, 0.3)))
     yield from press("G")
     for x in (0.3, 0.6, 0.9):
@@ -99,7 +102,7 @@ def session():
     yield from until(lambda: bpy.context.view_layer.objects.active.name == "Sphere", "it is picked")
 
     bpy.data.objects["Model"].gridhop.settings.resolution = 1500
-    yield from until(lambda: any(w.spent for w in scheduler.works.values()), "long work starts")
+    yield from until(scheduler.busy, "long work starts")
     yield from press("ESC")
     yield from record("stopped")
 
