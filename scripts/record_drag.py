@@ -34,7 +34,7 @@ def record(output: Path) -> None:
                 time.sleep(0.05)
         if blender.returncode:
             sys.exit(blender.returncode)
-        pictures = sorted(Path(folder).glob("*.png"))
+        pictures = sorted(map(str, Path(folder).glob("*.png")))
         looping = ["-delay", "7", "-loop", "0", *pictures, "-crop", CROP, "+repage"]
         subprocess.run(["convert", *looping, "-quality", "80", output], check=True)
 

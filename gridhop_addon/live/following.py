@@ -64,7 +64,7 @@ def begin(model: Object, target: Target) -> Run:
     origin = remeshing.origin(model)
     drag = Drag((origin or target).settings, paces[model.session_uid])
     preparing: Steps = iter(())
-    if origin and model.data.polygons:  # type: ignore[union-attr]
+    if origin and model.data.polygons:
         preparing = _rest_on(drag, origin, _download(model))
     run = Run(drag, _basis(model), remeshing.key_of(model)[0] or "none", preparing)
     # Pieces take as much memory again as the mesh, so only one model keeps them in reserve.

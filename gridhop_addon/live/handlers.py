@@ -91,7 +91,8 @@ def _before_save(*_: object) -> None:
     for model in _all_models():
         status = remeshing.statuses[model.session_uid]
         free = not status.stopped and not remeshing.is_paused(model)
-        if tree.data(model).live and free and model.users_scene:
+        wanted = tree.data(model).live or model.session_uid in scheduler.works
+        if wanted and free and model.users_scene:
             _finish(model, None)
     scheduler.drop_work()
     scheduler.touch_all()

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import bpy
@@ -57,7 +57,7 @@ def in_object_mode(model: Object) -> Iterator[None]:
     """Out of Edit, Sculpt or a paint mode, and back. Each of those keeps undo steps of its own."""
     mode: Any = model.mode
     windows = [w for w in _windows() if w.view_layer.objects.active == model]
-    with bpy.context.temp_override(**({"window": windows[0]} if windows else {})):
+    with bpy.context.temp_override(window=windows[0]) if windows else nullcontext():
         bpy.ops.object.mode_set(mode="OBJECT")
         try:
             yield

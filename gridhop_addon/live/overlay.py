@@ -78,7 +78,7 @@ def show(model: Object, pieces: Sequence[Piece]) -> None:
         elif overlay.held[i]:
             objects[i].data.clear_geometry()
         overlay.held[i] = piece
-    if look.colored and colors.COLOR not in model.data.attributes:  # type: ignore[union-attr]
+    if look.colored and colors.COLOR not in model.data.attributes:
         colors.show(model.data)  # type: ignore[arg-type]
 
 
@@ -103,7 +103,7 @@ def fuse(model: Object) -> None:
         realize = group.nodes.new("GeometryNodeRealizeInstances")
         weld = group.nodes.new("GeometryNodeMergeByDistance")
         weld.name = "weld"
-        size = max(model.data.texspace_size)  # type: ignore[union-attr]
+        size = max(model.data.texspace_size[:])
         weld.inputs["Distance"].default_value = 1e-6 * size
         chain = group.nodes["pieces"], realize, weld, group.nodes["output"]
         for source, sink in zip(chain, chain[1:], strict=False):
@@ -168,7 +168,8 @@ def _put_up(model: Object) -> _Overlay:
     _strip(model)  # it may be a copy of one that was being edited
     collection = _temporary(bpy.data.collections.new(f"{_PREFIX}{model.session_uid}"))
     _overlays[model.session_uid] = overlay = _Overlay(collection.name)
-    group = _temporary(bpy.data.node_groups.new(overlay.name, "GeometryNodeTree"))
+    groups: Any = bpy.data.node_groups
+    group = _temporary(groups.new(overlay.name, "GeometryNodeTree"))
     for direction in ("INPUT", "OUTPUT"):
         group.interface.new_socket("Geometry", in_out=direction, socket_type="NodeSocketGeometry")
     pieces, output = map(group.nodes.new, ("GeometryNodeCollectionInfo", "NodeGroupOutput"))

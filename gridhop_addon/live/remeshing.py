@@ -113,7 +113,7 @@ def forget_hand_edits(model: Object) -> None:
 def start(model: Object, target: Target, interactive: bool = True) -> MeshJob:
     """A job that reuses what it can of the model's last."""
     uid = model.session_uid
-    _remeshers[uid] = _remeshers.pop(uid, None) or Remesher()
+    _remeshers[uid] = _remeshers.pop(uid) if uid in _remeshers else Remesher()
     if len(_remeshers) > _REMESHERS and not model.animation_data:
         del _remeshers[next(iter(_remeshers))]
     return _remeshers[uid].job(target.shape, target.settings, interactive)

@@ -281,7 +281,7 @@ def _next(model: Object, target: Target, resting: bool = False) -> Work:
     now, run = time.perf_counter(), following.run_of(model)
     made_of = remeshing.key_of(model)[0]
     coarse = coarse_settings(target.settings, following.paces[model.session_uid])
-    if not model.data.vertices and not overlay.is_up(model) and made_of != target.key[0]:  # type: ignore[union-attr]
+    if not model.data.vertices and not overlay.is_up(model) and made_of != target.key[0]:
         job = MeshJob(target.shape, coarse)
         return Work(Stage.FIRST_LOOK, target, iter(job), job)
     if made_of == target.key[0]:  # only the settings differ

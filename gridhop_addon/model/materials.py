@@ -14,7 +14,7 @@ from . import meshes, tree
 def own_slot(mesh: BlenderMesh) -> int:
     stamp = tree.data(mesh)
     if 0 <= stamp.own_face < len(mesh.polygons):
-        return mesh.polygons[stamp.own_face].material_index
+        return int(mesh.polygons[stamp.own_face].material_index)
     lent = stamp.lent.splitlines()
     return next((i for i, m in enumerate(mesh.materials) if not m or m.name not in lent), 0)
 

@@ -152,7 +152,7 @@ def transformed(mesh: Mesh, matrix: Array) -> Mesh:
     return replace(mesh, vertices=vertices, faces=faces, normals=normals)
 
 
-def bvh_tree(mesh: Mesh) -> BVHTree:
+def bvh_tree(mesh: Mesh) -> Any:
     return BVHTree.FromPolygons(mesh.vertices.tolist(), mesh.faces.tolist())
 
 

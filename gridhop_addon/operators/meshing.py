@@ -103,7 +103,7 @@ class GRIDHOP_OT_remesh(Operator):
 
 def _chosen(context: Context) -> list[Object]:
     model = current_model(context) if tree.active(context) else None
-    return [model] if model else tree.models(context.scene)
+    return [model] if model else tree.models(context.scene) if context.scene else []
 
 
 class GRIDHOP_OT_stop(Operator):

@@ -65,7 +65,7 @@ class Region:
         """Go on to this shape. Gives the sorted bricks where it differs from the last."""
         yield from self.prepare()
         root, _ = self._lower(shape)
-        model = root and (yield from self._model_of(root))
+        model = (yield from self._model_of(root)) if root else None
         reached, models = None, [m for m in (self._model, model) if m]
         if models:
             before = models[0].root if len(models) == 2 else None
@@ -115,7 +115,7 @@ class Region:
             owners = bricks_of(piece.face_cells, SIDE)
         else:
             corners = gather(piece.vertices, piece.faces.T)
-            owners = self.bricks_of(sum(corners) / np.float32(len(corners)))
+            owners = self.bricks_of(corners.mean(axis=0))
         chosen = keys.take(np.searchsorted(keys, owners), mode="clip") == owners
         if not chosen.all():
             piece, owners = piece.only(chosen), owners[chosen]
@@ -136,7 +136,7 @@ class Region:
             search = None if last.emptied else last.search._replace(table=model.cases)
         else:
             root = model.cropped(model.root, span_of(keys))
-            search = root and model.search(root)
+            search = model.search(root) if root else None
         if search is None:
             return None
         hopped = last and not model.needs_neighbours and last.bricks

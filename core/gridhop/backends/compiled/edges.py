@@ -3,8 +3,10 @@
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.backends.compiled.interpreter import kernel, u64
+from gridhop.backends.compiled.jit import kernel
 from gridhop.meshing.edges import Edges
+
+u64 = np.uint64  # an unsigned index spares the check for a negative one
 
 
 def number_edges(faces: Array, vertices: int) -> Edges:

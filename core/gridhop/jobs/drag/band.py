@@ -68,7 +68,7 @@ def _nearest(points: Array, targets: Array, reach: float) -> Array:
     boxes = (lowest[:, None] + _PACK @ CORNERS).ravel()
     order = np.argsort(boxes)
     wanted = np.floor(points / (2 * reach)).astype(np.int64) @ _PACK
-    first, last = (np.searchsorted(boxes[order], wanted, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    first, last = (np.searchsorted(boxes[order], wanted, side) for side in ("left", "right"))
     point = np.repeat(np.arange(len(points)), last - first)
     target = order[ranges(first, last - first)] // 8
     gaps = np.square(points[point] - targets[target]).sum(axis=1)
@@ -108,7 +108,7 @@ def _with_lids(mesh: Mesh, starts: Array, ends: Array) -> Mesh:
 def _face_outward(mesh: Mesh) -> None:
     """Turn the faces that oppose the normals given at their corners. They would be drawn black."""
     assert mesh.normals is not None
-    a, b, c = gather(mesh.normals.any(axis=1), mesh.faces.T)
+    a, b, c = gather(np.asarray(mesh.normals.any(axis=1)), mesh.faces.T)
     rows = np.flatnonzero(a & b & c)
     faces = mesh.faces[rows]
     outward = unit(mesh.normals[faces.ravel()]).reshape(-1, 3, 3).sum(axis=1)

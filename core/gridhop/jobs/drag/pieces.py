@@ -142,7 +142,7 @@ def fitted(piece: Piece, others: Sequence[Piece]) -> Piece:
         own = piece.setting.places(piece.mesh.vertices[rim])
         order = np.argsort(own)
         theirs = np.concatenate([other.rim_places for other in others])
-        pins = np.concatenate([other.rim.normals for other in others])  # type: ignore[arg-type]
+        pins = np.concatenate([other.rim.normals for other in others])
         nearest = order.take(np.searchsorted(own[order], theirs), mode="clip")
         met = own[nearest] == theirs
         normals[rim[nearest[met]]] = pins[met]
@@ -155,7 +155,7 @@ def having(pieces: Sequence[Piece], values: list[Array], ordered: Array) -> list
         return []
     found = np.flatnonzero(among(np.concatenate(values), ordered))
     tallies = np.diff(np.searchsorted(found, starts_of(np.array([len(v) for v in values]))))
-    return [pieces[i] for i in np.flatnonzero(tallies)]
+    return [pieces[i] for i in np.flatnonzero(tallies).tolist()]
 
 
 def merged(pieces: Sequence[Piece]) -> Piece:
