@@ -92,10 +92,20 @@ def _split(probe: Probe, piece: Piece, own: Array, mixed: Array) -> Steps[tuple[
     edges, numbers = np.unique(keys[crossed], return_inverse=True)
     a, b = (involved[order[end]] for end in np.divmod(edges, count))
     starts, ways = piece.vertices[a], piece.vertices[b] - piece.vertices[a]
-    shares = yield from _seams(probe, starts, ways, own[a], piece.vertex_cells[a])
+    # In the sharp style most seams pass through vertices, which a look beside each end shows.
+    cells, lengths = piece.vertex_cells[a], np.linalg.norm(ways, axis=1)
+    snap = np.float32(max(_SNAP * probe.grid.cell, probe.grid.gap))
+    margins = np.minimum(snap / lengths, np.float32(0.5))
+    ends = starts[:, None] + np.column_stack([margins, 1 - margins])[:, :, None] * ways[:, None]
+    first, last = (
+        (yield from _strongest(probe, ends.reshape(-1, 3), cells.repeat(2))).reshape(-1, 2).T
+    )
+    shares, between = np.zeros(len(a), np.float32), np.flatnonzero(first != last)
+    shares[between] = yield from _seams(
+        probe, starts[between], ways[between], first[between], cells[between]
+    )
     points = starts + shares[:, None] * ways
-    room = np.linalg.norm(ways, axis=1) * np.minimum(shares, 1 - shares)
-    wanted = room > max(_SNAP * probe.grid.cell, probe.grid.gap)
+    wanted = lengths * np.minimum(shares, 1 - shares) > snap
 
     table, on_edges = np.vstack([piece.vertices, points]), np.full(corners.shape, -1)
     while True:  # the edge of a sliver stays whole, if rounding would leave a part with no area
