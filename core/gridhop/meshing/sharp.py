@@ -27,9 +27,8 @@ _FAR = 0.15  # in cells: a vertex that moves further is bold
 _ACUTE = -0.1  # the cosine between two normals
 _NUDGE = 0.97  # of its move, that a vertex keeps when it parts from another or widens a sliver
 _NUDGES = 8  # after which it goes to its centre
-_RETREATS = np.float32(
-    [1, 0.97, 0.6, 0]
-)  # by stage: the share of its move within its cell that stays
+# By stage of retreat: the share that a vertex keeps of its move within its cell.
+_RETREATS = np.array([1, 0.97, 0.6, 0], np.float32)
 _ROUNDS = 8  # of looking for faces that cross
 _PIECE = 65_536
 
