@@ -157,3 +157,10 @@ def test_each_profile_is_as_pruning_takes_it_to_be(name):
     dips = np.array([PROFILES[name](float(s), 1.0) for s in short])
     assert dips[0] == 0 and (np.diff(dips) <= 0.5 * np.diff(short) + 1e-12).all()
     assert (dips[-1] * short**2 - 1e-12 <= dips).all() and (dips <= dips[-1] * short + 1e-12).all()
+
+
+@pytest.mark.parametrize("brush", [gh.box(0.8).modify(gh.twist()), gh.formula("x^2 + y^2 = 0.1")])
+def test_paint_may_have_no_slope_where_the_solid_has_one(brush):
+    model = gh.group([gh.sphere(), replace(brush, operation="paint", color=(1, 0, 0))])
+    mesh = gh.polygonize(model, 48)
+    assert np.array_equal(mesh.colors[:, 1] == 0, brush(mesh.vertices) < 0)

@@ -27,7 +27,8 @@ def leaf_bounds(
     half = (high - low) * (ROOM / 2) + abs(centre) * np.finfo(low.dtype).eps
     radius = np.sqrt(np.square(half).sum(axis=0))
     bounds = np.empty((len(plan.node), 2, low.shape[2]), low.dtype)
-    even = table.trusted and table.slope is not None and table.slope <= _EVEN
+    plain = table.trusted and all(k.slopes is not None and not k.kind.warped for k in table.leaves)
+    even = plain and table.slope is not None and table.slope <= _EVEN
     slopes = np.zeros((0 if even else len(plan.node), low.shape[2]), low.dtype)
     sloped = []
     with np.errstate(all="ignore"):
@@ -62,7 +63,7 @@ def leaf_bounds(
                     slack[own] *= safety
                     slopes[of_kind] = np.inf
             slack += ROUNDING * abs(value)
-            _store(bounds, entries, value - slack, value + slack, table.slope is not None)
+            _store(bounds, entries, value - slack, value + slack, plain)
     return bounds, np.full_like(radius, table.slope) if even else _steepest(table, plan, slopes)
 
 
