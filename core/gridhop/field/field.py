@@ -159,11 +159,9 @@ class Field:
         """
 
         def bound(part: Array, evaluator: Evaluator) -> Enclosure:
-            corners = (gather_columns(corner, part)[:, :, None] for corner in (low, high))
-            regions = plan.take(parents[part])
-            bounds, kept = self.prune(
-                regions, *corners, reach, np.inf if proved else safety, evaluator
-            )
+            first, last = (gather_columns(corner, part)[:, :, None] for corner in (low, high))
+            regions, trust = plan.take(parents[part]), np.inf if proved else safety
+            bounds, kept = self.prune(regions, first, last, reach, trust, evaluator)
             return Enclosure(bounds[:, 0, 0], bounds[:, 1, 0], regions.without(~kept[:, 0]))
 
         parts = self.passes(plan, self.costs(plan)[parents]) or [parents]

@@ -136,7 +136,7 @@ class Frame(NamedTuple):
     memo: Memo | None = None  # what an earlier form of the model was lowered to
 
     @property
-    def key(self) -> Hashable:
+    def key(self) -> tuple[Any, ...]:
         steps = (*self.outer, self.affine)
         return *(step.key if isinstance(step, Affine) else step for step in steps), self.factor
 

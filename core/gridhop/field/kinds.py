@@ -96,7 +96,13 @@ def classify(body: Body, frame: Frame) -> tuple[Kind, tuple[float, ...]]:
     steps = (*frame.outer, frame.affine, body)
     numbers = (*[number for step in steps for number in step.numbers], frame.factor)
     costly = getattr(body, "costly", not body.trusted)
-    key = tuple([s.recipe for s in steps]), len(numbers), frame.factor != 1, body.trusted, costly
+    key: tuple[Any, ...] = (
+        tuple([s.recipe for s in steps]),
+        len(numbers),
+        frame.factor != 1,
+        body.trusted,
+        costly,
+    )
     if not (costly or getattr(body, "heavy", False)):
         return _cheap_kind(*key), numbers
     return _costly_kinds.get(key) or _costly_kinds.setdefault(key, Kind(*key)), numbers

@@ -107,9 +107,11 @@ def backend_for(
 ) -> Backend:
     seconds = 0.0
     if settings.backend == "auto" and root and grid:
-        (x, y, z), node, crowd = grid.cells, root, 1
+        (x, y, z), crowd = grid.cells, 1
+        node: Node = root
         while not isinstance(node, Leaf):
-            node, crowd = node.steps[0].node, crowd * len(node.steps)
+            crowd *= len(node.steps)
+            node = node.steps[0].node
         cost = min(len(node.traced[0].tape.instructions), 1000) * min(crowd, _CROWD) + MARCHING
         seconds = (x * y + y * z + z * x) * cost * _SECONDS
     return backends.choose(settings.backend, settings.device, interactive, seconds)
@@ -128,8 +130,10 @@ def model_of(
     warnings: list[str],
     advised: list[int] | None = None,
 ) -> Steps[Model]:
-    root = yield from resolve(root, grid, history and history.resolved, options, warnings, advised)
-    return Model(root, grid, options, history and history.calls)
+    root = yield from resolve(
+        root, grid, history.resolved if history else None, options, warnings, advised
+    )
+    return Model(root, grid, options, history.calls if history else None)
 
 
 def as_mesh(piece: Piece, model: Model, stats: Stats) -> Mesh:

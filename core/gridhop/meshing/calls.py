@@ -118,10 +118,10 @@ def _uses(root: Node) -> dict[Any, tuple[float, float]]:
         if isinstance(node, Leaf):
             unit = 1 / float(np.linalg.norm(node.frame.affine.basis, 2))
             reach = max(reach, getattr(node.body, "reach", 0.0))
-            for step in node.traced[0].tape.instructions:
-                if step.payload and len(step.args) == 3:
-                    least, furthest = found.get(step.payload, (unit, reach))
-                    found[step.payload] = min(least, unit), max(furthest, reach)
+            for _, _, args, function in node.traced[0].tape.instructions:
+                if function and len(args) == 3:
+                    least, furthest = found.get(function, (unit, reach))
+                    found[function] = min(least, unit), max(furthest, reach)
         else:
             plain = ("union", "subtract", "intersect", "paint")
             hard = all(s.joint.op in plain and not s.size for s in node.steps)

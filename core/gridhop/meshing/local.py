@@ -133,7 +133,8 @@ def reach(
             found = old != new
         for first, last in partial:
             found |= ((corners.T <= last) & (corners.T + size > first)).all(axis=1)
-        return found & ((corners.T <= cells[1]) & (corners.T + size > cells[0])).all(axis=1)
+        found &= ((corners.T <= cells[1]) & (corners.T + size > cells[0])).all(axis=1)
+        return found
 
     bricks = yield from hop(field, grid, model.reach, 1.0, cells, differ, BRICK, few, len(roots))
     return Reached(bricks, search, new is None)

@@ -38,7 +38,9 @@ def sample_sparsely(
     around = bricks[:, None] + BRICK * pack(CORNERS)
     owners, neighbours = np.unique(around.ravel(), return_inverse=True)
     corners = unpack(owners)
-    plan = yield from field.plan_for(*map(grid.positions, (corners, corners + BRICK)), reach)
+    plan = yield from field.plan_for(
+        grid.positions(corners), grid.positions(corners + BRICK), reach
+    )
     owned = np.empty((len(owners), BRICK**3), np.float32)
     for span in spans(len(owners), _CHUNK):
         regions = np.arange(span.start, span.stop)

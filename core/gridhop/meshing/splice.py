@@ -7,12 +7,12 @@ renumbers only the slabs around it.
 """
 
 from collections.abc import Callable
-from itertools import product
+from itertools import accumulate, product
 from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, gather, ranges, starts_of
+from gridhop.arrays import CORNERS, Array, gather, ranges
 from gridhop.meshing.grid import BITS, bricks_of, keys_of, pack, ranks_of, unpack
 from gridhop.meshing.keytable import GOLDEN
 from gridhop.meshing.piece import PER_VERTEX, Piece
@@ -55,7 +55,8 @@ def cut_into_slabs(piece: Piece) -> Slabs:
 def join(slabs: Slabs, ids: bool = False) -> Piece:
     """In new arrays. The ids are left out, unless asked for."""
     pieces = [slabs[number] for number in sorted(slabs)]
-    vertex, face = (starts_of(np.array([len(p[i]) for p in pieces])).tolist() for i in (0, 1))
+    vertex = [0, *accumulate(len(piece.vertices) for piece in pieces)]
+    face = [0, *accumulate(len(piece.faces) for piece in pieces)]
     faces = np.empty((face[-1], pieces[0].faces.shape[1]), np.int32)
     for i, piece in enumerate(pieces):
         np.add(piece.faces, np.int32(vertex[i]), out=faces[face[i] : face[i + 1]])
@@ -91,7 +92,7 @@ def splice(slabs: Slabs, fresh: Piece | None, changed: Array, size: int, margin:
     parts = {
         name: (vertices if name in PER_VERTEX else faces).apply(a, b)
         for name, a, b in zip(Piece._fields, old, new, strict=True)
-        if a is not None and name not in ("faces", "vertex_cells")
+        if a is not None and b is not None and name not in ("faces", "vertex_cells")
     }
     renumbered = np.searchsorted(ids, new.vertex_cells).astype(np.int32)
     corners = faces.apply(gather(numbers, old.faces), gather(renumbered, new.faces))

@@ -49,7 +49,9 @@ def match_seams(patches: list[Patch], backend: Backend) -> Steps[Seams]:
 
 def weld(grid: Grid, patches: list[Patch], seams: Seams, threads: int) -> Steps[Surface]:
     """Takes the patches out of their list, and lets go of each in turn, to save memory."""
-    vertex, edge, row, cell = (_starts([patch[i] for patch in patches]) for i in range(4))
+    vertex, edge, row, cell = (
+        _starts(list(arrays)) for arrays in zip(*(p[:4] for p in patches), strict=True)
+    )
     numbers, rim, rim_edges = seams.numbers, np.empty((0, 3), np.float32), np.empty(0, np.int64)
     if not seams.closed:
         numbers, rim, rim_edges = _add_rim(grid, patches, seams.numbers, vertex[-1])

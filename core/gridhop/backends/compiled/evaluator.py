@@ -33,12 +33,12 @@ class NumbaEvaluator(Evaluator):
     def values(self, table: Table, plan: Plan, points: Sequence[Array]) -> Array:
         if len(table.steps) == 1 and table.leaves[0].tape.calls_python:
             return super().values(table, plan, points)
-        return self.walk(table, plan, np.arange(len(plan)), points)[0]
+        return np.asarray(self.walk(table, plan, np.arange(len(plan)), points)[0])
 
     def leaves(self, table: Table, nodes: Array, regions: Array, points: Sequence[Array]) -> Array:
         if all(leaves.tape.calls_python for leaves in table.leaves):
             return super().leaves(table, nodes, regions, points)
-        return self.walk(table, _alone(nodes), regions, points)[0]
+        return np.asarray(self.walk(table, _alone(nodes), regions, points)[0])
 
     def prune(self, table: Table, plan: Plan, bounds: Array, band: Array) -> Array:
         return pruning.prune(table, plan, bounds, band)
@@ -72,7 +72,7 @@ class NumbaEvaluator(Evaluator):
         rows = rows.astype(np.intp, copy=False)
         tree = plan.node, plan.count, plan.first, len(plan.levels)
         registers = store[-store.ctypes.data % 64 // 4 :]  # on a cache line
-        interpret(tuple(code), tree, (x, y, z), rows, given, slots, channels, shows, registers, out)
+        interpret(code[:], tree, (x, y, z), rows, given, slots, channels, shows, registers, out)
         return out.reshape(len(out), -1, m, n)
 
     def _in_short_rows(

@@ -14,7 +14,8 @@ import numpy as np
 from gridhop.arrays import Array
 from gridhop.backends.compiled.jit import inline, kernel
 
-f32, u64 = np.float32, np.uint64
+f32: Any = np.float32
+u64: Any = np.uint64
 
 LANES = 16  # registers are padded to whole vectors
 FIRST, SECOND, RESULT = -1, -2, -3  # in place of an offset: a joint's two sides, and what is made

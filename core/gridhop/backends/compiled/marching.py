@@ -11,6 +11,7 @@ from gridhop.meshing.grid import BITS, MASK, Grid
 from gridhop.meshing.keytable import FREE, GOLDEN, KeyTable
 from gridhop.meshing.march import Patch, block, cases_of, place_centres
 
+_SLOT_BITS = np.array([1, 2, 4, 8], np.uint8)
 _LOWEST_BIT = np.array([(n & -n).bit_length() - 1 for n in range(256)], np.int64)
 
 
@@ -20,9 +21,9 @@ def march(grid: Grid, table: Table, origins: Array, values: Array) -> Patch:
     inside = np.zeros(flat.size + 16, bool)  # padded, as rows are read whole words at a time
     np.less(flat, 0, out=inside[: flat.size])
     ends, cells, signs = _find_cells(inside.view(np.uint8), len(origins), layout.steps[1])
-    cases, owns = cases_of(layout, flat, cells, signs), table.owns @ np.uint8([1, 2, 4, 8])
+    cases, owns = cases_of(layout, flat, cells, signs), table.owns @ _SLOT_BITS
     blocks, lattice = (flat, origins, ends, cells, cases), (layout.keys, layout.steps)
-    vertices, edges, keys, spots, *own = _make_vertices(
+    vertices, edges, keys, spots, shared, uses, shared_keys = _make_vertices(
         blocks, lattice, owns, layout.users, grid.edges
     )
     if len(centred := np.flatnonzero(owns.take(cases) > 7)):
@@ -31,8 +32,10 @@ def march(grid: Grid, table: Table, origins: Array, values: Array) -> Patch:
         )
         vertices[edges & 3 == 3] = found
     entries = table.counts, table.first, layout.offsets(table)
-    rows, *foreign = _make_rows(blocks, lattice, spots, entries, layout.foreign)
-    return Patch(vertices, edges, rows, keys, cases, *own, *foreign)
+    rows, foreign_keys, shares = _make_rows(blocks, lattice, spots, entries, layout.foreign)
+    return Patch(
+        vertices, edges, rows, keys, cases, shared, uses, shared_keys, foreign_keys, shares
+    )
 
 
 @kernel
@@ -93,7 +96,7 @@ def _make_vertices(
     shared, shared_keys = np.empty(count + 1, np.int32), np.empty(count + 1, np.int64)
     found = uses = 0
     for v in range(count):
-        at, axis = u64(owners[v] >> 2), np.int64(owners[v] & 3)
+        at, axis = u64(owners[v] >> 2), int(owners[v] & 3)
         key, place, along = keys[at], cells[at], u64(min(axis, 2))  # a centre is placed later
         near, far = values[u64(place)], values[u64(place + steps[along])]
         for column in range(3):
@@ -152,7 +155,7 @@ def _make_rows(
         for i in range(u64(first_row), u64(row)):
             edge = u64(rows[i])
             if is_foreign[edge] & (numbers[edge] < first_foreign):  # else an earlier block's
-                place, axis = np.int64(edge) >> 2, np.int64(edge) & 3
+                place, axis = int(rows[i] >> 2), int(rows[i] & 3)
                 near, far = values[b * samples + place], values[b * samples + place + steps[axis]]
                 numbers[edge], shares[taken] = len(spots) + taken, near / (near - far)
                 keys[taken] = 8 * (origins[b] + local_keys[place]) + 2 * axis + (near < 0)

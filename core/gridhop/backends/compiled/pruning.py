@@ -130,7 +130,7 @@ def _prune(
 def take(plan: Plan, regions: Array, kept: Array, boxes: Array) -> Plan:
     """See `Plan.take`."""
     tree, levels = (plan.node, plan.count, plan.first), np.zeros(len(plan.levels), np.intp)
-    node, count = _take(tree, regions, kept, boxes, np.count_nonzero(kept), levels)
+    node, count = _take(tree, regions, kept, boxes, int(np.count_nonzero(kept)), levels)
     return Plan(node, count, levels.tolist())
 
 
