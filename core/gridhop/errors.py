@@ -9,7 +9,7 @@ class GridhopError(Exception):
 
 
 class GridhopWarning(UserWarning):
-    """A doubt about a result that was still delivered."""
+    """A caveat about a result that was still delivered."""
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -142,7 +142,7 @@ def deliver(model: Any, job: MeshJob, target: Target) -> None:
 
 
 def remesh(model: Object, depsgraph: Depsgraph | None = None, *, render: bool = False) -> list[str]:
-    """Finish the model's mesh now, and return any doubts about it.
+    """Finish the model's mesh now, and return any warnings about it.
 
     On an error, which the panel then shows too, the last good mesh stays. Only a handler of
     Blender's evaluation gives a depsgraph.

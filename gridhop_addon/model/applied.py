@@ -52,7 +52,7 @@ def absorb(reshaped: list[Object]) -> set[Object]:
     for obj in repaired:
         changes.mark(obj)
     if moves:
-        changes.doubt_all()
+        changes.forget_all()
     return repaired
 
 
@@ -71,7 +71,7 @@ def undo(obj: Any) -> None:
         held.property_unset("applied")
     for changed in (obj, *filter(tree.is_shape, obj.children)):
         record(changed)
-    changes.doubt_all()
+    changes.forget_all()
 
 
 class _Move:

@@ -56,7 +56,7 @@ def relisted(model: Object) -> None:
     readings[model.session_uid].layout = None
 
 
-def doubt_all() -> None:
+def forget_all() -> None:
     """Everything is read again. What turns out equal is still the same Python object."""
     for reading in readings.values():
         reading.depsgraph, reading.layout = 0, None

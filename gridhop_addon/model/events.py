@@ -51,7 +51,7 @@ def reset() -> None:
     """After undo, which does not say what it changed."""
     global _last
     _last = _Last()
-    changes.doubt_all()
+    changes.forget_all()
 
 
 def saving() -> None:

@@ -31,7 +31,7 @@ def read_scene(model: Object, depsgraph: Depsgraph | None = None, *, render: boo
     """The model at the current frame, in its own space, with viewport or render settings."""
     if depsgraph is None:
         depsgraph = evaluate(model)
-    _doubt_sources(model)
+    _recheck_sources(model)
     return Reader(depsgraph, names=True).scene(model, render)
 
 
@@ -161,7 +161,7 @@ class _Rereader(Reader):
         if fresh or renamed or not self.watched or last.depsgraph != depsgraph.as_pointer():
             last.layout, last.materials = None, set()
             changes.stale.update(last.shapes, [model.session_uid])
-            _doubt_sources(model)
+            _recheck_sources(model)
         last.depsgraph = depsgraph.as_pointer() if self.watched else 0
         changes.stale.update(last.unwatched)
         self.layout = last.layout = last.layout or self._laid_out()
@@ -254,7 +254,7 @@ class _Rereader(Reader):
                 changes.reshaped(source)
 
 
-def _doubt_sources(model: Object) -> None:
+def _recheck_sources(model: Object) -> None:
     for row in tree.data(model).sources:
         if row.object:
             changes.reshaped(row.object)

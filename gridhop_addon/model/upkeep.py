@@ -158,7 +158,7 @@ def _relist(model: Object, forest: tree.Forest) -> bool:
         for child in forest.children(shape):
             if child in forest.placed:
                 tree.reparent(child, heir)
-                changes.doubt_all()
+                changes.forget_all()
                 if tree.role(child) != "NONE":
                     applied.record(child)
     for shape in deleted:

@@ -44,7 +44,7 @@ class Operator(bpy.types.Operator):
 
     def execute(self, context: Context) -> set[Any]:
         try:
-            with self.reporting_doubts():
+            with self.reporting_warnings():
                 self.run(context)
         except GridhopError as error:
             return self.refuse(error)
@@ -55,7 +55,7 @@ class Operator(bpy.types.Operator):
         return {"CANCELLED"}
 
     @contextmanager
-    def reporting_doubts(self) -> Iterator[None]:
+    def reporting_warnings(self) -> Iterator[None]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", GridhopWarning)
             yield
@@ -116,7 +116,7 @@ class Stepped(Operator):
             return {"PASS_THROUGH" if event.type.startswith(_NAVIGATION) else "RUNNING_MODAL"}
         unfinished = False
         try:
-            with self.reporting_doubts():
+            with self.reporting_warnings():
                 unfinished = self._slice()
         except GridhopError as error:
             return set(self.refuse(error))

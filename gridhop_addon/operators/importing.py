@@ -184,8 +184,8 @@ class GRIDHOP_OT_import_file(Stepped, _Overridable):
         if self._given().keys() - {"latent"}:
             networks.remember(path, self._given())
         self._tell(path, shape.network.guesses)
-        for doubt in shape.network.warnings:
-            self.report({"WARNING"}, f"{path.name}: {doubt}")
+        for caveat in shape.network.warnings:
+            self.report({"WARNING"}, f"{path.name}: {caveat}")
 
     def _tell(self, path: Path, guesses: dict[str, str]) -> None:
         if listed := ", ".join(f"{name} = {value:.40}" for name, value in guesses.items()):

@@ -26,8 +26,8 @@ def mesh_soon(operator: Operator, model: Object) -> None:
     if operator.options.is_invoke and not bpy.app.background:
         scheduler.ask(model)
     else:
-        for doubt in remeshing.remesh(model):
-            operator.report({"WARNING"}, f"{model.name}: {doubt}")
+        for caveat in remeshing.remesh(model):
+            operator.report({"WARNING"}, f"{model.name}: {caveat}")
 
 
 def plain_copy(model: Any, mesh: Any, suffix: str) -> Any:

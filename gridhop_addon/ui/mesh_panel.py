@@ -73,8 +73,8 @@ def _draw_status(layout: UILayout, model: Object) -> None:
         layout.label(text="Add a shape to begin.", icon="INFO")
     else:
         layout.label(text=stamp.report, icon="TIME" if work else "CHECKMARK")
-        for doubt in stamp.doubts.splitlines():
-            paragraph(layout, doubt, "INFO")
+        for caveat in stamp.doubts.splitlines():
+            paragraph(layout, caveat, "INFO")
         if stamp.advised and not work:
             layout.operator("gridhop.keep_thin_parts", text=f"Keep Thin Parts ({stamp.advised})")
 

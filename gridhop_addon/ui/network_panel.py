@@ -41,8 +41,8 @@ class GRIDHOP_PT_network(Panel):
         except GridhopError as error:
             paragraph(layout, str(error), "ERROR", alert=True)
             return
-        for doubt in network.warnings:
-            paragraph(layout.box(), doubt, "ERROR", alert=True)
+        for caveat in network.warnings:
+            paragraph(layout.box(), caveat, "ERROR", alert=True)
         _draw_candidates(layout, obj)
         for line in network.summary:
             paragraph(layout, line)

@@ -6,7 +6,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 import gridhop as gh
-from gridhop.meshing import sharp
+from gridhop.meshing.styles import sharp
 from gridhop.steps import finish
 from solid import assert_solid
 

@@ -5,7 +5,7 @@ import pytest
 
 import gridhop as gh
 from gridhop.errors import GridhopError
-from gridhop.meshing.interpolation import Interpolated
+from gridhop.meshing.sampling.interpolation import Interpolated
 from gridhop.neural import Network
 from gridhop.neural.builder import Builder
 from gridhop.shapes.sampled import Neural

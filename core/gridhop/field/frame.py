@@ -18,7 +18,7 @@ EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])  # a box is (2, 3): low and
 NOWHERE = EVERYWHERE[::-1]
 
 
-class Recipe(Protocol):
+class Signature(Protocol):
     """All that a tape depends on: a step's kind and fixed settings, not its numbers. Hashable."""
 
     def bind(self, numbers: Iterator[Value]) -> Any:
@@ -27,7 +27,7 @@ class Recipe(Protocol):
 
 class Traceable(Protocol):
     @property
-    def recipe(self) -> Recipe: ...
+    def signature(self) -> Signature: ...
 
     @property
     def numbers(self) -> tuple[float, ...]: ...
@@ -38,7 +38,7 @@ class Warping(Traceable, Protocol):
         """A box around the warped form of whatever lies in this finite one."""
 
 
-class AffineRecipe(NamedTuple):
+class AffineSignature(NamedTuple):
     """Which matrix entries are used. Leaving zeros out keeps x, y and z apart, and so cheap."""
 
     columns: tuple[tuple[int, ...], ...]
@@ -63,10 +63,10 @@ class _Affine(NamedTuple):
         return self.norm
 
 
-_SHIFT = AffineRecipe(((0,), (1,), (2,)), scaled=False)
+_SHIFT = AffineSignature(((0,), (1,), (2,)), scaled=False)
 _ALIGNED = _SHIFT._replace(scaled=True)
-_PLANAR = AffineRecipe(((0, 1), (0, 1), (2,)), scaled=True)
-_GENERAL = AffineRecipe(((0, 1, 2),) * 3, scaled=True)
+_PLANAR = AffineSignature(((0, 1), (0, 1), (2,)), scaled=True)
+_GENERAL = AffineSignature(((0, 1, 2),) * 3, scaled=True)
 _IDENTITY = np.eye(3)
 
 
@@ -79,22 +79,22 @@ class Affine(NamedTuple):
     norm: float = 1.0  # the most that the inverse lengthens anything
 
     @property
-    def recipe(self) -> AffineRecipe:
+    def signature(self) -> AffineSignature:
         (a, b, c), (d, e, f), (g, h, i) = self.inverse.tolist()
         if c or f or g or h:
             if (a and b) or (d and f) or not self.is_aligned:
                 return _GENERAL
-            return AffineRecipe(tuple((j,) for j in self.inverse.nonzero()[1].tolist()), True)
+            return AffineSignature(tuple((j,) for j in self.inverse.nonzero()[1].tolist()), True)
         if b or d:
             return _PLANAR
         return _SHIFT if a == e == i == 1 else _ALIGNED
 
     @property
     def numbers(self) -> tuple[float, ...]:
-        recipe, rows = self.recipe, self.inverse.tolist()
-        if recipe is _GENERAL:
+        signature, rows = self.signature, self.inverse.tolist()
+        if signature is _GENERAL:
             return (*rows[0], *rows[1], *rows[2], *self.origin.tolist(), self.norm)
-        entries = [rows[i][j] for i in range(3) for j in recipe.columns[i] if recipe.scaled]
+        entries = [rows[i][j] for i in range(3) for j in signature.columns[i] if signature.scaled]
         return (*entries, *self.origin.tolist(), self.norm)
 
     @property

@@ -97,7 +97,7 @@ def classify(body: Body, frame: Frame) -> tuple[Kind, tuple[float, ...]]:
     numbers = (*[number for step in steps for number in step.numbers], frame.factor)
     costly = getattr(body, "costly", not body.trusted)
     key: tuple[Any, ...] = (
-        tuple([s.recipe for s in steps]),
+        tuple([s.signature for s in steps]),
         len(numbers),
         frame.factor != 1,
         body.trusted,

@@ -65,8 +65,8 @@ def _decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         raise GridhopError(f"line {line} is in an unknown code page; save it as UTF-8") from None
     # Nothing in a file says which code page it is in, so the guess is made aloud.
-    doubt = f"{path}: line {line} is not UTF-8, and was read as Windows-1252; save it as UTF-8"
-    warnings.warn(doubt, GridhopWarning, stacklevel=2)
+    caveat = f"{path}: line {line} is not UTF-8, and was read as Windows-1252; save it as UTF-8"
+    warnings.warn(caveat, GridhopWarning, stacklevel=2)
     return text
 
 

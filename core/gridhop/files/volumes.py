@@ -125,8 +125,8 @@ def _load(path: Path, given: dict[str, str]) -> VolumeData:
     )
     if not inside:
         span = f"{volume.values.min():g} to {volume.values.max():g}"
-        doubt = f"{path}: nothing is inside at level {volume.level:g}; the values go from {span}"
-        warnings.warn(doubt, GridhopWarning, stacklevel=3)
+        caveat = f"{path}: nothing is inside at level {volume.level:g}; the values go from {span}"
+        warnings.warn(caveat, GridhopWarning, stacklevel=3)
     return volume
 
 

@@ -24,8 +24,8 @@ from gridhop.jobs.preparing import (
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh, Stats
 from gridhop.meshing.local import remesh
-from gridhop.meshing.parts import without_small_parts
 from gridhop.meshing.pipeline import Model, Outcome, mesh_all
+from gridhop.meshing.styles.parts import without_small_parts
 from gridhop.meshing.thin import advise
 from gridhop.shapes.shape import Shape
 from gridhop.shapes.values import table

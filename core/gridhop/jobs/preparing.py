@@ -13,12 +13,12 @@ from gridhop.field.tighten import TIGHT, tighten
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh, Stats
 from gridhop.meshing.backend import Backend
-from gridhop.meshing.bricks import MARCHING
-from gridhop.meshing.calls import Calls
 from gridhop.meshing.grid import Grid
 from gridhop.meshing.local import Kept
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.pipeline import Model, Options
+from gridhop.meshing.sampling.calls import Calls
+from gridhop.meshing.sampling.dense import MARCHING
 from gridhop.shapes.resolving import resolve
 from gridhop.shapes.shape import Shape, lower_root
 from gridhop.steps import Steps, quietly

@@ -8,8 +8,8 @@ from gridhop.arrays import Array
 from gridhop.field.changes import Fingerprints, find_change
 from gridhop.field.nodes import Box, Fold, Leaf, Node, meet, overlap
 from gridhop.field.plan import Plan
+from gridhop.meshing.finding.hop import Bricks, hop
 from gridhop.meshing.grid import BRICK, Grid, bricks_of
-from gridhop.meshing.hop import Bricks, hop
 from gridhop.meshing.pipeline import Model, Outcome, hop_to, mesh_all, mesh_some
 from gridhop.meshing.search import Search
 from gridhop.meshing.splice import Slabs, cut_into_slabs, join, splice, with_ids

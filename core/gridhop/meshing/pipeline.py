@@ -14,14 +14,14 @@ from gridhop.field.plan import Plan
 from gridhop.field.table import Function
 from gridhop.meshing import cases
 from gridhop.meshing.backend import Backend
-from gridhop.meshing.calls import Calls
-from gridhop.meshing.finish import finish, needs_neighbours
+from gridhop.meshing.finding.hop import Bricks, hop
 from gridhop.meshing.grid import BRICK, Grid, bricks_of, pack, unpack
-from gridhop.meshing.hop import Bricks, hop
-from gridhop.meshing.jumps import jumps
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.probe import Probe
+from gridhop.meshing.sampling.calls import Calls
 from gridhop.meshing.search import Search, bricks_with, find_surface, march_bricks
+from gridhop.meshing.styles.finish import finish, needs_neighbours
+from gridhop.meshing.styles.jumps import jumps
 from gridhop.meshing.thin import NO_EVIDENCE
 from gridhop.meshing.weld import Surface, in_order, match_seams, weld
 from gridhop.steps import Steps, within

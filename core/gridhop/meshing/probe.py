@@ -15,8 +15,8 @@ from gridhop.field.field import Field
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan
 from gridhop.meshing.backend import Backend
+from gridhop.meshing.finding.hop import Bricks
 from gridhop.meshing.grid import Grid, bricks_of, pack, unpack
-from gridhop.meshing.hop import Bricks
 from gridhop.steps import Steps
 
 

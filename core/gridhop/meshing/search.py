@@ -8,19 +8,19 @@ import numpy as np
 from gridhop.arrays import Array, gather, ranges, spans
 from gridhop.field.field import Field
 from gridhop.meshing import thin
-from gridhop.meshing.audit import audit
 from gridhop.meshing.backend import Backend
-from gridhop.meshing.bricks import every_brick, sample_bricks
 from gridhop.meshing.cases import Table
-from gridhop.meshing.continuation import Samples, crawl, seeds_near
+from gridhop.meshing.finding.audit import audit
+from gridhop.meshing.finding.continuation import Samples, crawl, seeds_near
+from gridhop.meshing.finding.hop import Bricks, hop
+from gridhop.meshing.finding.rays import cast_rays
 from gridhop.meshing.grid import BRICK, Grid, bricks_of, unpack
-from gridhop.meshing.hop import Bricks, hop
 from gridhop.meshing.keytable import KeyTable
 from gridhop.meshing.march import Patch, march
 from gridhop.meshing.memory import check_cells, surely_fits, unpooled
 from gridhop.meshing.probe import Probe
-from gridhop.meshing.rays import cast_rays
-from gridhop.meshing.sparse import sample_sparsely
+from gridhop.meshing.sampling.dense import every_brick, sample_bricks
+from gridhop.meshing.sampling.sparse import sample_sparsely
 from gridhop.meshing.weld import Surface, match_seams, weld
 from gridhop.steps import Steps, in_steps, quietly, within
 

@@ -39,7 +39,7 @@ class Body:
     tensors: frozenset[str] = frozenset()  # the names of those that it uses
     cost: float = 0.0
     trained: bool = True  # False if the weights cannot be told from random ones
-    doubts: tuple[str, ...] = ()  # what had to be assumed, as sentences for the user
+    caveats: tuple[str, ...] = ()  # what had to be assumed, as sentences for the user
     emphasis: Array | None = None  # how strongly the first layer weighs each input
     rejoining: int = 0  # how many features of the input a later layer takes again
     sampled: Domain | None = None  # where the training points lay, if the file shows it

@@ -35,8 +35,8 @@ def load_network(path: PathLike, **overrides: Any) -> Network:
     A guess that may be wrong comes with a `GridhopWarning`.
     """
     network = finish(_opening(Path(path), _answers(Path(path), settings.as_text(overrides))))
-    for doubt in network.warnings:
-        warnings.warn(f"{path}: {doubt}", GridhopWarning, stacklevel=2)
+    for caveat in network.warnings:
+        warnings.warn(f"{path}: {caveat}", GridhopWarning, stacklevel=2)
     return network
 
 

@@ -6,7 +6,7 @@ Half-edge 3f + i runs from corner i of face f to the next corner.
 import numpy as np
 
 from gridhop.arrays import Array, gather, spans
-from gridhop.meshing.parts import part_labels
+from gridhop.meshing.styles.parts import part_labels
 from gridhop.steps import Steps, finish
 
 _PIECE = 98_304  # half-edges in one step

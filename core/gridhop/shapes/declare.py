@@ -105,7 +105,7 @@ def margin(help: str, *, default: Any, size: int = 1, drag: Drag | None = None) 
     return param("length", help, default=default, size=size, minimum=0, drag=drag)
 
 
-class KindRecipe(NamedTuple):
+class KindSignature(NamedTuple):
     kind: type["Declared"]
     fixed: tuple[tuple[str, Hashable], ...]
 
@@ -174,9 +174,9 @@ class Declared:
         return p.is_numeric and not (p.rare and getattr(self, p.name) == p.default)
 
     @cached_property
-    def recipe(self) -> KindRecipe:
+    def signature(self) -> KindSignature:
         fixed = [p.name for p in self.own_params() if not self._is_traced(p)]
-        return KindRecipe(type(self), tuple((name, getattr(self, name)) for name in fixed))
+        return KindSignature(type(self), tuple((name, getattr(self, name)) for name in fixed))
 
     @cached_property
     def numbers(self) -> tuple[float, ...]:

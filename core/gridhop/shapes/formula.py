@@ -57,8 +57,8 @@ class _Checked(str):
 def _checked(text: Any) -> str:
     if not isinstance(text, str):
         raise GridhopError(f"must be text, not {text!r:.60}")
-    for doubt in () if isinstance(text, _Checked) else _read(text).warnings:
-        warnings.warn(f"the formula {doubt}", GridhopWarning, stacklevel=5)
+    for caveat in () if isinstance(text, _Checked) else _read(text).warnings:
+        warnings.warn(f"the formula {caveat}", GridhopWarning, stacklevel=5)
     return _Checked(text)
 
 
@@ -75,7 +75,7 @@ class Formula(Primitive):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Where the text could be read in another way."""
-        return tuple(f"the formula {doubt}" for doubt in _read(self.text).warnings)
+        return tuple(f"the formula {caveat}" for caveat in _read(self.text).warnings)
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         return _replay(_read(self.text).tape, [x, y, z])

@@ -13,10 +13,10 @@ from gridhop.field.field import Field, sample_anywhere
 from gridhop.field.frame import Frame
 from gridhop.field.nodes import Fold, Leaf, Node, bounding_box
 from gridhop.field.tighten import tighten
-from gridhop.meshing.calls import Calls
 from gridhop.meshing.grid import BRICK, Grid, unpack
 from gridhop.meshing.local import Kept, remesh
 from gridhop.meshing.pipeline import Model, Options, mesh_all
+from gridhop.meshing.sampling.calls import Calls
 from gridhop.meshing.thin import advise
 from gridhop.shapes.exactness import exact_sides
 from gridhop.steps import Steps, finish
@@ -57,7 +57,7 @@ class Core:
 
 def _key(node: Node) -> tuple[object, ...]:
     if isinstance(node, Leaf):
-        return node.body.recipe, node.body.numbers, node.frame.key
+        return node.body.signature, node.body.numbers, node.frame.key
     return tuple((_key(s.node), *s[1:]) for s in node.steps if s.joint.op != "paint")
 
 

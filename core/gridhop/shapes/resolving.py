@@ -49,15 +49,15 @@ class _Kept:
     def __init__(self, once: bool) -> None:
         self.measurer = Measurer(once)
         self.within: dict[Any, Any] | None = None if once else {}
-        self.doubts = Doubts()  # of the walls and meshes within the shape
+        self.caveats = Caveats()  # of the walls and meshes within the shape
 
 
 @dataclass
-class Doubts:
+class Caveats:
     texts: dict[str, None] = field(default_factory=dict)
     finer: float = 1.0  # how many times finer a lattice would keep what a wall's shape lost
 
-    def add(self, other: "Doubts") -> None:
+    def add(self, other: "Caveats") -> None:
         self.texts, self.finer = self.texts | other.texts, max(self.finer, other.finer)
 
 
@@ -74,11 +74,11 @@ def resolve(
     `advised` gets the resolution that a warning names, if one does.
     `kept` carries work from one form of a model to the next, and never changes the result.
     """
-    doubts = Doubts()
-    root = yield from quietly(_resolve(root, grid, kept, options, doubts))
-    warnings += filter(None, doubts.texts)
-    if doubts.finer > 1:
-        resolution = 8 * math.ceil(max(grid.cells) * doubts.finer / 8)
+    caveats = Caveats()
+    root = yield from quietly(_resolve(root, grid, kept, options, caveats))
+    warnings += filter(None, caveats.texts)
+    if caveats.finer > 1:
+        resolution = 8 * math.ceil(max(grid.cells) * caveats.finer / 8)
         warnings.append(
             "a shape with a shell or an offset has a wall or part that is too thin to be measured, "
             f"and is lost or torn; resolution {resolution} would keep it"
@@ -89,9 +89,9 @@ def resolve(
 
 
 def _resolve(
-    root: Node, grid: Grid, kept: dict[Any, Any] | None, options: Options, doubts: Doubts
+    root: Node, grid: Grid, kept: dict[Any, Any] | None, options: Options, caveats: Caveats
 ) -> Steps[Node]:
-    survey = _Survey(grid, doubts)
+    survey = _Survey(grid, caveats)
     root = yield from survey.visit(root, 0.0)
     once, kept = kept is None, {} if kept is None else kept
     earlier: dict[Core, tuple[_Kept, _Kept]] = kept.get("walls", {})
@@ -114,14 +114,14 @@ def _resolve(
             measure = yield from _measure(core, finer, needed, state, options)
         measures[core] = measure
         texts = {_TOO_STEEP * measure.too_steep: None}
-        doubts.add(Doubts(texts, measure.finer if demand.grows or demand.hollow else 1.0))
-        doubts.add(state.doubts)
+        caveats.add(Caveats(texts, measure.finer if demand.grows or demand.hollow else 1.0))
+        caveats.add(state.caveats)
     return with_walls(root, partial(_measured, measures=measures)) if measures else root
 
 
 class _Survey:
-    def __init__(self, grid: Grid, doubts: Doubts) -> None:
-        self.grid, self.doubts = grid, doubts
+    def __init__(self, grid: Grid, caveats: Caveats) -> None:
+        self.grid, self.caveats = grid, caveats
         self.demands: dict[Core, _Demand] = {}
 
     def visit(self, node: Node, band: float) -> Steps[Node]:
@@ -149,7 +149,7 @@ class _Survey:
         elif isinstance(node.body, VolumeBody):
             yield from node.body.function.prepare()
         elif isinstance(node.body, MeshBody):
-            self.doubts.texts[(yield from node.body.function.prepare()).doubt] = None
+            self.caveats.texts[(yield from node.body.function.prepare()).caveat] = None
 
     def _note(self, wall: Wall, frame: Frame, band: float) -> None:
         demand = self.demands.setdefault(wall.function.core, _Demand())
@@ -221,10 +221,10 @@ def _measure(
     last, wanted = state.measurer.last, (core, needed, takes_gradients(options))
     if last and (last.core, last.needed, bool(last.field)) == wanted and last.grid.matches(grid):
         return last
-    doubts, sharp = Doubts(), options._replace(style="sharp")
-    node = yield from _resolve(core.node, grid, state.within, sharp, doubts)
+    caveats, sharp = Caveats(), options._replace(style="sharp")
+    node = yield from _resolve(core.node, grid, state.within, sharp, caveats)
     measure = yield from state.measurer.measure(core, node, grid, needed, options)
-    state.doubts = doubts
+    state.caveats = caveats
     return measure
 
 

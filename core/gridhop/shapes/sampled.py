@@ -14,7 +14,7 @@ from gridhop.errors import GridhopError
 from gridhop.field.extent import sample_extent
 from gridhop.field.frame import EVERYWHERE
 from gridhop.field.ops import Value, call, defined
-from gridhop.meshing.interpolation import Interpolated
+from gridhop.meshing.sampling.interpolation import Interpolated
 from gridhop.neural import Network
 from gridhop.neural.probe import extent
 from gridhop.shapes.declare import param

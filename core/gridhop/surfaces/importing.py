@@ -62,10 +62,10 @@ def import_mesh(path: Path, upright: bool = True) -> MeshData:
     if kind == "obj" and data and not data.endswith(b"\n"):  # it does not state its length
         last, stated = data[-1000:].rpartition(b"\n")[2].split(), data.count(b"\nv ")
         if (last[:1] == [b"f"] and len(last) < 4) or len(points) < stated:
-            doubt = (
+            caveat = (
                 f"{path} seems to be cut short: it ends within a line, and some faces are missing"
             )
-            warnings.warn(doubt, GridhopWarning, stacklevel=2)
+            warnings.warn(caveat, GridhopWarning, stacklevel=2)
     if gltf and upright:
         points = points[:, [0, 2, 1]] * [1, -1, 1]
     if any(given is not None for given in colors):

@@ -46,7 +46,7 @@ class Solid(NamedTuple):
     winding: Winding | None = None  # None for a sheet, which has no inside
     rim: nearest.Tree | None = None  # of the holes
     buried: bool = False
-    doubt: str = ""
+    caveat: str = ""
 
     def distance(self, points: Array, searches: Searches = NUMPY) -> Array:
         """At (3, n) float32 points."""
@@ -148,9 +148,9 @@ def _enclosed(points: Array, mesh: Mended, turned: bool = False) -> Steps[Solid 
     rim = None
     if winding.caps:
         rim = yield from nearest.build(corners_of(points, mesh.rim[[0, 1, 1]]))
-    doubt = (
+    caveat = (
         f"{surface.bare:.0%} of the mesh is a sheet that encloses nothing, and is left out; make "
         "that part a shape of its own, and give it a thickness"
     )
     sources = sources[surface.sources]
-    return Solid(tree, sources, winding, rim, surface.buried, doubt * (surface.bare > _BARE))
+    return Solid(tree, sources, winding, rim, surface.buried, caveat * (surface.bare > _BARE))

@@ -6,9 +6,9 @@ from numba.extending import register_jitable
 from gridhop.arrays import Array
 from gridhop.backends.compiled.interpreter import u64
 from gridhop.backends.compiled.jit import inline, kernel, twin_of
-from gridhop.meshing import contour, dual
-from gridhop.meshing.contour import Triple, choose_diagonal, fault, judge, meet
-from gridhop.meshing.dual import Loops
+from gridhop.meshing.styles import contour, dual
+from gridhop.meshing.styles.contour import Triple, choose_diagonal, fault, judge, meet
+from gridhop.meshing.styles.dual import Loops
 
 Rows = tuple[Array, ...]  # x, y and z, each contiguous
 
@@ -18,7 +18,7 @@ for _shared in (meet, judge, fault, choose_diagonal):
 
 @twin_of(dual.link)
 def link(loops: Loops, crossings: Array, quads: Array, centres: Array) -> None:
-    """See `gridhop.meshing.dual`."""
+    """See `gridhop.meshing.styles.dual`."""
     _link(*loops, crossings, quads, centres)
 
 
@@ -61,7 +61,7 @@ def _link(
 
 @twin_of(contour.moves)
 def moves(loops: Loops, centres: Array, points: Array, normals: Array) -> Array:
-    """See `gridhop.meshing.contour`."""
+    """See `gridhop.meshing.styles.contour`."""
     rows = (tuple(table) for table in (centres, points, normals))
     return _moves(loops.sizes, loops.members, *rows)
 
@@ -100,7 +100,7 @@ def _moves(sizes: Array, members: Array, centres: Rows, points: Rows, normals: R
 
 @twin_of(contour.triangulate)
 def triangulate(points: Array, quads: Array, normals: Array, cell: float) -> tuple[Array, Array]:
-    """See `gridhop.meshing.contour`."""
+    """See `gridhop.meshing.styles.contour`."""
     return _triangulate(points, quads, np.ascontiguousarray(normals), 1 / cell)
 
 

@@ -124,15 +124,15 @@ class FitJob:
     def _sample(self, source: Sampler) -> Generator[float, None, Array]:
         """(4, n): x, y, z and the signed distance."""
         rounds = round(min(max(_SAMPLES * self._effort**0.75, 10_000), 5e6) / _QUERIES)
-        chunks, doubtful = [], 0.0
+        chunks, unsure = [], 0.0
         for done in range(rounds):
             points, distances, winding = source.samples(_QUERIES)
             chunks.append(np.vstack([points.T, distances]).astype(np.float32))
-            doubtful += (np.abs(winding - winding.round()) > 0.25).mean() / rounds
+            unsure += (np.abs(winding - winding.round()) > 0.25).mean() / rounds
             if done == 19 and np.mean([chunk[3] < 0 for chunk in chunks]) < 0.002:
                 raise GridhopError("the mesh encloses no volume; give a sheet some thickness first")
             yield _SAMPLED * done / rounds
-        if doubtful > 0.15:
+        if unsure > 0.15:
             warnings.warn(
                 "the mesh's inside is unclear: it has large holes, or faces that point both ways",
                 GridhopWarning,

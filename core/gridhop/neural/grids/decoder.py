@@ -40,7 +40,7 @@ class Reading:
     rejoin: float = 1.0  # multiplies the input of a layer that takes the encoding again
     finish: Callable[[Features, Features], Features] = lambda field, point: field
     used: frozenset[str] | None = None  # tensors beside the decoder's, if the rest may be field too
-    doubts: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
 
     def body(self, contents: Contents, given: Choice) -> Body:
         if misplaced := [name for name in _NOT_FOR_GRIDS if name in given]:
@@ -55,9 +55,9 @@ class Reading:
             stated = stated or self.activation
             open_question = Question(dict(_UNKNOWN_ACTIVATION))
             questions["activation"] = Question.stated(stated) if stated else open_question
-        doubts = self.doubts
+        caveats = self.caveats
         if self.assumed:
-            doubts += (
+            caveats += (
                 f"no {self.config} states the grid's {', '.join(self.assumed)}, so the shape or "
                 "its size may be wrong; keep the config where the training wrote it, or set `grid`",
             )
@@ -71,7 +71,7 @@ class Reading:
             f"{self.family}'s grid, then layers {' → '.join(map(str, widths))}",
             questions,
             frozenset(contents.tensors) if self.used is None else names | self.used,
-            doubts=doubts,
+            caveats=caveats,
         )
 
     def _run(self, point: Features, choice: Choice) -> Features:

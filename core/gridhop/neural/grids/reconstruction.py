@@ -74,7 +74,7 @@ def instant_nsr(contents: Contents, settings: Settings, given: Choice) -> Readin
         activation,
         config="parsed.yaml",
         finish=_biased(geometry, studio),
-        doubts=(unknown_bias,) * (studio and not geometry),
+        caveats=(unknown_bias,) * (studio and not geometry),
     )
 
 

@@ -187,7 +187,7 @@ def volumes(contents: Contents, settings: Settings, given: Choice) -> Reading | 
         knowledge.open("aligned", "low", "high"),
         "relu" if nglod else None,
         used=None if nglod else frozenset(found),
-        doubts=() if nglod or "grid" in given else (swapped,),
+        caveats=() if nglod or "grid" in given else (swapped,),
     )
 
 

@@ -9,7 +9,7 @@ chains, stack         layers → their running order → a graph
 questions, statistics what is open between the layers, and how likely each answer is
 entry, encodings, latents, domains   likewise before the layers and around them
 candidate, search, likeness          trying answers, and scoring their fields
-doubts                refusing, warning, and finding rivals
+caveats               refusing, warning, and finding rivals
 """
 
 from collections.abc import Iterator
@@ -20,9 +20,9 @@ from gridhop.errors import GridhopError
 from gridhop.neural import exact, grids
 from gridhop.neural.body import Body, Choice, Question
 from gridhop.neural.containers.contents import Contents
-from gridhop.neural.guessing import chains, doubts, families, questions
+from gridhop.neural.guessing import caveats, chains, families, questions
 from gridhop.neural.guessing.candidate import Candidate
-from gridhop.neural.guessing.doubts import Reading
+from gridhop.neural.guessing.caveats import Reading
 from gridhop.neural.guessing.families.recipe import Family
 from gridhop.neural.guessing.hints import Hints
 from gridhop.neural.layers import Dense, check_finite, find_layers, stores_inputs_first
@@ -59,14 +59,14 @@ def guess(contents: Contents, given: Choice, path: Path | None = None) -> Steps[
     best = min(firsts, key=lambda r: r.loss + 0.15 * bool(r.candidate.body.cost))
     if errors and best.candidate.body.cost and not best.result.plausible:
         raise errors[0]
-    doubts.check_usable(best)
+    caveats.check_usable(best)
     readings = [best, *sorted((r for r in readings if r is not best), key=lambda r: r.loss)]
-    found = yield from doubts.of(readings)
+    found = yield from caveats.of(readings)
     if errors and best.candidate.body.cost:
         found.append(f"a likelier network in the file did not open: {errors[0]}")
     network = yield from best.candidate.network(best.result, tuple(found))
     rivals = []
-    for (_, candidate, result), _ in (yield from doubts.others(readings)) if found else ():
+    for (_, candidate, result), _ in (yield from caveats.others(readings)) if found else ():
         settings = {k: text for k, text in candidate.guessed(result).items() if k != "latent"}
         rivals.append(Rival(settings, (yield from candidate.network(result))))
     return replace(network, rivals=tuple(rivals))

@@ -106,9 +106,9 @@ class Candidate:
         numbers = (k for k, t in self.spare.items() if t.size and t.dtype.kind in "fc")
         return [k for k in numbers if k not in used and self.spare[k].size != codes.size]
 
-    def network(self, result: Result, doubts: tuple[str, ...] = ()) -> Steps[Network]:
+    def network(self, result: Result, caveats: tuple[str, ...] = ()) -> Steps[Network]:
         graph = yield from self._graph(result.choice)
-        facts = dict(self._facts(result, bool(doubts)))
+        facts = dict(self._facts(result, bool(caveats)))
         named = f"{self.family.name}, " * bool(self.family.name)
         summary = [f"{self._container}, {named}{graph.weights:,} weights", self.body.summary]
         if unused := self.unused(result):
@@ -123,7 +123,7 @@ class Candidate:
             overrides.parse_slope(self.given["slope"]) if "slope" in self.given else None,
             summary=tuple(summary),
             facts=facts,
-            warnings=doubts,
+            warnings=caveats,
         )
 
     def _search_in(self, domain: str) -> Steps[list[Result]]:

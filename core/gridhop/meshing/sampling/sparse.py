@@ -14,8 +14,8 @@ from gridhop.field.evaluator import Evaluator
 from gridhop.field.field import Field
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan
-from gridhop.meshing.bricks import clear_ghosts
 from gridhop.meshing.grid import BRICK, SIDE, Grid, bricks_of, pack, unpack
+from gridhop.meshing.sampling.dense import clear_ghosts
 from gridhop.meshing.ties import break_ties, find_ties
 from gridhop.steps import Steps, quietly
 

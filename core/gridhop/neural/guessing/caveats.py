@@ -42,7 +42,7 @@ class Other(NamedTuple):
 
 
 def check_usable(best: Reading) -> None:
-    """Refuse a guess that shows noise; a network that is known for certain is only doubted."""
+    """Refuse a guess that shows noise; a network that is known for certain only gets a caveat."""
     _, candidate, result = best
     unknown = [n for n in ("activation", "encoding") if n in candidate.unbacked(result)]
     if result.plausible or not unknown or "grid" in result.choice:
@@ -91,7 +91,7 @@ def of(readings: list[Reading]) -> Steps[list[str]]:
     best = readings[0]
     _, candidate, result = best
     verdict, guessed = result.verdict, candidate.guessed(result)
-    doubts = [*candidate.body.doubts]
+    caveats = [*candidate.body.caveats]
     unbacked = [name for name in candidate.unbacked(result) if name not in ("domain", "final")]
     unbacked = [name for name in unbacked if result.choice[name] != "none"]
     wiring = [name for name, text in guessed.items() if name not in _PLACING and text != "none"]
@@ -104,12 +104,12 @@ def of(readings: list[Reading]) -> Steps[list[str]]:
     backed |= result.rarity < 0.01 and "activation" in candidate.family.answers
     sound = verdict.is_convincing or likeliest or (backed and verdict.is_surface)
     if not solid:
-        doubts.append(
+        caveats.append(
             f"the network's field has no surface at level {verdict.level:g} in the domain "
             f"{result.choice['domain']}; check `level`, `domain` and the other settings"
         )
     elif not sound and (wiring or ("residual" in guessed and not verdict.is_surface)):
-        doubts.append(
+        caveats.append(
             "the field is little like a distance, so these guesses may be wrong: "
             + _listed({name: guessed[name] for name in wiring or guessed})
         )
@@ -118,24 +118,24 @@ def of(readings: list[Reading]) -> Steps[list[str]]:
     }
     pair = [best, *(r for r in readings if r.candidate in twins)][:2]
     if several := (yield from others(pair)):
-        doubts.append("the file holds several networks, and the first was taken; set `layers`")
+        caveats.append("the file holds several networks, and the first was taken; set `layers`")
     margin = 0.02 + 0.2 * best.loss
     for reading, overlap in () if several else (yield from others(readings, best.loss + margin)):
         # The more two shapes differ, the more evidence it takes to be sure of one.
         if reading.loss < best.loss + margin * min(1.0, 3 * (1 - overlap)):
             theirs = reading.candidate.guessed(reading.result)
             changed = {name: text for name, text in theirs.items() if guessed.get(name) != text}
-            doubts.append(f"{_listed(changed)} fits about as well, and gives another shape")
+            caveats.append(f"{_listed(changed)} fits about as well, and gives another shape")
             break
     if "layers" not in candidate.given and (unused := _suspects(best, readings)):
-        doubts.append(f"{_some(unused)} went unused, and may be part of the field")
+        caveats.append(f"{_some(unused)} went unused, and may be part of the field")
     trusted = candidate.family.fills_box or verdict.is_convincing or "domain" not in guessed
     if solid and not trusted and (yield from candidate.cut(result)):
-        doubts.append(
+        caveats.append(
             f"the solid reaches the sides of the guessed domain {guessed['domain']}, so it may be "
             "cut off, or hold stray parts from where the network was not trained"
         )
-    return doubts
+    return caveats
 
 
 def _is_twin(one: Candidate, other: Candidate) -> bool:

@@ -7,15 +7,15 @@ import numpy as np
 
 from gridhop.arrays import Array, gather
 from gridhop.meshing import cases
-from gridhop.meshing.dual import dualize, link
-from gridhop.meshing.hermite import tangent_planes
-from gridhop.meshing.jumps import bisect
-from gridhop.meshing.materials import assign_materials
-from gridhop.meshing.normals import field_normals
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.probe import Probe
-from gridhop.meshing.projection import onto_surface
-from gridhop.meshing.sharp import sharpen
+from gridhop.meshing.styles.dual import dualize, link
+from gridhop.meshing.styles.hermite import tangent_planes
+from gridhop.meshing.styles.jumps import bisect
+from gridhop.meshing.styles.materials import assign_materials
+from gridhop.meshing.styles.normals import field_normals
+from gridhop.meshing.styles.projection import onto_surface
+from gridhop.meshing.styles.sharp import sharpen
 from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, within
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.meshing.jumps import across_jumps, jumping_nodes
 from gridhop.meshing.probe import Probe
+from gridhop.meshing.styles.jumps import across_jumps, jumping_nodes
 from gridhop.steps import Steps
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gridhop.arrays import Array, gather, gather_columns, spans
-from gridhop.meshing.contour import dot
 from gridhop.meshing.probe import Probe
+from gridhop.meshing.styles.contour import dot
 from gridhop.steps import Steps
 
 _ROUNDS = 3

@@ -12,10 +12,10 @@ import numpy as np
 from gridhop.arrays import CORNERS, Array, gather, spans
 from gridhop.field.field import Field
 from gridhop.meshing.cases import CROSSED_FACES
+from gridhop.meshing.finding.pages import Pages
 from gridhop.meshing.grid import FACE_KEYS, Grid, pack, ranks_of, unpack
 from gridhop.meshing.keytable import KeyTable
 from gridhop.meshing.memory import check_cells
-from gridhop.meshing.pages import Pages
 from gridhop.meshing.ties import break_ties, find_ties
 from gridhop.steps import Steps
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridhop.arrays import Array
 from gridhop.field.ops import HUGE
-from gridhop.meshing.continuation import Samples
+from gridhop.meshing.finding.continuation import Samples
 from gridhop.meshing.grid import pack, unpack
 from gridhop.steps import Steps
 

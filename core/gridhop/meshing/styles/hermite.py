@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array, gather_columns, spans
-from gridhop.meshing.contour import dot
-from gridhop.meshing.jumps import across_jumps
 from gridhop.meshing.probe import Probe
+from gridhop.meshing.styles.contour import dot
+from gridhop.meshing.styles.jumps import across_jumps
 from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, in_steps
 

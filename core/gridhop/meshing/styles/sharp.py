@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array, gather, gather_columns, ranges, spans, starts_of
-from gridhop.meshing.contour import ASKEW, FOLDED, SLIVER, moves, triangulate
-from gridhop.meshing.dual import Dual, Loops
 from gridhop.meshing.grid import Grid, pack
-from gridhop.meshing.hermite import Planes
-from gridhop.meshing.intersections import intersections
 from gridhop.meshing.keytable import GOLDEN
 from gridhop.meshing.probe import Probe
+from gridhop.meshing.styles.contour import ASKEW, FOLDED, SLIVER, moves, triangulate
+from gridhop.meshing.styles.dual import Dual, Loops
+from gridhop.meshing.styles.hermite import Planes
+from gridhop.meshing.styles.intersections import intersections
 from gridhop.steps import Steps, in_steps, within
 
 _TRUST = 0.99  # of the move: cells that find one corner then still get different vertices

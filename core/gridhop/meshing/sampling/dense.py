@@ -8,8 +8,8 @@ from gridhop.arrays import Array, gather
 from gridhop.field.evaluator import Evaluator
 from gridhop.field.field import Field
 from gridhop.field.plan import Plan
+from gridhop.meshing.finding.hop import Bricks
 from gridhop.meshing.grid import BRICK, Grid, pack, unpack
-from gridhop.meshing.hop import Bricks
 from gridhop.meshing.ties import break_ties, find_ties
 from gridhop.steps import Steps, T
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridhop.arrays import Array, gather, gather_columns
-from gridhop.meshing.dual import Loops, by_size
+from gridhop.meshing.styles.dual import Loops, by_size
 
 Triple = tuple[Any, Any, Any]
 

@@ -1,0 +1,1 @@
+"""Where the surface is: gridhopping, the published rays, and the crawl that closes any surface."""
