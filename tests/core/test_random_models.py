@@ -163,4 +163,6 @@ def test_each_profile_is_as_pruning_takes_it_to_be(name):
 def test_paint_may_have_no_slope_where_the_solid_has_one(brush):
     model = gh.group([gh.sphere(), replace(brush, operation="paint", color=(1, 0, 0))])
     mesh = gh.polygonize(model, 48)
-    assert np.array_equal(mesh.colors[:, 1] == 0, brush(mesh.vertices) < 0)
+    values = brush(mesh.vertices)
+    clear = abs(values) > 1e-5
+    assert np.array_equal(mesh.colors[clear, 1] == 0, values[clear] < 0)

@@ -15,8 +15,9 @@ def run(tape: Tape, inputs: Sequence[Array], constants: Sequence[Any]) -> Any:
     """The tape's output, in a new array. For small jobs, and any shapes that broadcast."""
     registers = [*inputs, *constants, *tape.literals, *tape.temporaries]
     for op, out, args, payload in tape.instructions:
-        if payload:
-            registers[out] = payload(*[registers[arg] for arg in args])
+        if payload:  # rounded as in `Scratch.run`, so that a value never depends on its batch
+            values = payload(*[registers[arg] for arg in args])
+            registers[out] = np.asarray(values, inputs[0].dtype)
         elif len(args) == 2:
             registers[out] = OPERATIONS[op](registers[args[0]], registers[args[1]])
         else:
