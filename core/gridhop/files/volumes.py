@@ -1,6 +1,5 @@
 """Sampled volumes: .npy, .npz, HDF5, SDFGen's text, and OpenVDB where its module is at hand."""
 
-import json
 import math
 import re
 import sys
@@ -15,8 +14,9 @@ import numpy as np
 from gridhop.arrays import Array
 from gridhop.errors import GridhopError, GridhopWarning, suggest
 from gridhop.files.arrays import Entry, container_of, head_of, is_ours, opened
+from gridhop.neural.answers import recall, store
 from gridhop.neural.overrides import parse_domain, parse_level, parse_sign
-from gridhop.paths import PathLike, as_path, atomic_file
+from gridhop.paths import PathLike, as_path
 from gridhop.shapes.values import corners
 from gridhop.volumes.data import VolumeData, check_size
 
@@ -40,7 +40,6 @@ _STATED = {
     "level": ("level", "iso", "isovalue", "iso_level", "threshold"),
     "sign": ("sign",),
 }
-_ANSWERS_VERSION = 1
 
 
 class _Read(NamedTuple):
@@ -69,35 +68,17 @@ def is_volume(path: PathLike) -> bool:
 def load_volume(path: PathLike, **overrides: Any) -> VolumeData:
     """`VOLUME_OVERRIDES` lists the settings. They win over what `remember_volume` stored."""
     file = as_path(path)
-    return _load(file, _recall(file) | _as_text(overrides))
+    return _load(file, recall(file, _as_text) | _as_text(overrides))
 
 
 def remember_volume(path: PathLike, **overrides: Any) -> Path:
     """Store settings beside the file for later loads, as for a network. None forgets one."""
     file = as_path(path)
-    answers = {k: v for k, v in _recall(file).items() if k not in overrides} | _as_text(overrides)
+    answers = {k: v for k, v in recall(file, _as_text).items() if k not in overrides} | _as_text(
+        overrides
+    )
     _load(file, answers)
-    with atomic_file(_answers_file(file)) as stream:
-        document = {"version": _ANSWERS_VERSION, "overrides": answers}
-        stream.write(json.dumps(document, indent=2).encode() + b"\n")
-    return _answers_file(file)
-
-
-def _answers_file(path: Path) -> Path:
-    return path.parent / f"{path.name}.gridhop.json"
-
-
-def _recall(path: Path) -> dict[str, str]:
-    side = _answers_file(path)
-    try:
-        if not side.is_file():
-            return {}
-        stored = json.loads(side.read_bytes())
-        if stored["version"] > _ANSWERS_VERSION:
-            raise GridhopError("a newer Gridhop wrote it")
-        return _as_text(dict(stored["overrides"]))
-    except (OSError, ValueError, KeyError, TypeError, RecursionError, GridhopError) as error:
-        raise GridhopError(f"{side} cannot be used ({error}); mend or delete it") from error
+    return store(file, answers)
 
 
 def _as_text(overrides: Mapping[str, Any]) -> dict[str, str]:

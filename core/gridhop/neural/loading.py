@@ -1,6 +1,5 @@
 """Opens a network file, and remembers a user's answers about it."""
 
-import json
 import os
 import warnings
 from collections.abc import Mapping
@@ -10,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from gridhop.errors import GridhopError, GridhopWarning
 from gridhop.neural import overrides as settings
+from gridhop.neural.answers import recall, store
 from gridhop.neural.network import Fact, Network
 from gridhop.steps import Steps, finish
 
 if TYPE_CHECKING:  # the readers are imported on first use, to keep `import gridhop` quick
     from gridhop.neural.containers.contents import Contents
-
-_ANSWERS_VERSION = 1
 
 PathLike = str | os.PathLike[str]
 
@@ -62,21 +60,13 @@ def remember(path: PathLike, **overrides: Any) -> Path:
 
 def store_answers(path: PathLike, **overrides: Any) -> Path:
     """`remember`, for answers that are known to load."""
-    answers, target = _answers(Path(path), overrides), _answers_file(Path(path))
-    draft = target.with_name(f".{target.name}.{os.getpid()}")
-    try:
-        text = json.dumps({"version": _ANSWERS_VERSION, "overrides": answers}, indent=2)
-        draft.write_text(text + "\n", "utf-8")
-        draft.replace(target)
-    except OSError as error:
-        if draft.exists():
-            draft.unlink()
-        raise GridhopError(f"cannot write {target}: {error.strerror}") from error
-    return target
+    return store(Path(path), _answers(Path(path), overrides))
 
 
 def _answers(path: Path, overrides: Mapping[str, Any]) -> dict[str, str]:
-    kept = {name: text for name, text in _recall(path).items() if name not in overrides}
+    kept = {
+        name: text for name, text in recall(path, settings.as_text).items() if name not in overrides
+    }
     return _merged(kept, settings.as_text(overrides))
 
 
@@ -141,20 +131,3 @@ def _merged(stored: dict[str, str], given: dict[str, str]) -> dict[str, str]:
     outdated = {"activation"} if "omega" in given else set()
     outdated |= {"omega"} if given.get("activation", "sine") != "sine" else set()
     return {name: text for name, text in stored.items() if name not in outdated} | given
-
-
-def _answers_file(path: Path) -> Path:
-    return path.parent / f"{path.name}.gridhop.json"
-
-
-def _recall(path: Path) -> dict[str, str]:
-    side = _answers_file(path)
-    try:
-        if not side.is_file():
-            return {}
-        stored = json.loads(side.read_bytes())
-        if stored["version"] > _ANSWERS_VERSION:
-            raise GridhopError("a newer Gridhop wrote it")
-        return settings.as_text(dict(stored["overrides"]))
-    except (OSError, ValueError, KeyError, TypeError, RecursionError, GridhopError) as error:
-        raise GridhopError(f"{side} cannot be used ({error}); mend or delete it") from error
