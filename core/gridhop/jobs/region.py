@@ -93,8 +93,9 @@ class Region:
             self._grids[coarseness] = Grid(self._box + shift, cell * coarseness)
         model = self._model
         if model:
-            options = model.options._replace(style="triangles", normals=False, seams=False)
+            options = model.options._replace(style="triangles", normals=False)
             model = Model(model.root, self._grids[coarseness], options, model.calls)
+            model.needs_neighbours = False  # its rim is joined to the rest by a band
         return (yield from self._faces(model, keys))
 
     def bricks_of(self, points: Array) -> Array:

@@ -40,7 +40,6 @@ class Options(NamedTuple):
     backend: Backend = Backend()
     interactive: bool = False  # shorter steps, which take longer in all
     watchful: bool = True  # see `Search`
-    seams: bool = True  # whether the borders of materials follow them, as a rough preview need not
     horizon: float = 1.0  # see `Field`
 
 
@@ -63,9 +62,7 @@ class Model:
         self.root, self.grid, self.options, self.calls = root, grid, options, calls or Calls()
         self.reach = _REACH[options.style] * grid.cell
         self.colored, self.materials = bool(root.looks & COLORED), material_names(root)
-        self.needs_neighbours = needs_neighbours(
-            options.style, options.normals, options.seams and bool(self.materials)
-        )
+        self.needs_neighbours = needs_neighbours(options.style, options.normals, self.materials)
         self.cases = cases.triangles() if options.style == "triangles" else cases.crossings()
         cell = grid.cell if options.interpolate else None
         self._bind: Callable[[Any], Function] = self.calls.binder(root, options.backend, cell)
@@ -110,11 +107,7 @@ class Model:
         options, bricks = self.options, bricks or (yield from bricks_with(search, surface))
         step = 1 / 4 if options.interpolate else 1 / 32  # interpolation has small jumps
         probe = Probe(search.field, self.grid, bricks, options.backend, self.materials, step)
-        return (
-            yield from finish(
-                surface, probe, options.style, self.colored, options.normals, options.seams
-            )
-        )
+        return (yield from finish(surface, probe, options.style, self.colored, options.normals))
 
 
 def mesh_all(model: Model, seeds: Array | None = None, keyed: bool = False) -> Steps[Outcome]:

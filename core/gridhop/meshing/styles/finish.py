@@ -20,13 +20,13 @@ from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, within
 
 
-def needs_neighbours(style: str, normals: bool, seams: bool) -> bool:
+def needs_neighbours(style: str, normals: bool, materials: tuple[str, ...]) -> bool:
     """If not, a brick's result is its own cells' alone, and its vertices are their crossings."""
-    return style != "triangles" or normals or seams
+    return style != "triangles" or normals or bool(materials)
 
 
 def finish(
-    surface: Surface, probe: Probe, style: str, colored: bool, normals: bool, seams: bool
+    surface: Surface, probe: Probe, style: str, colored: bool, normals: bool
 ) -> Steps[Piece]:
     surface, at_jumps = yield from bisect(probe, surface)
     if style == "triangles":
@@ -38,7 +38,7 @@ def finish(
         colors = yield from probe.colors(piece.vertices.T, piece.vertex_cells)
         piece = piece._replace(colors=colors)
     if probe.materials:
-        piece = yield from assign_materials(probe, piece, seams)
+        piece = yield from assign_materials(probe, piece)
     if normals:
         found = yield from field_normals(probe, piece.vertices, piece.faces, piece.vertex_cells)
         piece = piece._replace(normals=found)

@@ -17,11 +17,9 @@ _SNAP = 0.04  # of a cell: a seam that is nearer to a vertex is taken to pass th
 _FARTHEST = 0.85  # of the way to the middle of a quad, that a vertex may move
 
 
-def assign_materials(probe: Probe, piece: Piece, seams: bool = True) -> Steps[Piece]:
-    """Colours are carried along; normals must come afterwards. Without `seams`, borders step."""
+def assign_materials(probe: Probe, piece: Piece) -> Steps[Piece]:
+    """Colours are carried along; normals must come afterwards."""
     own = yield from _strongest(probe, piece.vertices, piece.vertex_cells)
-    if not seams:
-        return piece._replace(materials=gather(own, piece.faces[:, 0]))
     mixed = yield from _mixed(own, piece.faces)
     materials = gather(own, piece.faces[:, 0])
     if not len(mixed):
