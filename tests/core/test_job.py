@@ -97,7 +97,7 @@ def test_threads_do_not_change_the_mesh(monkeypatch, backend):
     meshes = []
     for threads in "13":
         monkeypatch.setenv("GRIDHOP_THREADS", threads)
-        meshes.append(gh.polygonize(gh.example("primitives"), 200, backend=backend, style="sharp"))
+        meshes.append(gh.polygonize(gh.example("primitives"), 480, backend=backend, style="sharp"))
     assert np.array_equal(meshes[0].vertices, meshes[1].vertices)
     assert np.array_equal(meshes[0].faces, meshes[1].faces)
 

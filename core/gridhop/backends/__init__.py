@@ -5,15 +5,20 @@ from functools import partial
 
 from gridhop.backends import numba_state
 from gridhop.errors import GridhopError
+from gridhop.field.evaluator import Evaluator
 from gridhop.meshing.backend import Backend
 
 _NUMPY_THREADS = 2  # more only queue for Python's lock, as two do on small batches
+_WORTH_THREADS = 0.2  # seconds
+_SHARED_PIECE = 400 * 1024  # values in a call: with fewer, threads would queue
 # Seconds of NumPy work past which Numba wins even so: importing it, and compiling the kernels.
 _WORTH_IMPORTING, _WORTH_COMPILING = 1.5, 25.0
 
 
-def choose(name: str, device: str, interactive: bool, seconds: float = 0.0) -> Backend:
-    """`seconds` is about how long NumPy would take, for "auto" to judge by."""
+def choose(
+    name: str, device: str, interactive: bool, seconds: float = 0.0, costly: bool = False
+) -> Backend:
+    """`seconds` is about how long NumPy would take, not counting any `costly` functions."""
     if device and name not in ("auto", "torch"):
         raise GridhopError(f"device '{device}' needs backend='torch', not '{name}'")
     if name == "torch" or device:
@@ -33,7 +38,10 @@ def choose(name: str, device: str, interactive: bool, seconds: float = 0.0) -> B
                     "install gridhop[fast], or in Blender the fast zip for your platform"
                 ) from error
             numba_state.give_up(error)
-    return Backend("numpy", threads=min(_threads(), 1 if interactive else _NUMPY_THREADS))
+    threads = min(_threads(), _NUMPY_THREADS)
+    if interactive or threads == 1 or not (costly or seconds >= _WORTH_THREADS):
+        return Backend()
+    return Backend("numpy", partial(Evaluator, _SHARED_PIECE), threads)
 
 
 def _numba(threads: int) -> Backend:

@@ -27,10 +27,10 @@ class Evaluator:
 
     batch = 1.0  # how large a batch suits it
     skips_paint = False  # if not, `values` is given plans without it
-    PIECE = 100 * 1024  # values in one call to NumPy: fewer suit the cache, but threads would queue
 
-    def __init__(self) -> None:
-        self.scratch = Scratch()
+    def __init__(self, piece: int = 48 * 1024) -> None:
+        """`piece` values go into one call to NumPy. So few stay in the cache."""
+        self.scratch, self._piece = Scratch(), piece
 
     @cached_property
     def spare(self) -> "Evaluator":
@@ -105,7 +105,7 @@ class Evaluator:
     def _pieces(
         self, rows: int, table: Array, slots: Array, across: bool = False
     ) -> list[tuple[slice, list[Array]]]:
-        count = min(-(-rows * slots[0].size // self.PIECE), rows)
+        count = min(-(-rows * slots[0].size // self._piece), rows)
         pieces = [slice(rows * i // count, rows * (i + 1) // count) for i in range(count)]
         if len(table) == 1:
             return [(piece, columns(table, slots)) for piece in pieces]

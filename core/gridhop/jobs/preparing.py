@@ -106,7 +106,7 @@ def backend_for(
     settings: Settings, interactive: bool, root: Node | None, grid: Grid | None
 ) -> Backend:
     seconds = 0.0
-    if settings.backend == "auto" and root and grid:
+    if root and grid:
         (x, y, z), crowd = grid.cells, 1
         node: Node = root
         while not isinstance(node, Leaf):
@@ -114,7 +114,9 @@ def backend_for(
             node = node.steps[0].node
         cost = min(len(node.traced[0].tape.instructions), 1000) * min(crowd, _CROWD) + MARCHING
         seconds = (x * y + y * z + z * x) * cost * _SECONDS
-    return backends.choose(settings.backend, settings.device, interactive, seconds)
+    return backends.choose(
+        settings.backend, settings.device, interactive, seconds, bool(root and root.costly)
+    )
 
 
 def options_of(settings: Settings, backend: Backend, interactive: bool) -> Options:
