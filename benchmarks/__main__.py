@@ -52,7 +52,7 @@ def main() -> None:
         "exact": lambda: models.networks_against_release(options.network or [], n),
         "interpolated": lambda: networks.interpolated(shapes, [n, 2 * n]),
         "crowds": lambda: workloads.crowds(quick),
-        "styles": lambda: workloads.styles(n),
+        "styles": lambda: workloads.styles(n // 2),
         "memory": lambda: workloads.memory(sizes[-1]),
         "starts": workloads.cold_starts,
         "scenes": lambda: paper.experiment(paper.scenes(), sizes, limit, output / "scenes.png"),
