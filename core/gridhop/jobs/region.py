@@ -18,14 +18,13 @@ from gridhop.jobs.preparing import (
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh, Stats
 from gridhop.meshing.grid import BRICK, MAX_RESOLUTION, Grid, bricks_of, pack, unpack
-from gridhop.meshing.local import Reached, reach
+from gridhop.meshing.local import FEW_BRICKS, Reached, reach
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.pipeline import Model, hop_to, mesh_some, span_of
 from gridhop.shapes.shape import Shape
 from gridhop.steps import Steps, within
 
 SIDE = BRICK // 2  # cells: a drag replaces faces in bricks of half the usual size
-_FEW = 600  # usual bricks; for more, to halve them takes longer than it saves
 _ROOM = 2048  # cells by which automatic bounds extend on each side
 _HORIZON = 1 / 3  # see `Field`: the surface then moves by under a hundredth of a blend
 _ASIDE = 0.0937  # of a cell: a dual face's centre is often in a plane of the lattice
@@ -70,8 +69,7 @@ class Region:
         if models:
             before = models[0].root if len(models) == 2 else None
             limits = None if self._bounded else self._limits([m.root for m in models])
-            few = 0 if any(m.root.costly for m in models) else _FEW
-            reached = yield from reach(before, models[-1], limits, few)
+            reached = yield from reach(before, models[-1], limits)
         keys = reached.bricks.keys if reached else np.empty(0, np.int64)
         if reached and reached.bricks.size > SIDE:
             keys = np.sort(keys[:, None] + pack(SIDE * CORNERS.astype(np.int64)), axis=None)
@@ -129,7 +127,7 @@ class Region:
             keys, last = np.unique(bricks_of(pack(grid.cells_at(middles)), SIDE)), None
         elif not np.array_equal(self._keys, keys):
             last = None
-        size = BRICK if model.root.costly or len(keys) > 8 * _FEW else SIDE
+        size = BRICK if model.root.costly or len(keys) > 8 * FEW_BRICKS else SIDE
         if model.needs_neighbours:
             keys = grid.bricks_around(keys, SIDE)
         if last:

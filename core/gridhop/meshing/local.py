@@ -17,7 +17,7 @@ from gridhop.steps import Steps, within
 
 _MOST_CHANGED = 0.6  # of the mesh: past that, to do it all is as quick
 _FACES_PER_CELL = 1.5  # of a brick's side, roughly
-_FEW_BRICKS = 600  # for more, to halve them takes longer than it saves
+FEW_BRICKS = 600  # for more, to halve them takes longer than it saves
 _MARGIN = 1  # cells around the changed bricks in which a style's vertices can move with them
 
 
@@ -47,8 +47,7 @@ def remesh(kept: Kept | None, model: Model) -> Steps[Remeshed]:
     """The mesh that `mesh_all` gives."""
     spent = 0
     if kept and _is_comparable(kept.model, model):
-        few = 0 if model.root.costly or kept.model.root.costly else _FEW_BRICKS
-        reached = yield from within(0, 0.2, reach(kept.model.root, model, few=few))
+        reached = yield from within(0, 0.2, reach(kept.model.root, model))
         now, changed = kept._replace(model=model), np.empty(0, np.int64)
         if reached:
             now = yield from within(0.2, 0.95, _patched(now, reached))
@@ -107,9 +106,7 @@ def _claims(node: Node) -> set[object]:
     return set().union(*(_claims(step.node) for step in node.steps))
 
 
-def reach(
-    before: Node | None, model: Model, limits: Box | None = None, few: int = 0
-) -> Steps[Reached | None]:
+def reach(before: Node | None, model: Model, limits: Box | None = None) -> Steps[Reached | None]:
     """Both forms hop side by side, and a box is given up once both prune to the same plan."""
     grid = model.grid
     change = find_change(before or Fold(()), model.root, model.reach, model.options.horizon)
@@ -136,6 +133,8 @@ def reach(
         found &= ((corners.T <= cells[1]) & (corners.T + size > cells[0])).all(axis=1)
         return found
 
+    # A costly field is sampled in whole bricks.
+    few = 0 if model.root.costly or (before and before.costly) else FEW_BRICKS
     bricks = yield from hop(field, grid, model.reach, 1.0, cells, differ, BRICK, few, len(roots))
     return Reached(bricks, search, new is None)
 
