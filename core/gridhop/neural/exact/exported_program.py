@@ -9,7 +9,7 @@ import numpy as np
 from gridhop.errors import GridhopError
 from gridhop.neural.body import Body
 from gridhop.neural.containers.exported import Call, ExportedContents, Name, Program
-from gridhop.neural.exact import aten_operators as aten
+from gridhop.neural.exact import aten
 from gridhop.neural.exact.storages import View
 from gridhop.neural.exact.tracing import Trace, graph_body
 from gridhop.neural.exact.values import Value, size, varies

@@ -12,7 +12,7 @@ import numpy as np
 from gridhop.arrays import Array
 from gridhop.errors import GridhopError
 from gridhop.neural.builder import Builder, Features
-from gridhop.neural.exact import aten_operators as aten
+from gridhop.neural.exact import aten
 from gridhop.neural.exact.storages import Storage, View
 from gridhop.neural.exact.tracing import Trace, joined
 from gridhop.neural.exact.values import Traced, Value, check_growth
