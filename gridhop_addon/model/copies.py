@@ -8,7 +8,7 @@ from typing import Any
 import bpy
 from bpy.types import Object
 
-from . import changes, declared, tree
+from . import changes, links, tree
 
 _SESSION = secrets.token_hex(4)
 
@@ -63,14 +63,25 @@ def separate(model: Any) -> bool:
         model.data = model.data.copy()
     if is_new(model):
         changed = _fill(model)
-        for shape in tree.members(model) if changed is not None else ():
-            if shape.data and shape.data.users > 1 and is_new(shape):
-                shape.data = shape.data.copy()
+        if changed is not None:
+            _unlink([shape for shape in tree.members(model) if is_new(shape)])
         return bool(changed)
     groups = [obj for obj in bpy.data.objects if tree.is_group(obj) and is_new(obj)]
     groups = [group for group in groups if tree.model_of(group) == model]
     groups.sort(key=lambda group: -len(tree.data(group).members))  # the outer ones first
     return any([_fill(group) for group in groups])  # noqa: C419
+
+
+def _unlink(shapes: list[Object]) -> None:
+    """From all other objects, but not from one another."""
+    users: dict[Any, list[Object]] = {}
+    for shape in shapes:
+        users.setdefault(shape.data, []).append(shape)
+    for data, sharing in users.items():
+        if data and data.users > len(sharing):
+            own = data.copy()
+            for shape in sharing:
+                shape.data = own
 
 
 def _fill(copy: Object) -> bool | None:
@@ -89,6 +100,8 @@ def _fill(copy: Object) -> bool | None:
     every = copy_objects(missing, copy, {original: copy} | made)
     for obj in (copy, *made.values()):
         _retarget(obj, every if obj != copy else {k: v for k, v in every.items() if k != original})
+    if tree.is_group(copy):
+        links.expect({obj: every[obj] for obj in missing})
     return bool(missing)
 
 
@@ -122,32 +135,15 @@ def _retarget(obj: Any, copies: dict[Object, Object]) -> None:
         kept = obj.parent_type, obj.parent_bone, obj.matrix_parent_inverse.copy()
         obj.parent = copies[obj.parent]
         obj.parent_type, obj.parent_bone, obj.matrix_parent_inverse = kept
-    links = [(constraint, "target") for constraint in obj.constraints]
-    links += [(modifier, "object") for modifier in obj.modifiers]
+    pointers = [(constraint, "target") for constraint in obj.constraints]
+    pointers += [(modifier, "object") for modifier in obj.modifiers]
     for curve in obj.animation_data.drivers if obj.animation_data else ():
-        links += [(t, "id") for variable in curve.driver.variables for t in variable.targets]
+        pointers += [(t, "id") for variable in curve.driver.variables for t in variable.targets]
     if tree.role(obj) != "NONE":
         held = tree.data(obj)
-        links += [(held, "home"), (held, "source")]
-        links += [(entry, "object") for entry in (*held.modifiers, *held.members)]
+        pointers += [(held, "home"), (held, "source")]
+        pointers += [(entry, "object") for entry in (*held.modifiers, *held.members)]
         changes.relisted(obj)
-    for owner, name in links:
+    for owner, name in pointers:
         if getattr(owner, name, None) in copies:
             setattr(owner, name, copies[getattr(owner, name)])
-
-
-def linked_to(shape: Object) -> list[Object]:
-    """The other shapes with the same data, as after Alt+D. They share their form."""
-    if shape.data is None or shape.data.users < 2:
-        return []
-    return [o for o in bpy.data.objects if o.data == shape.data and o != shape and tree.is_shape(o)]
-
-
-def share_form(shape: Object) -> None:
-    held = tree.data(shape)
-    for other in (o for o in linked_to(shape) if not o.library):
-        theirs = tree.data(other)
-        names = ["kind", "use_bounds", *["bounds_low", "bounds_high"] * held.use_bounds]
-        declared.copy(held, theirs, names)
-        if form := getattr(held, held.kind.lower(), None):
-            declared.copy(form, getattr(theirs, held.kind.lower()))

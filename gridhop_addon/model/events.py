@@ -16,9 +16,9 @@ from . import (
     applied,
     changes,
     commands,
-    copies,
     edits,
     forms,
+    links,
     moments,
     notices,
     reading,
@@ -33,7 +33,7 @@ class _Last:
 
     counts: tuple[int, ...] = ()
     selected: dict[int, str] = field(default_factory=dict)  # with their names
-    links: dict[int, Any] = field(default_factory=dict)  # what decides each one's place in a list
+    ties: dict[int, Any] = field(default_factory=dict)  # what decides each one's place in a list
     converting: set[int] = field(default_factory=set)
     scenes: set[int] = field(default_factory=set)  # in any other, all may have changed
 
@@ -52,6 +52,7 @@ def reset() -> None:
     global _last
     _last = _Last()
     changes.forget_all()
+    links.reset()
 
 
 def saving() -> None:
@@ -91,6 +92,7 @@ def updated(depsgraph: Depsgraph) -> set[Object]:
         changed.update(models if repaired else relisted)
         repaired |= bool(relisted)
         changed.update(model for model in models if _rewatch(model, depsgraph))
+    repaired |= links.settle()
     if depsgraph.id_type_updated("SCENE") or _is_unknown(depsgraph):
         changed |= _reselect(depsgraph)
     _last.scenes.add(depsgraph.scene.session_uid)
@@ -137,8 +139,11 @@ def _mark(
 ) -> set[Object]:
     changes.moved.update(obj.session_uid for obj in moved)
     changes.stale.update(obj.session_uid for obj in reshaped)
+    keyed = {obj.data: obj for obj in moved if obj.animation_data and tree.is_shape(obj)}
+    followers = [other for obj in keyed.values() for other in links.linked_to(obj)]
     changes.stale.update(o.session_uid for o in moved if o.animation_data)
-    changed = {model for obj in (*moved, *reshaped) if (model := tree.model_of(obj))}
+    changes.stale.update(o.session_uid for o in followers)
+    changed = {model for obj in (*moved, *reshaped, *followers) if (model := tree.model_of(obj))}
     for obj in (*reshaped, *(other for other, geometry in others.items() if geometry)):
         changes.reshaped(obj)
     unnamed = set()
@@ -175,7 +180,11 @@ def _repair(reshaped: list[Object], others: dict[Object, bool], depsgraph: Depsg
         if obj.type == "MESH":
             repaired |= commands.unjoin(obj, _last.selected)
     for obj in ours:
-        _take_note(obj, active)
+        _take_note(obj)
+    # One of each set of linked shapes, as after Link Object Data: the active one if it is there.
+    for data, shape in {obj.data: obj for obj in ours if tree.is_shape(obj) and obj.data}.items():
+        chosen = active if tree.is_shape(active) and active.data == data else shape
+        links.share_form(links.leader(chosen))
     for obj in absorbed:
         if tree.role(obj) != "NONE":
             applied.record(obj)
@@ -190,7 +199,7 @@ def _note_conversions(models: list[Object]) -> None:
             tree.data(obj).converting = False
 
 
-def _take_note(obj: Any, active: Any) -> None:
+def _take_note(obj: Any) -> None:
     """Of what else may have been done to an object's data."""
     held = tree.data(obj)
     if tree.is_model(obj):
@@ -203,8 +212,6 @@ def _take_note(obj: Any, active: Any) -> None:
         if obj.type != "MESH" and obj.mode == "OBJECT":
             moments.keep(obj.data)
             held.seen.data = obj.data.name
-        if obj.data.users > 1:  # as after Link Object Data
-            copies.share_form(active if tree.is_shape(active) and active.data == obj.data else obj)
         # A material that is dropped on the wires, or linked to them, is meant for the shape.
         slot = obj.active_material.name if obj.active_material else ""
         if held.seen.is_property_set("material") and slot != held.seen.material and slot:
@@ -218,9 +225,9 @@ def _is_rearranged(objects: tuple[Object, ...], depsgraph: Depsgraph) -> bool:
     for obj in objects:
         held = tree.data(obj)
         chain = [link.session_uid for link in tree.lineage(obj)]
-        links = chain, held.role, held.kind, held.order, [o.session_uid for o in tree.sources(obj)]
-        found |= links != _last.links.get(obj.session_uid)
-        _last.links[obj.session_uid] = links
+        ties = chain, held.role, held.kind, held.order, [o.session_uid for o in tree.sources(obj)]
+        found |= ties != _last.ties.get(obj.session_uid)
+        _last.ties[obj.session_uid] = ties
     if depsgraph.id_type_updated("SCENE"):
         counts = len(depsgraph.scene.objects), len(depsgraph.view_layer.objects)
         hidden = sum(obj.hide_viewport for obj in depsgraph.view_layer.objects)

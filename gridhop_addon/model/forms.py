@@ -8,18 +8,19 @@ from bpy.types import Depsgraph, Object, ViewLayer
 from gridhop import GridhopError, Shape
 from gridhop.host import MODIFIERS, Modifier
 
-from . import curves, declared, networks, sources, tree, volumes
+from . import curves, declared, links, networks, sources, tree, volumes
 
 
 def read(now: Object, kind: type[Shape], depsgraph: Depsgraph) -> dict[str, Any]:
     """Those of an evaluated shape's own kind."""
-    values = declared.read(getattr(tree.data(now), kind.kind, None), kind.own_params())
+    leader = links.leader(now.original or now).evaluated_get(depsgraph)
+    values = declared.read(getattr(tree.data(leader), kind.kind, None), kind.own_params())
     if param := curves.line_param(kind):
         held = tree.data(now.original)
         inverse = held.drawn.inverted_safe() if held.is_property_set("drawn") else None
         values[param] = curves.read(now, depsgraph, param, inverse)
     elif kind.kind == "neural":
-        values["network"] = networks.read(now)
+        values["network"] = networks.read(leader)
     elif kind.kind == "from_mesh":
         values["mesh"] = sources.mesh_of(now.original or now, depsgraph)
     elif kind.kind == "from_volume":
@@ -31,12 +32,12 @@ def read(now: Object, kind: type[Shape], depsgraph: Depsgraph) -> dict[str, Any]
 
 def modifiers(now: Object, container: Object | None, depsgraph: Depsgraph) -> dict[str, Any]:
     found = []
-    for entry, links in zip(*(tree.data(o).modifiers for o in (now, now.original)), strict=False):
+    for entry, stored in zip(*(tree.data(o).modifiers for o in (now, now.original)), strict=False):
         kind = MODIFIERS[declared.choice(entry.kind, "modifier")]
         own = declared.read(getattr(entry, kind.kind, None), kind.own_params())
-        if links.object and not entry.muted and (name := declared.data_param(kind)):
+        if stored.object and not entry.muted and (name := declared.data_param(kind)):
             space = container if container and entry.space == "PARENT" else now
-            own[name] = _copies(links, name, space, depsgraph)
+            own[name] = _copies(stored, name, space, depsgraph)
         found.append(kind(**own, **declared.read(entry, Modifier.params())))
     return {"modifiers": tuple(found)} if found else {}
 

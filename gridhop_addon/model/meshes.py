@@ -5,7 +5,6 @@ from typing import Any
 
 import bpy
 import numpy as np
-from mathutils.bvhtree import BVHTree
 
 from gridhop import GridhopError, Mesh
 from gridhop.host import CREASE, Array, Edges, Stats, edges_of
@@ -150,10 +149,6 @@ def transformed(mesh: Mesh, matrix: Array) -> Mesh:
     faces = mesh.faces if volume > 0 else np.roll(mesh.faces[:, ::-1], 1, axis=1)
     vertices = (mesh.vertices @ linear.T + matrix[:3, 3]).astype(np.float32)
     return replace(mesh, vertices=vertices, faces=faces, normals=normals)
-
-
-def bvh_tree(mesh: Mesh) -> Any:
-    return BVHTree.FromPolygons(mesh.vertices.tolist(), mesh.faces.tolist())
 
 
 def positions(source: bpy.types.Mesh) -> Array:

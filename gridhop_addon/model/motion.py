@@ -63,3 +63,15 @@ def _paths(obj: Object) -> list[str]:
     if not tree.is_shape(obj):
         return ["matrix_world[0][0]", "dimensions[0]"]
     return ["matrix_world[0][0]", "gridhop.order", *["dimensions[0]"] * (obj.type in curves.TYPES)]
+
+
+def fcurve_lists(obj: Object) -> list[Any]:
+    """The collections that hold its drivers and its keyframes."""
+    animation: Any = obj.animation_data
+    if animation is None:
+        return []
+    action, slot = animation.action, getattr(animation, "action_slot", None)
+    if slot is None:  # before Blender 4.4, an action has no slots
+        return [animation.drivers, getattr(action, "fcurves", ())]
+    bags = (strip.channelbag(slot) for layer in action.layers for strip in layer.strips)
+    return [animation.drivers, *(bag.fcurves for bag in bags if bag)]

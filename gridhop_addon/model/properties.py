@@ -21,7 +21,7 @@ from bpy.props import (
 from gridhop import Shape
 from gridhop.host import MODIFIERS, OVERRIDES, SHAPES, VOLUME_OVERRIDES, Modifier, Settings
 
-from . import changes, copies, declared, networks, sources, stamp, tree, volumes
+from . import changes, declared, links, networks, sources, stamp, tree, volumes
 
 _HELD_OTHERWISE = ("name", "location", "rotation", "scaling", "material")
 SHAPE_PARAMS = [p for p in declared.plain(Shape.params()) if p.name not in _HELD_OTHERWISE]
@@ -48,7 +48,7 @@ def _changed(self: Any, _: Any) -> None:
 def _form_changed(self: Any, context: Any) -> None:
     _changed(self, context)
     if tree.is_shape(self.id_data):
-        copies.share_form(self.id_data)
+        links.share_form(self.id_data)
 
 
 def _wires_switched(self: Any, context: Any) -> None:
@@ -140,7 +140,7 @@ def _formula() -> dict[str, Any]:
             type=bpy.types.Text,
             name="Text Block",
             description="Take a long formula from the Text Editor; press Remesh after editing it",
-            update=_changed,
+            update=_form_changed,
         )
     }
 
@@ -165,7 +165,9 @@ def _neural() -> dict[str, Any]:
         "problem": StringProperty(),
         "candidates": StringProperty(),  # rival readings of a doubtful checkpoint, as JSON
         "use_latents": BoolProperty(
-            name="Stored Codes", description="Take the shape from stored codes", update=_changed
+            name="Stored Codes",
+            description="Take the shape from stored codes",
+            update=_form_changed,
         ),
         "latent": IntProperty(
             name="Latent", description="The stored code to show", min=0, update=_latent_picked
@@ -289,7 +291,7 @@ def _object() -> dict[str, Any]:
         "folded": BoolProperty(
             name="Fold", description="Hide its shapes in the list", options=set()
         ),
-        "kind": EnumProperty(name="Kind", items=SHAPE_ITEMS, update=_changed, options=set()),
+        "kind": EnumProperty(name="Kind", items=SHAPE_ITEMS, update=_form_changed, options=set()),
         "order": IntProperty(description="Place among its siblings", update=_changed),
         **_of_kinds(SHAPES, "Shape"),
         # Of a model:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import bpy
-from bpy.props import EnumProperty, IntProperty
+from bpy.props import BoolProperty, EnumProperty, IntProperty
 from bpy.types import Context, Event, Object
 from mathutils import Vector
 
@@ -11,7 +11,7 @@ from gridhop import GridhopError
 from gridhop.host import Group
 
 from ..live import scheduler
-from ..model import building, copies, declared, tree, upkeep
+from ..model import building, copies, declared, links, tree, upkeep
 from .base import Operator, current_model
 
 _JOINING = ("operation", "blend", "profile", "depth", "width")
@@ -187,10 +187,18 @@ class GRIDHOP_OT_duplicate_shape(_OnShapes):
     bl_idname = "gridhop.duplicate_shape"
     bl_label = "Duplicate"
 
+    linked: BoolProperty(
+        name="Linked",
+        description="Each copy shares its form with its original, as after Alt+D",
+        options={"SKIP_SAVE"},
+    )
+
     def arrange(self, chosen: list[Object], container: Object) -> list[Object]:
         shapes = _siblings(container)
         taken = (o for obj in chosen for o in (obj, *obj.children_recursive, *tree.members(obj)))
         made = copies.copy_objects(list(dict.fromkeys(taken)), container, {})
+        if self.linked:
+            links.link(made)
         at = shapes.index(chosen[-1]) + 1
         _lay_out([*shapes[:at], *(made[obj] for obj in chosen), *shapes[at:]], container)
         return [made[obj] for obj in chosen]

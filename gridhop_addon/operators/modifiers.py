@@ -9,7 +9,7 @@ from bpy.types import Context, Event
 from gridhop import GridhopError
 from gridhop.host import MODIFIERS
 
-from ..model import building, changes, declared, meshes, properties, tree
+from ..model import building, changes, declared, meshes, motion, properties, tree
 from .adding import round_size, sized
 from .base import Operator
 
@@ -119,23 +119,13 @@ class GRIDHOP_OT_move_modifier(_OnStack):
 def _renumber_animation(obj: Any, order: list[int]) -> None:
     """Keyframes and drivers name a modifier by its index. Those of a removed one go with it."""
     prefix = "gridhop.modifiers["
-    for curves in _curve_lists(obj.animation_data):
+    for curves in motion.fcurve_lists(obj):
         for curve in [c for c in curves if c.data_path.startswith(prefix)]:
             index, _, rest = curve.data_path.removeprefix(prefix).partition("]")
             if index.isdecimal() and int(index) in order:
                 curve.data_path = f"{prefix}{order.index(int(index))}]{rest}"
             else:
                 curves.remove(curve)
-
-
-def _curve_lists(animation: Any) -> list[Any]:
-    if animation is None:
-        return []
-    action, slot = animation.action, getattr(animation, "action_slot", None)
-    if slot is None:  # before Blender 4.4, an action has no slots
-        return [animation.drivers, getattr(action, "fcurves", ())]
-    bags = (strip.channelbag(slot) for layer in action.layers for strip in layer.strips)
-    return [animation.drivers, *(bag.fcurves for bag in bags if bag)]
 
 
 CLASSES = (GRIDHOP_OT_add_modifier, GRIDHOP_OT_remove_modifier, GRIDHOP_OT_move_modifier)

@@ -79,6 +79,7 @@ class GRIDHOP_MT_model(bpy.types.Menu):
         for direction, label in (("IN", "Move into Group"), ("OUT", "Move out of Group")):
             layout.operator("gridhop.move_shape", text=label).direction = direction
         layout.operator("gridhop.ungroup")
+        layout.operator("gridhop.duplicate_shape", text="Duplicate Linked").linked = True
         layout.operator("gridhop.fold_groups")
         layout.separator()
         layout.operator("gridhop.import_file", text="Import...", icon="IMPORT")

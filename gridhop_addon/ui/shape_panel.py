@@ -4,7 +4,7 @@ from typing import Any
 
 from gridhop.host import MODIFIERS, SHAPES, joining_params
 
-from ..model import changes, copies, curves, declared, properties, tree, wires
+from ..model import changes, curves, declared, links, properties, tree, wires
 from .widgets import Panel, error_of, fields, icon, paragraph
 
 _COLOR, _BOUNDS = ([p] for p in properties.MODEL_PARAMS)
@@ -62,7 +62,7 @@ class GRIDHOP_PT_shape(_OfActive):
 
 
 def _draw_remarks(layout: Any, obj: Any) -> None:
-    if linked := copies.linked_to(obj):
+    if linked := links.linked_to(obj):
         more = f" and {len(linked) - 1} more" * (len(linked) > 1)
         paragraph(layout, f"Shares its form with '{linked[0].name}'{more}.", "LINKED")
     if tree.applied(obj):

@@ -9,7 +9,7 @@ from mathutils import Matrix, Quaternion, Vector
 
 from gridhop import GridhopError, Shape, host
 
-from ..model import declared, reading, tree
+from ..model import declared, links, reading, tree
 from . import pointer
 
 
@@ -63,6 +63,7 @@ class Handle:
 
     def add_keyframe(self, obj: Object) -> None:
         index = -1 if self.core.index is None else self.core.index
+        obj = links.leader(obj) if self.role in ("size", "edge") else obj
         obj.keyframe_insert(f"{self.holder}.{self.core.param.name}", index=index)
 
 
@@ -103,7 +104,7 @@ class _Unsheared(reading.Reader):
 def _find(obj: Object, context: Context) -> list[Handle]:
     layer: Any = context.view_layer
     reader = _Unsheared(layer.depsgraph)  # as it is: nothing may be evaluated during a redraw
-    if container := None if tree.is_model(obj) else tree.container_of(obj.parent):
+    if container := None if tree.is_model(obj) else tree.owner_of(obj):
         shape, sheared = reader.own(obj, container)
         parent, joins = obj if sheared else container, reader.shapes_in(container)[:1] != [obj]
     elif tree.data(obj).modifiers:

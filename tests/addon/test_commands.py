@@ -357,21 +357,6 @@ def test_duplicating_a_group_copies_its_shapes():
     assert parts["eye"].parent == parts["group"]
 
 
-def test_a_linked_duplicate_shares_its_form_until_made_single_user():
-    ball = add()
-    OBJECT.duplicate(linked=True)
-    twin, twin.location.x = bpy.context.object, 3
-    twin.gridhop.sphere.radius, twin.gridhop.color = 1, (1, 0, 0)
-    settle()
-    assert ball.gridhop.sphere.radius == 1 and not ball.gridhop.use_color
-    ball.gridhop.sphere.radius = 0.75
-    settle()
-    assert seen(ball.parent)[:, 0].max() == approx(3.75, abs=0.05)
-    OBJECT.make_single_user(obdata=True)
-    twin.gridhop.sphere.radius = 0.2
-    assert ball.gridhop.sphere.radius == 0.75
-
-
 @pytest.mark.parametrize(
     "chosen, added", [("arm", ["Sphere"]), ("group", ["Group", "  Cone"]), ("eye", ["Cone"])]
 )

@@ -76,3 +76,7 @@ def test_handles_and_the_placing_tool_in_the_window(blender_executable, installe
     assert points[points[:, 1].argmin()] == approx((0.1, -0.8, -0.1), abs=0.03)
     restored = [size for name, size in volumes.items() if name.endswith(("undone", "cancelled"))]
     assert restored == [box] * 6
+
+
+def test_alt_d_links_the_shapes_of_a_group_in_the_window(blender_executable, installed, tmp_path):
+    run_in_window(blender_executable, installed, "duplicating.py", tmp_path)
