@@ -10,7 +10,7 @@ from bpy.types import Collection, Object
 from gridhop import Shape
 from gridhop.host import FromMesh, FromVolume, Group, Modifier, Scene, Settings
 
-from . import copies, curves, declared, looks, networks, sources, tree, upkeep, volumes
+from . import copies, curves, declared, looks, networks, sizing, sources, tree, upkeep, volumes
 from .properties import MODEL_PARAMS, SHAPE_PARAMS
 
 _CLUTTER = 12  # shapes, beyond which their wires would hide the mesh
@@ -162,7 +162,7 @@ def _build(
         held.hid_source = True
         _place(held.source, shape)
     if isinstance(shape, Group):
-        obj.empty_display_size = 0.25
+        obj.empty_display_size = sizing.GROUP_AXES
         for place, child in enumerate(shape.children):
             _build(child, obj, collections, place)
     return obj

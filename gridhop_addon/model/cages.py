@@ -11,7 +11,7 @@ from bpy.types import Object, ViewLayer
 from gridhop import Shape
 from gridhop.host import SHAPES, Array
 
-from . import declared, meshes, moments, tree, wires
+from . import declared, links, meshes, moments, tree, wires
 
 _MANY = 500  # shapes in a model, beyond which each gets a plain box
 _SAMPLES = 40  # across a section
@@ -35,8 +35,7 @@ def fit(obj: Any, shape: Shape, model: Object, layer: ViewLayer | None) -> None:
     """Redraw an object's cage if it does not show this shape. Curves and empties need none."""
     if obj.library or obj.mode != "OBJECT":
         return
-    held = tree.data(model)
-    shown = held.all_wires or obj.select_get(view_layer=layer)
+    held, shown = tree.data(model), _is_shown(obj, model, layer)
     if obj.show_in_front != shown:
         obj.show_in_front = shown
     if obj.data is None or obj.data.library:
@@ -45,7 +44,7 @@ def fit(obj: Any, shape: Shape, model: Object, layer: ViewLayer | None) -> None:
     if obj.type != "MESH" or obj.data.is_editmode:
         return
     points, edges = _WITNESSES, 0
-    if shown or obj.data.users > 1:
+    if shown or any(_is_shown(o, tree.model_of(o), layer) for o in links.linked_to(obj)):
         own = tuple((p.name, getattr(shape, p.name)) for p in shape.own_params())
         draw = _segments if declared.data_param(shape) else _kept_segments  # data may be large
         points = draw(shape.kind, shape.bounds, own, len(held.members) > _MANY)
@@ -56,6 +55,10 @@ def fit(obj: Any, shape: Shape, model: Object, layer: ViewLayer | None) -> None:
     drawn = len(mesh.edges) == edges and moments.kept(mesh) is not None
     if not drawn or not np.array_equal(meshes.positions(mesh), points):
         _draw(mesh, points, edges)
+
+
+def _is_shown(obj: Object, model: Object | None, layer: ViewLayer | None) -> bool:
+    return bool(model is None or tree.data(model).all_wires or obj.select_get(view_layer=layer))
 
 
 def _draw(mesh: Any, points: Array, edges: int) -> None:

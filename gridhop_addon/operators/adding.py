@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import bpy
 import numpy as np
@@ -12,7 +12,7 @@ from bpy.types import Context, Event, Object
 from mathutils import Matrix
 
 from gridhop import GridhopError, Shape
-from gridhop.host import SHAPES, FromMesh, Group, Modifier, Scene
+from gridhop.host import SHAPES, FromMesh, Group, Scene
 
 from ..live import scheduler
 from ..model import (
@@ -20,16 +20,14 @@ from ..model import (
     curves,
     declared,
     mesh_files,
-    meshes,
     properties,
+    sizing,
     sources,
     tree,
     units,
     upkeep,
 )
 from .base import Operator, current_model
-
-Sized = TypeVar("Sized", Shape, Modifier)
 
 # These come from a file, a fit or another object.
 _IMPORTED = ("NEURAL", "FROM_MESH", "FROM_VOLUME")
@@ -91,32 +89,11 @@ def place(context: Context, shape: Shape, container: Object, world: Matrix) -> O
     return obj
 
 
-def sized(item: Sized, factor: float) -> Sized:
-    """With all its lengths multiplied."""
-    if factor == 1:
-        return item
-    values = ((p, getattr(item, p.name)) for p in item.params() if p.unit in ("length", "box"))
-    scaled = {p.name: np.multiply(value, factor).tolist() for p, value in values if value}
-    return replace(item, **scaled)
-
-
-def suitable_size(context: Context, container: Object | None) -> float:
-    """A round number near half of the model's size, in the container's space."""
-    model = tree.model_of(container)
-    if model is None or container is None or not model.data.vertices or not tree.members(model):
-        return units.first_size(context.scene)
-    within = tree.frame_within(container, None).inverted_safe() @ tree.matrix_within(model, None)
-    sides = np.ptp(meshes.positions(tree.mesh(model)), axis=0)
-    return round_size(float(max(sides * [within.col[i].length for i in range(3)])) / 2)
-
-
-def round_size(length: float) -> float:
-    """The nearest of 1, 2 or 5 times a power of ten."""
-    if not 0 < length < math.inf:
-        return 1.0
-    power = math.floor(math.log10(length))
-    sizes = (float(f"{digit}e{power}") for digit in (1, 2, 5, 10))
-    return min(sizes, key=lambda size: abs(math.log(size / length)))
+def suit_relief(context: Context, obj: Object) -> None:
+    """For a shape that brings its own size, in case it is to emboss or engrave."""
+    size = sizing.suitable_size(context, tree.owner_of(obj))
+    for name, length in sizing.relief(size).items():
+        setattr(tree.data(obj), name, length)
 
 
 def _default(kind: type[Shape]) -> Shape:
@@ -179,7 +156,7 @@ class GRIDHOP_OT_add_shape(Operator):
 
     def invoke(self, context: Context, event: Event) -> set[Any]:
         if not self.properties.is_property_set("size"):
-            self.size = suitable_size(context, _chosen_container(context))
+            self.size = sizing.suitable_size(context, _chosen_container(context))
         if not self.properties.is_property_set("blend"):
             self.blend = self._usual_blend()
         return self.execute(context)
@@ -188,12 +165,17 @@ class GRIDHOP_OT_add_shape(Operator):
         container, size = container_for_new(context), declared.decimal(self.size)
         shape = self._joined(_default(SHAPES[self.kind.lower()]), container)
         # A formula's lengths are in its text.
-        shape = shape.scale(size) if self.kind == "FORMULA" else sized(shape, size)
+        if self.kind == "FORMULA":
+            shape = replace(shape.scale(size), **sizing.relief(size))
+        else:
+            shape = sizing.sized(shape, size)
         blend = self.blend if self.properties.is_property_set("blend") else self._usual_blend()
         shape = replace(shape, blend=blend)
         obj = add_at_cursor(context, shape, container, self._source(shape, size))
         if self.kind == "REVOLVE":  # its axis is y
             obj.rotation_euler = _UPRIGHT
+        if self.kind == "GROUP":
+            obj.empty_display_size = sizing.GROUP_AXES * size
         scheduler.touch(filter(None, [tree.model_of(obj)]))
 
     def _is_endless(self) -> bool:
@@ -251,10 +233,15 @@ class GRIDHOP_OT_use_curve(Operator):
             raise GridhopError("select a curve or a text")
         container = _container_among_selected(context, obj) or start_model(context)
         shape, last = _default(SHAPES[self.kind.lower()]), building.next_order(container)
+        if self.options.is_invoke:  # from a button; a script gets the defaults
+            reach = float(np.ptp(np.array(obj.bound_box), axis=0).max()) / 2
+            shape = sizing.sized(shape, sizing.round_size(reach))
         building.make_shape(obj, shape)
         curves.flatten(obj.data)
         tree.data(obj).given_name, tree.data(obj).order = obj.name, last
         tree.reparent(obj, container)
+        if self.options.is_invoke:
+            suit_relief(context, obj)
         upkeep.tidy(tree.models(context.scene))
         tree.select(context, obj)
 
@@ -291,6 +278,8 @@ class GRIDHOP_OT_use_mesh(Operator):
         container = _container_among_selected(context, source)
         obj = use_as_shape(context, source, container, self.hide_source)
         tree.data(obj).operation, tree.data(obj).blend = self.operation, self.blend
+        if self.options.is_invoke:
+            suit_relief(context, obj)
         scheduler.touch(filter(None, [tree.model_of(obj)]))
 
 

@@ -11,7 +11,7 @@ from gridhop import GridhopError
 from gridhop.host import Group
 
 from ..live import scheduler
-from ..model import building, copies, declared, links, tree, upkeep
+from ..model import building, copies, declared, links, sizing, tree, upkeep
 from .base import Operator, current_model
 
 _JOINING = ("operation", "blend", "profile", "depth", "width")
@@ -138,6 +138,7 @@ class GRIDHOP_OT_group_shapes(_OnShapes):
         # The group takes over the first shape's way of joining, so that a lone cut still cuts.
         group, operation = building.add_shape(Group(), container), first.operation
         declared.copy(first, tree.data(group), _JOINING)
+        group.empty_display_size *= sizing.suitable_size(bpy.context, container)
         places = [tree.frame_within(o, container).translation for o in chosen]
         # A mirror or an array in the parent's space must keep its centre.
         if not any(m.space == "PARENT" for o in chosen for m in tree.data(o).modifiers):

@@ -156,6 +156,8 @@ class GRIDHOP_OT_import_file(Stepped, _Overridable):
             obj = adding.use_mesh_file(context, path, container, self._turn())
             model: Any = tree.model_of(obj)
             tree.select(context, obj if container else model)
+            if self.options.is_invoke:
+                adding.suit_relief(context, obj)
             mesh_soon(self, model)
             return
         shape = replace(scene.shape, name=path.stem) if bare else scene.shape

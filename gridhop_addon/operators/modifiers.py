@@ -10,7 +10,7 @@ from gridhop import GridhopError
 from gridhop.host import MODIFIERS
 
 from ..model import building, changes, declared, meshes, motion, properties, tree
-from .adding import round_size, sized
+from ..model.sizing import round_size, sized
 from .base import Operator
 
 # An arm is mirrored across the body, not across itself; and a stretched box gets even walls.
@@ -51,7 +51,7 @@ class GRIDHOP_OT_add_modifier(_OnStack):
     kind: EnumProperty(name="Kind", items=properties.MODIFIER_ITEMS)
     size: FloatProperty(
         name="Size",
-        description="Multiplies its lengths. From the menu, this suits the shape",
+        description="The size of shape that its values suit. From the menu, the shape's own",
         default=1.0,
         min=1e-9,
         options={"SKIP_SAVE"},

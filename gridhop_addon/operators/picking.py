@@ -10,7 +10,7 @@ from mathutils import Vector
 
 from gridhop import GridhopError, Shape
 
-from ..model import reading, tree
+from ..model import rays, reading, tree
 from .base import Operator
 
 
@@ -51,9 +51,12 @@ class GRIDHOP_OT_pick_shape(Operator):
         if not inside or getattr(keys, "select_mouse", "LEFT") != "LEFT":
             return {"PASS_THROUGH"}
         pointer = event.mouse_region_x, event.mouse_region_y
-        point = _surface_point(context, model, pointer)
-        if model is None or point is None:
+        view = context.region, context.region_data, pointer
+        origin = view3d_utils.region_2d_to_origin_3d(*view)
+        hit = rays.first_hit(context, origin, view3d_utils.region_2d_to_vector_3d(*view))
+        if hit is None or hit.model != model:
             return {"PASS_THROUGH"}
+        model, point = hit.model, hit.model.matrix_world.inverted_safe() @ hit.point
         bpy.ops.view3d.select(deselect_all=True, location=pointer)  # a wire in front comes first
         if tree.active(context) == model:
             try:
@@ -63,18 +66,6 @@ class GRIDHOP_OT_pick_shape(Operator):
             else:
                 tree.select(context, picked if picked and picked.visible_get() else model)
         return {"FINISHED"}
-
-
-def _surface_point(context: Any, model: Any, pointer: tuple[int, int]) -> Any:
-    """Where the pointer is on the model, in the model's space, or None."""
-    view = context.region, context.region_data, pointer
-    inverse = model.matrix_world.inverted_safe()
-    origin = inverse @ view3d_utils.region_2d_to_origin_3d(*view)
-    direction = inverse.to_3x3() @ view3d_utils.region_2d_to_vector_3d(*view)
-    if not model.visible_get() or not model.data.polygons:
-        return None
-    hit, point, *_ = model.ray_cast(origin, direction)
-    return point if hit else None
 
 
 CLASSES = (GRIDHOP_OT_pick_shape,)

@@ -10,7 +10,7 @@ from ..operators.base import Stepped, current_model
 from . import menus
 from .widgets import Panel, error_of, icon, paragraph
 
-_INDENT, _DEEPEST = 0.45, 4  # in widths of an icon; and the depth beyond which names need the room
+_INDENTS = (0.45, 0.45, 0.45, 0.3, 0.25, 0.2, 0.2, 0.2)  # in icons; deep names need the room
 
 
 class GRIDHOP_UL_shapes(bpy.types.UIList):
@@ -32,7 +32,7 @@ class GRIDHOP_UL_shapes(bpy.types.UIList):
         row = layout.row(align=True)
         if item.depth:
             indent = row.row()
-            indent.ui_units_x = _INDENT * min(item.depth, _DEEPEST)
+            indent.ui_units_x = sum(_INDENTS[: item.depth])
             indent.label()
         name = row.row(align=True)
         name.active = not any(tree.data(o).muted for o in tree.holders(obj) if tree.is_shape(o))

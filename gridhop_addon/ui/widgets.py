@@ -1,7 +1,7 @@
 """Icons, and the pieces that several panels draw."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import bpy
@@ -45,7 +45,7 @@ def fields(layout: Any, holder: Any, params: Iterable[Param]) -> None:
     for p in declared.plain(params):
         if p.default is not None:
             row = layout.row() if p.unit == "choice" else layout
-            row.prop(holder, p.name, expand=0 < sum(map(len, p.choices)) < 12)
+            row.prop(holder, p.name, expand=_fit_in_a_row(p.choices))
             continue
         used = getattr(holder, f"use_{p.name}")
         if p.unit == "box":
@@ -62,6 +62,11 @@ def fields(layout: Any, holder: Any, params: Iterable[Param]) -> None:
         value.prop(holder, p.name, text="")
         if layout.use_property_decorate:
             row.prop_decorator(holder, p.name)
+
+
+def _fit_in_a_row(choices: Sequence[str]) -> bool:
+    """The buttons share the row evenly, so the longest word decides."""
+    return 0 < len(choices) * max(map(len, choices), default=0) < 13
 
 
 def paragraph(layout: Any, text: str, first_icon: str = "NONE", alert: bool = False) -> None:

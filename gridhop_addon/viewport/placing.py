@@ -19,20 +19,17 @@ from mathutils import Matrix, Vector
 from gridhop import GridhopError, Shape, host, mirror
 
 from ..live import scheduler
-from ..model import declared, properties, tree, upkeep
+from ..model import declared, properties, rays, sizing, tree, upkeep
 from ..operators import adding
 from ..operators.base import Operator, current_model
 from . import pointer
 from .pointer import Pixel, View
 
 _UP = Vector((0, 0, 1))
-_ALIGNED = math.cos(
-    math.radians(4)
-)  # a face this near to one of the model's axes is taken as on it
-_LAYERS = 64  # of other objects' faces, that the ray may pass on its way to a model
+_ALIGNED = math.cos(math.radians(4))  # a normal this near to an axis of the model is put on it
 _LEAST_PIXELS = 3
-_JOINING = [p for p in properties.SHAPE_PARAMS if p.name in ("blend", "profile", "color")]
-_OPERATION = next(p for p in properties.SHAPE_PARAMS if p.name == "operation")
+_SHARED = {p.name: p for p in properties.SHAPE_PARAMS}
+_OPERATION = _SHARED["operation"]
 _OPERATIONS = [
     (key, {"UNION": "Add", "SUBTRACT": "Cut"}.get(key, label), *rest)  # as the panel has them
     for key, label, *rest in declared.enum_items((choice, "") for choice in _OPERATION.choices)
@@ -61,17 +58,10 @@ class Spot(NamedTuple):
 
 def spot_under(context: Context, view: View, pixel: Pixel) -> Spot:
     """On the nearest model's surface; or else, upright, at the depth of the 3D cursor."""
-    origin, direction = view.ray(pixel)
-    scene: Any = context.scene
-    depsgraph = context.evaluated_depsgraph_get()
-    for _ in range(_LAYERS):
-        hit, point, normal, _, obj, _ = scene.ray_cast(depsgraph, origin, direction)
-        if not hit:
-            break
-        if tree.is_model(obj) and tree.is_editable(obj) and obj.visible_get():
-            return Spot(obj, point, _aligned(-normal if normal.dot(direction) > 0 else normal, obj))
-        origin = point + direction * 0.1 * view.pixel_size(point)
-    return Spot(None, view.beside(scene.cursor.location, pixel), _UP)
+    hit = rays.first_hit(context, *view.ray(pixel))
+    if hit and tree.is_editable(hit.model):
+        return Spot(hit.model, hit.point, _aligned(hit.normal, hit.model))
+    return Spot(None, view.beside(context.scene.cursor.location, pixel), _UP)
 
 
 def _aligned(normal: Vector, model: Object) -> Vector:
@@ -89,14 +79,31 @@ def _upright(point: Vector, normal: Vector, container: Object) -> Matrix:
     return Matrix.Translation(point) @ Matrix(rows).transposed().to_4x4()
 
 
-def _inherited(context: Context, container: Object, cutting: bool) -> dict[str, Any]:
-    """The last shape's blend, and the colour of the last that cut, or did not, as this will."""
+def _inherited(context: Context, container: Object, operation: str) -> dict[str, Any]:
+    """From the active shape, or else the last; but only from one that they would suit as well."""
     model, active = tree.model_of(container), tree.active(context)
     shapes = [obj for obj in tree.members(model or container) if not tree.is_group(obj)]
     latest = [tree.data(obj) for obj in sorted(shapes, key=lambda obj: obj == active)][::-1]
-    values = declared.read(latest[0], _JOINING) if latest else {}
-    alike = next((held for held in latest if (held.operation == "SUBTRACT") == cutting), None)
-    return values | {"color": alike and declared.read(alike, _JOINING).get("color")}
+    values: dict[str, Any] = sizing.relief(sizing.suitable_size(context, container))
+
+    relief = _is_relief(operation)  # a solid's blend would smooth a relief away
+    if alike := next((held for held in latest if _is_relief(held.operation) == relief), None):
+        names = ("blend", "profile", *("depth", "width") * relief)
+        values |= {name: _value(alike, name) for name in names}
+    cutting = operation == "SUBTRACT"
+    if alike := next((held for held in latest if (held.operation == "SUBTRACT") == cutting), None):
+        values["color"] = _value(alike, "color")
+        values["material"] = alike.material.name if alike.material else ""
+    return values
+
+
+def _is_relief(operation: str) -> bool:
+    return any(p.name == "depth" for p in host.joining_params(operation.lower()))
+
+
+def _value(held: Any, name: str) -> Any:
+    param = _SHARED[name]
+    return declared.read(held, [param]).get(name, param.default)
 
 
 def _radius_in(container: Object, radius: float) -> float:
@@ -143,7 +150,7 @@ class GRIDHOP_OT_place_shape(Operator):
     )
     mirror: BoolVectorProperty(
         name="Mirror",
-        description="Mirror it along the model's axes",
+        description="Mirror it along the axes of its model or group",
         subtype="XYZ",
         options={"SKIP_SAVE"},
     )
@@ -165,7 +172,8 @@ class GRIDHOP_OT_place_shape(Operator):
 
     def _add(self, context: Context) -> Object:
         container = self._container(context)
-        joining = self._joining(context, container)
+        joining = _inherited(context, container, self.operation)
+        joining["operation"] = self.operation.lower()
         if self.properties.is_property_set("blend"):
             joining["blend"] = declared.decimal(self.blend)
         self.blend = joining.get("blend", 0.0)
@@ -190,14 +198,10 @@ class GRIDHOP_OT_place_shape(Operator):
             active if active and tree.is_group(active) and tree.model_of(active) == model else model
         )
 
-    def _joining(self, context: Context, container: Object) -> dict[str, Any]:
-        values = _inherited(context, container, self.operation == "SUBTRACT")
-        return values | {"operation": self.operation.lower()}
-
     def _form(self, container: Object) -> Shape:
         shape = host.SHAPES[self.kind.lower()]()
         half_width = float(abs(shape.bounding_box()[:, :2]).max())
-        return adding.sized(shape, _radius_in(container, self.radius) / half_width)
+        return sizing.sized(shape, _radius_in(container, self.radius) / half_width)
 
     def invoke(self, context: Context, event: Event) -> set[Any]:
         if context.region_data is None:

@@ -13,6 +13,11 @@ Pixel = tuple[float, float]
 
 _SNAP_PIXELS = 5  # the least that one step of snapping takes on the screen
 _INCH = 0.0254
+_UNITS = {
+    "KILOMETERS": (1e3, "km"), "METERS": (1.0, "m"), "CENTIMETERS": (1e-2, "cm"),
+    "MILLIMETERS": (1e-3, "mm"), "MICROMETERS": (1e-6, "µm"), "MILES": (63360 * _INCH, "mi"),
+    "FEET": (12 * _INCH, "ft"), "INCHES": (_INCH, "in"), "THOU": (_INCH / 1000, "thou"),
+}  # fmt: skip
 
 
 class View(NamedTuple):
@@ -77,9 +82,13 @@ def tidy(value: float, per_pixel: float) -> float:
 
 
 def length_text(context: Context, length: float) -> str:
+    """In the unit that the panel has. Blender's `to_string` always picks one of its own."""
     units: Any = context.scene.unit_settings
     if units.system == "NONE":
         return f"{length:.4g}"
+    if units.length_unit in _UNITS:
+        metres, symbol = _UNITS[units.length_unit]
+        return f"{length * units.scale_length / metres:.5g} {symbol}"
     to_string: Any = bpy.utils.units.to_string
     return str(to_string(units.system, "LENGTH", length * units.scale_length, precision=4))
 

@@ -102,3 +102,12 @@ def test_keyframes_on_a_form_move_every_shape_that_shares_it(active):
     for frame, radius in ((2, 1), (1, 0.5), (3, 0.75)):
         bpy.context.scene.frame_set(frame)
         assert box_of(pair[0].parent)[:, 0] == approx((-radius, 3 + radius), abs=0.05)
+
+
+def test_linked_shapes_have_wires_only_while_one_of_them_is_selected():
+    first, second = twins("BOX")
+    first.parent.gridhop.all_wires = False
+    for chosen, edges in ((first.parent, 0), (second, 12), (first, 12), (first.parent, 0)):
+        select(chosen)
+        settle()
+        assert len(first.data.edges) == edges

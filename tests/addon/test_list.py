@@ -180,7 +180,7 @@ def test_parent_lines_go_with_the_wires():
 
 @pytest.mark.parametrize("kind", ["BOX", "TUBE", "GYROID", "FORMULA"])
 def test_a_new_shape_suits_the_model_and_the_units(kind):
-    from gridhop_addon.operators.adding import suitable_size
+    from gridhop_addon.model.sizing import suitable_size
 
     assert suitable_size(bpy.context, None) == 1
     model = add(kind).parent
@@ -196,3 +196,15 @@ def test_a_new_shape_suits_the_model_and_the_units(kind):
     assert box_of(shape.parent) == approx(0.02 * usual, abs=1e-4)
     assert shape.gridhop.blend <= 0.00201
     assert 0.005 <= suitable_size(bpy.context, shape.parent) <= 0.02
+
+
+@pytest.mark.parametrize("kind", ["TWIST", "BEND", "TAPER", "NOISE", "ELONGATE"])
+def test_a_new_modifier_does_the_same_at_any_size(kind):
+    boxes = []
+    for size in (1, 20, 0.02):
+        model = add("BOX", size=size).parent
+        ops.add_modifier(kind=kind, size=size)
+        ops.remesh()
+        boxes.append(box_of(model) / size)
+        ops.delete_model()
+    assert np.array(boxes[1:]) == approx(np.array(boxes[:1] * 2), abs=1e-3)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from addon.kit import BALL, add, box_of, bpy, ops, select, solid
+from addon.kit import BALL, add, box_of, bpy, ops, select, settle, solid, tick
 from gridhop.host import MODIFIERS, SHAPES
 
 pytestmark = pytest.mark.usefixtures("empty_file")
@@ -110,3 +110,85 @@ def test_the_first_shape_starts_a_model_and_a_wrong_name_is_refused():
     model = bpy.context.object.parent
     assert meshed(model).volume == approx(BALL, rel=0.01)
     assert box_of(model).mean(axis=0) + model.location == approx((3, 0, 0), abs=1e-3)
+
+
+def test_a_placed_shape_takes_the_material_with_the_colour():
+    add("BOX")
+    ops.new_material(look="GLOSS")
+    for operation, name in (("UNION", "Gloss"), ("SUBTRACT", None)):
+        ops.place_shape(operation=operation, location=(0, 0, 0.5))
+        assert getattr(bpy.context.object.gridhop.material, "name", None) == name
+
+
+def test_a_placed_relief_suits_the_model_and_then_follows_the_last_relief():
+    model = add("BOX", size=40, blend=2).parent
+    before = meshed(model).volume
+    stamp = {"kind": "CYLINDER", "radius": 8, "location": (0, 0, 20)}
+    ops.place_shape(operation="ENGRAVE", **stamp)
+    held = bpy.context.object.gridhop
+    assert (held.blend, held.depth) == approx((0, 0.6))
+    assert before - meshed(model).volume == approx(np.pi * 8**2 * 0.6, rel=0.05)
+    held.depth = 1.5
+    ops.place_shape(operation="EMBOSS", **stamp)
+    assert bpy.context.object.gridhop.depth == 1.5
+    ops.place_shape(**stamp)
+    assert bpy.context.object.gridhop.blend == 2
+
+
+@pytest.mark.parametrize(
+    "system, unit, scale, text",
+    [
+        ("METRIC", "MILLIMETERS", 0.001, "25.4 mm"),
+        ("METRIC", "METERS", 0.01, "0.254 m"),
+        ("IMPERIAL", "INCHES", 0.001, "1 in"),
+    ],
+)
+def test_a_handle_reads_in_the_scenes_unit(system, unit, scale, text):
+    units = bpy.context.scene.unit_settings
+    units.system, units.length_unit, units.scale_length = system, unit, scale
+    add(size=50.8)
+    assert handles()["Radius"].text(bpy.context) == f"Radius: {text}"
+
+
+def test_a_shape_that_hangs_from_something_outside_its_model_has_handles():
+    add("BOX")
+    ball = add()
+    bpy.ops.object.empty_add(location=(0, 0, 3))
+    ball.parent = bpy.context.object
+    select(ball)
+    assert handles()["Radius"].position()[:] == approx((0.5, 0, 3))
+
+
+def hit_from_the_front(x=0.0):
+    from mathutils import Vector
+
+    from gridhop_addon.model import rays
+
+    return rays.first_hit(bpy.context, Vector((x, -5, 0)), Vector((0, 1, 0)))
+
+
+def test_the_pointer_finds_the_surface_before_an_edit_has_come_to_rest(monkeypatch):
+    from gridhop_addon.live import overlay, scheduler
+
+    box = add("BOX")
+    settle()
+    monkeypatch.setattr(scheduler, "REST", 60.0)
+    box.gridhop.box.size.y = 1.2
+    while not overlay.is_up(box.parent):
+        assert tick() is not None
+    hit = hit_from_the_front()
+    assert hit.model == box.parent
+    assert (*hit.point, *hit.normal) == approx((0, -0.6, 0, 0, -1, 0), abs=0.01)
+
+
+def test_the_pointer_passes_other_objects_and_instances_of_the_model():
+    model = add("BOX").parent
+    ops.remesh()
+    bpy.ops.mesh.primitive_cube_add(location=(0, -3, 0))
+    bpy.ops.object.empty_add(location=(3, 0, 0))
+    stand_in = bpy.context.object
+    stand_in.instance_type = "COLLECTION"
+    stand_in.instance_collection = bpy.data.collections.new("Figure")
+    stand_in.instance_collection.objects.link(model)
+    assert hit_from_the_front().point[:] == approx((0, -0.5, 0), abs=0.01)
+    assert hit_from_the_front(3) is None

@@ -48,6 +48,33 @@ def reach():
     return point.x if hit else 0
 
 
+def use_a_small_curve():
+    """Only a button sizes it, and a button needs the window."""
+    with in_view():
+        bpy.ops.curve.primitive_bezier_circle_add(radius=0.01)
+        bpy.ops.gridhop.use_curve("INVOKE_DEFAULT", kind="TUBE")
+        assert round(bpy.context.object.gridhop.tube.radius, 6) == 0.001
+
+
+def turn_a_dial():
+    bpy.data.batch_remove(list(bpy.data.objects))
+    with in_view():
+        bpy.ops.gridhop.add_shape(kind="TORUS")
+        ring = bpy.context.object
+    ring.parent.gridhop.settings.resolution, ring.rotation_euler.x = 32, np.pi / 2
+    ring.gridhop.torus.angle = np.radians(180)
+    bpy.context.scene.tool_settings.use_keyframe_insert_auto = True
+    yield from idle()
+    handles = sys.modules["bl_ext.user_default.gridhop.viewport.handles"]
+    with in_view():
+        dial = next(handle for handle in handles.current(bpy.context) if handle.is_dial)
+    yield from pull(dial.position(), dial.position(134), ctrl=True)
+    yield from release()
+    ring.gridhop.torus.angle = 1
+    bpy.context.scene.frame_set(2)  # which the key outlasts
+    assert round(np.degrees(ring.gridhop.torus.angle), 3) == 135
+
+
 def session():
     yield from press("ESC")  # the splash screen
     bpy.data.batch_remove(list(bpy.data.objects))
@@ -101,6 +128,9 @@ def session():
     event("LEFT_CTRL", "RELEASE")
     yield from click(*on_screen((-1.5, 0, 1.2)))
     yield from until(lambda: not bpy.context.selected_objects, "a plain click deselects")
+
+    use_a_small_curve()
+    yield from turn_a_dial()
 
 
 run(session())
