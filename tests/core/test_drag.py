@@ -10,6 +10,7 @@ from gridhop.jobs.drag.drag import Drag
 from gridhop.jobs.drag.pace import Pace, work_of
 from gridhop.jobs.drag.shading import normal_sums, unit
 from gridhop.jobs.drag.surgery import joined
+from gridhop.shapes.measuring import Measurer
 
 STYLES = ["triangles", "quads", "sharp"]
 
@@ -163,3 +164,107 @@ def test_an_overhead_is_no_reason_to_coarsen():
     for _ in range(30):
         pace.learn(40, 0.06)
     assert pace.coarseness(40, 1) is None
+
+
+def bottle(x):
+    """Hard unions, where the field's value would seal the neck and the lump."""
+    lump = gh.sphere(0.3, location=(x, -0.45, 0.1), color=(1, 0, 0))
+    neck = gh.cylinder(0.3, 0.6, location=(1.7, 0, 0), rotation=(0, 90, 0))
+    return gh.group([gh.box((3, 1, 1)), neck, lump], color=(0, 1, 0))
+
+
+LID = gh.box((9, 3, 1), location=(0, 0, 0.7))
+HOLLOW = {
+    "part": lambda t: bottle(0.5 + t / 2).modify(gh.shell(0.2)) - LID,
+    "cutter": lambda t: bottle(0.5).modify(gh.shell(0.2)) - gh.sphere(0.4, location=(t, 0, 0.5)),
+    "thickness": lambda t: bottle(0.5).modify(gh.shell(0.2 + t / 10)) - LID,
+    "offset": lambda t: (bottle(0.5 + t / 2) - LID).modify(gh.offset(0.15)),
+    "stacked": lambda t: bottle(0.5 + t / 2).modify(gh.offset(0.1), gh.shell(0.2)),
+    "stretched": lambda t: bottle(0.5 + t / 2).modify(gh.shell(0.2)).scale((1, 1.3, 1)),
+    "twisted": lambda t: bottle(0.5 + t / 2).modify(gh.shell(0.2), gh.twist(20)),
+    "formula": lambda t: gh.formula(f"x^2 + 4y^2 + 9z^2 = {3 + t}").modify(gh.shell(0.2)),
+    "copies": lambda t: gh.ellipsoid((0.22, 0.9, 0.5 + t / 5), location=(-1.75, 0, 0)).modify(
+        gh.shell(0.15), gh.linear_array(8, (0.52, 0, 0))
+    ),
+    "removed": lambda t: bottle(0.5) if t else bottle(0.5).modify(gh.shell(0.2)),
+    "added": lambda t: bottle(0.5).modify(gh.shell(0.2)) if t else bottle(0.5),
+}
+
+
+def hollow_drag(edit, coarseness, style="triangles"):
+    options = {"bounds": [[-2.1, -1.3, -0.8], [2.3, 1.3, 0.8]], "style": style}
+    drag, mesh = (
+        Drag(Settings(72, **options), Fixed(coarseness)),
+        gh.polygonize(edit(0), 72, **options),
+    )
+    steps.finish(drag.rest_on(edit(0), mesh))
+    for t in (0.3, 0.7, 1):
+        steps.finish(drag.follow(edit(t)))
+    return drag, mesh, gh.polygonize(edit(1), 72, **options)
+
+
+@pytest.mark.parametrize("kind", HOLLOW)
+def test_a_dragged_wall_is_near_the_one_at_rest_and_has_no_gap(kind):
+    spatial = pytest.importorskip("scipy.spatial")
+    drag, _, fresh = hollow_drag(HOLLOW[kind], None)
+    shown, cell = triangles(drag.pieces), fresh.stats.cell_size
+    assert drag.coarseness == 1 and not drag.is_rough
+    assert open_length(shown, cell) < 3
+    wanted = fresh.vertices[fresh.triangles()].astype(float)
+    assert volume(shown) == approx(volume(wanted), rel=0.03)
+    for ours, theirs in ((shown, wanted), (wanted, shown)):
+        gaps = spatial.KDTree(theirs.reshape(-1, 3)).query(ours.reshape(-1, 3))[0] / cell
+        assert np.quantile(gaps, 0.7) < 0.15 and gaps.max() < 1.5
+
+
+@pytest.mark.parametrize(("style", "coarseness"), [("triangles", 4), ("sharp", None), ("quads", 2)])
+def test_a_drag_of_a_hollow_model_is_local_and_measures_nothing(style, coarseness, monkeypatch):
+    edit = HOLLOW["part"]
+    drag, mesh = (
+        Drag(Settings(72, style=style), Fixed(coarseness)),
+        gh.polygonize(edit(0), 72, style=style),
+    )
+    monkeypatch.delattr(Measurer, "measure")
+    steps.finish(drag.rest_on(edit(0), mesh))
+    steps.finish(drag.follow(edit(0.3)))
+    for _ in range(2):
+        shown = triangles(drag.pieces)
+        assert np.array_equal(left_of(shown, -0.7), left_of(mesh.vertices[mesh.triangles()], -0.7))
+        assert open_length(shown, mesh.stats.cell_size) < 3
+        if drag.is_rough:
+            steps.finish(drag.refine())
+    assert drag.coarseness == 1 and not drag.is_rough
+    patch = drag.pieces[-1].mesh
+    assert patch.colors[patch.vertices[:, 1].argmin()] == approx((1, 0, 0), abs=0.01)
+
+
+def test_a_wall_that_a_drag_has_left_behind_gets_its_own_faces_back():
+    def edit(x):
+        bar = gh.box((8, 0.7, 0.7)) | gh.sphere(0.2, location=(x, 0, 0.35))
+        return bar.modify(gh.shell(0.15))
+
+    drag, mesh = Drag(Settings(160), Fixed(None)), gh.polygonize(edit(3.5), 160)
+    steps.finish(drag.rest_on(edit(3.5), mesh))
+    for x in np.linspace(3, -3.5, 14):
+        steps.finish(drag.follow(edit(x)))
+    between = (
+        left_of(c[(c[..., 0] > 0).all(axis=1)], 2)
+        for c in (triangles(drag.pieces), mesh.vertices[mesh.faces])
+    )
+    assert np.array_equal(*between)
+
+
+def test_a_shape_away_from_a_wall_is_followed_at_full_detail():
+    def edit(t):
+        return bottle(0.5).modify(gh.shell(0.2)) | gh.box(0.5, location=(4, 0, t / 5))
+
+    drag, mesh = (
+        Drag(Settings(96, style="quads"), Fixed(None)),
+        gh.polygonize(edit(0), 96, style="quads"),
+    )
+    steps.finish(drag.rest_on(edit(0), mesh))
+    steps.finish(drag.follow(edit(1)))
+    assert {piece.mesh.faces.shape[1] for piece in drag.pieces} == {4}
+    shown = triangles(drag.pieces)
+    assert shown[shown[..., 0] > 3][:, 2].max() == approx(0.45, abs=0.01)
+    assert open_length(shown, mesh.stats.cell_size) == 0

@@ -1,9 +1,11 @@
 """The pieces of a mesh that a drag changes, on a lattice that holds still."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gridhop import backends
-from gridhop.arrays import CORNERS, Array, gather
+from gridhop.arrays import Array, gather
 from gridhop.errors import GridhopError
 from gridhop.field.nodes import NO_BOX, Box, Node, box_of, hull
 from gridhop.jobs.preparing import (
@@ -12,22 +14,37 @@ from gridhop.jobs.preparing import (
     empty_mesh,
     given_box,
     lower,
-    model_of,
     options_of,
 )
+from gridhop.jobs.reaching import SIDE, boxes_around, changes
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh, Stats
-from gridhop.meshing.grid import BRICK, MAX_RESOLUTION, Grid, bricks_of, pack, unpack
-from gridhop.meshing.local import FEW_BRICKS, Reached, reach
+from gridhop.meshing.grid import (
+    BRICK,
+    MAX_RESOLUTION,
+    Grid,
+    bricks_of,
+    pack,
+    unpack,
+)
+from gridhop.meshing.local import FEW_BRICKS, Reached
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.pipeline import Model, hop_to, mesh_some, span_of
+from gridhop.shapes.drafting import Drafter, Outline, outline
 from gridhop.shapes.shape import Shape
-from gridhop.steps import Steps, within
+from gridhop.steps import Steps, quietly, within
 
-SIDE = BRICK // 2  # cells: a drag replaces faces in bricks of half the usual size
 _ROOM = 2048  # cells by which automatic bounds extend on each side
 _HORIZON = 1 / 3  # see `Field`: the surface then moves by under a hundredth of a blend
 _ASIDE = 0.0937  # of a cell: a dual face's centre is often in a plane of the lattice
+_THINNEST = 1.1  # coarse cells: a shell is drafted no thinner, or it would tear
+_CLEAR = 6  # cells around a brick on which its faces can depend
+_NONE = np.empty(0, np.int64)
+
+
+class _Form(NamedTuple):
+    outline: Outline
+    model: Model  # of the outline's root
 
 
 class Region:
@@ -39,47 +56,57 @@ class Region:
         assert stats.bounds is not None
         self._settings, self._stats, self._history = settings, stats, history or History()
         self._backend = backends.choose(settings.backend, settings.device, True)
-        self._rest = np.array(stats.bounds)
         self._root, self._bounded = self._lower(shape)
-        self._model: Model | None = None
+        self._resting: _Form | None = None
+        self._form: _Form | None = None
         self._reached: Reached | None = None
-        self._keys = np.empty(0, np.int64)  # of that reach
+        self._keys = _NONE  # of that reach
         room = 0 if self._bounded else min(_ROOM, (MAX_RESOLUTION - max(stats.cells)) // 2)
-        self._box = self._rest + np.array([[-1], [1]]) * (room // 64 * 64 * stats.cell_size)
+        self._box = np.array(stats.bounds) + np.array([[-1], [1]]) * (
+            room // 64 * 64 * stats.cell_size
+        )
         self._grids = {1: Grid(self._box, stats.cell_size)}
 
     @property
     def detail(self) -> float:
         """About how many times the work of `rough` it takes to `mesh` the same cells."""
-        if not (self._model and self._model.needs_neighbours):
+        if not (self._form and self._form.model.needs_neighbours):
             return 1.0
         return 4.0 if self._settings.style == "sharp" else 2.0
 
     def prepare(self) -> Steps[None]:
         """What the first `reach` would otherwise have to do."""
-        if self._root and not self._model:
-            self._model = yield from self._model_of(self._root)
+        if self._root:
+            self._form = self._resting = yield from self._form_of(self._root)
+            self._root = None
 
     def reach(self, shape: Shape) -> Steps[Array]:
         """Go on to this shape. Gives the sorted bricks where it differs from the last."""
         yield from self.prepare()
         root, _ = self._lower(shape)
-        model = (yield from self._model_of(root)) if root else None
-        reached, models = None, [m for m in (self._model, model) if m]
-        if models:
-            before = models[0].root if len(models) == 2 else None
-            limits = None if self._bounded else self._limits([m.root for m in models])
-            reached = yield from reach(before, models[-1], limits)
-        keys = reached.bricks.keys if reached else np.empty(0, np.int64)
-        if reached and reached.bricks.size > SIDE:
-            keys = np.sort(keys[:, None] + pack(SIDE * CORNERS.astype(np.int64)), axis=None)
-        self._root, self._model, self._reached, self._keys = root, model, reached, keys
-        return keys
+        form = (yield from self._form_of(root)) if root else None
+        self._keys, self._reached = yield from self._between(self._form, form)
+        self._form = form
+        return self._keys
+
+    def since_rest(self) -> Steps[Array]:
+        """The sorted bricks where the shape differs from the one at rest."""
+        return (yield from self._between(self._resting, self._form))[0]
+
+    def has_walls(self, keys: Array) -> bool:
+        """Whether a measured wall may be in these bricks. Then they can only be `rough`."""
+        if not (self._form and self._form.outline.walls and len(keys)):
+            return False
+        grid, corners = self._grids[1], unpack(keys)
+        low, high = grid.positions(corners - _CLEAR).T, grid.positions(corners + SIDE + _CLEAR).T
+        hull = np.array([low.min(axis=0), high.max(axis=0)])
+        boxes = (wall.box for wall in self._form.outline.walls if wall.meets(hull))
+        return any(((low <= box[1]) & (high >= box[0])).all(axis=1).any() for box in boxes)
 
     def mesh(self, keys: Array) -> Steps[tuple[Mesh, Array]]:
         """The shape's open piece in these sorted bricks, and the brick of each face."""
         yield from self.prepare()
-        return (yield from self._faces(self._model, keys))
+        return (yield from self._faces(self._form and self._form.model, keys))
 
     def rough(self, keys: Array, coarseness: int) -> Steps[tuple[Mesh, Array]]:
         """The same in plain triangles, with cells that are 1, 2, 4 or 8 times as large."""
@@ -89,7 +116,7 @@ class Region:
             cell = self._stats.cell_size
             shift = np.array([[0 if self._bounded else (coarseness - 1) * cell], [0]])
             self._grids[coarseness] = Grid(self._box + shift, cell * coarseness)
-        model = self._model
+        model = self._form and self._form.model
         if model:
             options = model.options._replace(style="triangles", normals=False)
             model = Model(model.root, self._grids[coarseness], options, model.calls)
@@ -121,25 +148,41 @@ class Region:
 
     def _piece(self, model: Model, keys: Array) -> Steps[Piece | None]:
         """It may go beyond these bricks."""
-        grid, last = model.grid, self._reached
+        assert self._form
+        grid, last, outline = model.grid, self._reached, self._form.outline
+        walled = self.has_walls(keys)
         if grid is not self._grids[1]:
             middles = self._grids[1].positions(unpack(keys) + SIDE // 2)
             keys, last = np.unique(bricks_of(pack(grid.cells_at(middles)), SIDE)), None
         elif not np.array_equal(self._keys, keys):
             last = None
-        size = BRICK if model.root.costly or len(keys) > 8 * FEW_BRICKS else SIDE
+        size = BRICK if outline.rest.costly or len(keys) > 8 * FEW_BRICKS else SIDE
         if model.needs_neighbours:
             keys = grid.bricks_around(keys, SIDE)
-        if last:
+        if last and not outline.walls:
             search = None if last.emptied else last.search._replace(table=model.cases)
         else:
-            root = model.cropped(model.root, span_of(keys))
-            search = model.search(root) if root else None
+            if walled:
+                thinnest = _THINNEST * grid.cell * (grid is not self._grids[1])
+                drafter = Drafter(self._form.model, grid.box[0], grid.cell, thinnest)
+                boxes = boxes_around(grid, np.unique(bricks_of(keys, size)), size)
+                root = yield from drafter.draft(outline, boxes)
+            else:
+                root = model.cropped(outline.rest, span_of(keys))
+            search, last = model.search(root) if root else None, None
         if search is None:
             return None
         hopped = last and not model.needs_neighbours and last.bricks
         bricks = hopped or (yield from hop_to(search, keys, size))
         return (yield from mesh_some(model, search, bricks)).piece
+
+    def _between(self, old: _Form | None, new: _Form | None) -> Steps[tuple[Array, Reached | None]]:
+        forms = [form for form in (old, new) if form]
+        if not forms:
+            return _NONE, None
+        limits = None if self._bounded else self._limits([form.model.root for form in forms])
+        earlier = old.outline if old and new else None
+        return (yield from changes(earlier, forms[-1].outline, forms[-1].model, limits))
 
     def _lower(self, shape: Shape) -> tuple[Node | None, bool]:
         """The node to mesh, and whether its bounds are given."""
@@ -148,12 +191,12 @@ class Region:
             return root and given_box(root, self._settings)[0], bool(self._settings.bounds)
         return root, False
 
-    def _model_of(self, root: Node) -> Steps[Model]:
-        grid = self._grids[1]
+    def _form_of(self, root: Node) -> Steps[_Form]:
+        found = yield from quietly(outline(root))
         options = options_of(self._settings, self._backend, True)._replace(
             horizon=_HORIZON, watchful=False
         )
-        return model_of(root, grid, options, self._history, [])
+        return _Form(found, Model(found.root, self._grids[1], options, self._history.calls))
 
     def _limits(self, roots: list[Node]) -> Box:
         box = hull([box_of(root, 0.0) for root in roots])

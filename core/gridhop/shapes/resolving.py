@@ -4,21 +4,21 @@ import itertools
 import math
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridhop.arrays import CORNERS, Array
 from gridhop.errors import GridhopError
 from gridhop.field.frame import EVERYWHERE, Affine, Frame
-from gridhop.field.nodes import Fold, Leaf, Node, Step
+from gridhop.field.nodes import Fold, Leaf, Node
 from gridhop.meshing.grid import Grid
 from gridhop.meshing.pipeline import Options
 from gridhop.shapes.exactness import exact_sides
 from gridhop.shapes.measuring import Core, Measure, Measurer, lattice, takes_gradients
 from gridhop.shapes.meshed import MeshBody
 from gridhop.shapes.volume import VolumeBody
-from gridhop.shapes.walls import Wall, paint, wall_of, with_children, with_walls
+from gridhop.shapes.walls import Wall, painted, wall_of, with_children, with_walls
 from gridhop.steps import Steps, quietly
 
 _NEAR = 2.25  # cells from a surface within which values place it
@@ -32,6 +32,12 @@ _TOO_STEEP = (
 )
 
 
+class Use(NamedTuple):
+    wall: Wall
+    leaf: Leaf
+    band: float  # within this of the wall's surface, blends and offsets above it use its values
+
+
 @dataclass
 class _Demand:
     """What the copies of one wall's shape need of its measure, in its own space."""
@@ -41,6 +47,15 @@ class _Demand:
     grows: bool = False
     hollow: bool = False
     boxes: list[Array] = field(default_factory=list)
+
+    def add(self, use: Use, grid: Grid) -> None:
+        wall, frame = use.wall, use.leaf.frame
+        self.cell = min(self.cell, grid.cell / stretch_of(frame))
+        depth = abs(wall.level) + (use.band + _NEAR * grid.cell) / frame.factor
+        self.depth = max(self.depth, depth)
+        self.grows, self.hollow = self.grows or wall.level > 0, self.hollow or wall.hollow
+        ends = np.isfinite(wall.function.core.box).all()
+        self.boxes.append(EVERYWHERE if ends and frame.outer else box_within(frame, grid.box))
 
 
 class _Kept:
@@ -91,18 +106,19 @@ def resolve(
 def _resolve(
     root: Node, grid: Grid, kept: dict[Any, Any] | None, options: Options, caveats: Caveats
 ) -> Steps[Node]:
-    survey = _Survey(grid, caveats)
-    root = yield from survey.visit(root, 0.0)
+    root, uses = yield from survey(root, caveats)
+    demands: dict[Core, _Demand] = {}
+    for use in uses:
+        demands.setdefault(use.wall.function.core, _Demand()).add(use, grid)
     once, kept = kept is None, {} if kept is None else kept
     earlier: dict[Core, tuple[_Kept, _Kept]] = kept.get("walls", {})
     # An edited shape takes over the work of one that is gone.
-    spare = (pair for core, pair in earlier.items() if core not in survey.demands)
+    spare = (pair for core, pair in earlier.items() if core not in demands)
     states = {
-        core: earlier.get(core) or next(spare, (_Kept(once), _Kept(once)))
-        for core in survey.demands
+        core: earlier.get(core) or next(spare, (_Kept(once), _Kept(once))) for core in demands
     }
     kept["walls"], measures = states, {}
-    for core, demand in survey.demands.items():
+    for core, demand in demands.items():
         needed = 2 ** (math.ceil(4 * math.log2(demand.depth)) / 4)  # rounded, to outlast edits
         box, cell = _extent(core, demand, needed, max(grid.cells))
         state, spare_state = states[core]
@@ -119,18 +135,23 @@ def _resolve(
     return with_walls(root, partial(_measured, measures=measures)) if measures else root
 
 
+def survey(root: Node, caveats: Caveats) -> Steps[tuple[Node, list[Use]]]:
+    """Prepare meshes and volumes. Gives the model, and those of its walls that must be measured."""
+    visitor = _Survey(caveats)
+    return (yield from visitor.visit(root, 0.0)), visitor.uses
+
+
 class _Survey:
-    def __init__(self, grid: Grid, caveats: Caveats) -> None:
-        self.grid, self.caveats = grid, caveats
-        self.demands: dict[Core, _Demand] = {}
+    def __init__(self, caveats: Caveats) -> None:
+        self.caveats = caveats
+        self.uses: list[Use] = []
 
     def visit(self, node: Node, band: float) -> Steps[Node]:
-        """Within `band` of this node's surface, blends and offsets above it use its values."""
         if (leaf := wall_of(node)) and isinstance(wall := leaf.body, Wall):
             yield from self._prepare(wall.function.core.node)
             if exact_sides(wall.function.core.node, Frame(), prepared=True)[wall.level > 0]:
                 return (yield from self.visit(wall.quick, band))
-            self._note(wall, leaf.frame, band)
+            self.uses.append(Use(wall, leaf, band))
             return node
         if isinstance(node, Leaf):
             yield from self._prepare(node)
@@ -151,20 +172,11 @@ class _Survey:
         elif isinstance(node.body, MeshBody):
             self.caveats.texts[(yield from node.body.function.prepare()).caveat] = None
 
-    def _note(self, wall: Wall, frame: Frame, band: float) -> None:
-        demand = self.demands.setdefault(wall.function.core, _Demand())
-        demand.cell = min(demand.cell, self.grid.cell / _stretch(frame))
-        depth = abs(wall.level) + (band + _NEAR * self.grid.cell) / frame.factor
-        demand.depth = max(demand.depth, depth)
-        demand.grows, demand.hollow = demand.grows or wall.level > 0, demand.hollow or wall.hollow
-        ends = np.isfinite(wall.function.core.box).all()
-        demand.boxes.append(EVERYWHERE if ends and frame.outer else _within(frame, self.grid.box))
-
 
 _SLOW = (Wall, MeshBody, VolumeBody)
 
 
-def _stretch(frame: Frame) -> float:
+def stretch_of(frame: Frame) -> float:
     """The most that the frame's scales lengthen anything."""
     affines = [step for step in (*frame.outer, frame.affine) if isinstance(step, Affine)]
     return float(f"{math.prod(np.linalg.norm(affine.basis, 2) for affine in affines):.6g}")
@@ -185,7 +197,7 @@ def _reach(node: Fold) -> float:
     return 2 * blend + relief + shift
 
 
-def _within(frame: Frame, box: Array) -> Array:
+def box_within(frame: Frame, box: Array) -> Array:
     """A box of the frame that holds this box of the world."""
     shares = np.array(list(itertools.product(np.linspace(0, 1, 5), repeat=3)))
     points = box[0] + (shares if frame.outer else CORNERS.T) * (box[1] - box[0])
@@ -231,8 +243,4 @@ def _measure(
 def _measured(wall: Wall, leaf: Leaf, measures: dict[Core, Measure]) -> Node:
     measure = measures[wall.function.core]
     leaf = Leaf(Wall(measure, wall.level, wall.hollow), leaf.frame)
-    # The paint need only reach as far as the wall does, and then an edit of it stays local.
-    slope = wall.painter.slope if wall.painter else None
-    growth = math.inf if slope is None else slope * measure.needed * _stretch(leaf.frame)
-    steps = paint(wall.painter, math.inf if leaf.frame.outer else growth)
-    return Fold((Step(leaf), *steps)) if steps else leaf
+    return painted(leaf, wall, measure.needed * stretch_of(leaf.frame))

@@ -72,6 +72,12 @@ class Wall(Primitive, abstract=True):
         return node
 
     @property
+    def solid(self) -> Node:
+        """The shape itself, in the world's frame."""
+        assert isinstance(self.quick, Fold)
+        return self.quick.steps[0].node
+
+    @property
     def painter(self) -> Node | None:
         """The shape in the world's frame, if it has a colour or a material."""
         node: Node | None = vars(self).get("_painter")
@@ -146,11 +152,21 @@ def _lower(inner: Lowering, frame: Frame, level: float, hollow: bool) -> Node | 
 
 def paint(painter: Node | None, growth: float) -> list[Step]:
     """A shape gives a wall its colours and materials by painting it, grown by so much."""
-    if painter is None:
-        return []
-    growth = min(growth, _FAR)
-    grown = Fold((Step(painter), Step(constant(-growth, Frame()), Joint("displace"), growth)))
-    return [Step(grown, Joint("paint"))]
+    return [Step(grown(painter, min(growth, _FAR)), Joint("paint"))] if painter else []
+
+
+def grown(node: Node, growth: float) -> Node:
+    return Fold((Step(node), Step(constant(-growth, Frame()), Joint("displace"), growth)))
+
+
+def painted(leaf: Leaf, wall: Wall, depth: float) -> Node:
+    """A leaf in the wall's colours and materials, as far as this depth from its shape's surface.
+
+    The paint goes no further, so that an edit of it stays local.
+    """
+    slope = wall.painter.slope if wall.painter else None
+    steps = paint(wall.painter, math.inf if slope is None else slope * depth)
+    return Fold((Step(leaf), *steps)) if steps else leaf
 
 
 def _unmeasured(wall: Wall, leaf: Leaf) -> Node:

@@ -35,6 +35,7 @@ class _Rough(NamedTuple):
     bricks: Array
     piece: Piece | None = None
     coarseness: int = 1
+    walled: bool = False  # then they get no fine ones: a wall is measured only at rest
 
 
 class Drag:
@@ -49,6 +50,8 @@ class Drag:
         self.has_moved = False
         self._region: Region | None = None
         self._fine: list[Piece] = []
+        self._resting: list[Piece] = []
+        self._tidied = 0  # how many bricks were stale when the trail was last given back
         self._rough = _Rough(_NONE)
         self._most_bricks = 0
 
@@ -59,7 +62,8 @@ class Drag:
     @property
     def is_rough(self) -> bool:
         """Whether `refine` has work to do."""
-        return self.is_local and bool(len(self._rough.bricks))
+        bricks, _, coarseness, walled = self._rough
+        return self.is_local and bool(len(bricks)) and (coarseness > 1 or not walled)
 
     @property
     def coarseness(self) -> int | None:
@@ -94,7 +98,7 @@ class Drag:
             _ = piece.bricks, piece.rim_sides
             yield None
         yield from quietly(region.prepare())
-        self._region, self._fine, self.pieces = region, fine, fine
+        self._region, self._fine, self._resting, self.pieces = region, fine, fine, fine
         self._most_bricks = _OVERGROWN * sum(len(piece.bricks) for piece in fine)
 
     def follow(self, shape: Shape) -> Steps[None]:
@@ -108,27 +112,43 @@ class Drag:
             return
         fine = _without(self._fine, reached)
         stale = np.union1d(reached, self._rough.bricks)
-        detail, trail = self._region.detail, stale[~among(stale, reached)]
+        walled, trail = self._region.has_walls(stale), stale[~among(stale, reached)]
+        detail = 1.0 if walled else self._region.detail
         # What the edit has left behind gets its detail back, once that is worth a patch of its own.
-        if 2 * len(trail) > len(reached) and self.pace.coarseness(len(stale), detail):
+        if walled and 2 * len(trail) > len(reached) and 2 * len(stale) > 3 * self._tidied:
+            stale = yield from quietly(self._region.since_rest())
+            fine, self._tidied = _without(self._resting, stale), len(stale)
+        elif (
+            not walled
+            and 2 * len(trail) > len(reached)
+            and self.pace.coarseness(len(stale), detail)
+        ):
             trail = trail[: self._affordable(1)]
             if piece := (yield from self._mesh(trail, None)):
                 fine, stale = _with(fine, piece), stale[~among(stale, trail)]
         coarseness = self.pace.coarseness(len(stale), detail)
+        if walled:  # cells as large as its wall is thick would hide that, so they come late
+            coarseness = max(min(coarseness or 1, 2), self.pace.coarseness(len(stale) // 3, 1) or 1)
         while (piece := (yield from self._mesh(stale, coarseness))) is None:
             coarseness = max(2 * (coarseness or 1), self.pace.coarseness(len(stale), detail) or 1)
         if coarseness is None:
             self._show(_with(fine, piece), _Rough(_NONE))
         else:
-            self._show(fine, _Rough(stale, piece if len(piece.keys) else None, coarseness))
+            self._show(fine, _Rough(stale, piece if len(piece.keys) else None, coarseness, walled))
         # With no detail left to keep, or a lattice far too fine, remaking the whole is quicker.
-        if (coarseness or 1) > 2 and (not fine or len(stale) > self._most_bricks):
-            self._region, self._fine = None, []
+        if (coarseness or 1) > 2 and (not (fine or walled) or len(stale) > self._most_bricks):
+            self._region, self._fine, self._resting = None, [], []
         yield from _made_ready(self.pieces)
 
     def refine(self) -> Steps[None]:
         """Bring some of the rough bricks to full detail."""
-        bricks, coarse, coarseness = self._rough
+        bricks, coarse, coarseness, walled = self._rough
+        if walled:
+            piece = yield from self._mesh(bricks, 1, patient=True)
+            self._show(
+                self._fine, _Rough(bricks, piece if piece and len(piece.keys) else None, 1, True)
+            )
+            return
         count = max(self._affordable(8), len(bricks) // 8)
         piece = yield from self._mesh(bricks[:count], None, patient=True)
         assert piece
