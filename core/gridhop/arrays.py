@@ -15,7 +15,7 @@ CORNERS = np.arange(8) >> np.arange(3)[:, None] & 1
 
 def gather(rows: Array, indices: Array) -> Array:
     """`rows[indices]`, for indices known to be in range. This spelling takes half the time."""
-    return rows.take(indices, axis=0, mode="wrap")
+    return rows.take(indices, 0, None, "wrap")
 
 
 def gather_columns(table: Array, indices: Array) -> Array:
@@ -47,14 +47,27 @@ def ranges(starts: Array, counts: Array) -> Array:
     return np.asarray((starts - offsets[:-1]).repeat(counts) + np.arange(offsets[-1]))
 
 
+def stable_order(keys: Array, limit: int) -> Array:
+    """Of keys that are under this limit in size. NumPy sorts short ones by radix."""
+    return (keys.astype(np.int16) if limit < 2**15 else keys).argsort(kind="stable")
+
+
+def run_starts(values: Array) -> Array:
+    """Where each run of equal values begins, and then where the last ends."""
+    begins = np.empty(len(values) + 1, bool)
+    begins[0] = begins[-1] = True
+    np.not_equal(values[1:], values[:-1], begins[1:-1])
+    return begins.nonzero()[0]
+
+
 def groups(labels: Array) -> list[tuple[int, Array]]:
     """Each distinct label, with the positions that hold it."""
     if not len(labels):
         return []
-    if (labels == labels[0]).all():
-        return [(int(labels[0]), np.arange(len(labels)))]
-    small = labels.min() > -(2**15) and labels.max() < 2**15  # NumPy sorts those by radix
-    order = (labels.astype(np.int16) if small else labels).argsort(kind="stable")
-    ranked = labels[order]
-    cuts = [0, *(np.flatnonzero(ranked[1:] != ranked[:-1]) + 1).tolist(), len(labels)]
+    least, most = int(labels.min()), int(labels.max())
+    if least == most:
+        return [(least, np.arange(len(labels)))]
+    order = stable_order(labels, max(most, -least))
+    ranked = gather(labels, order)
+    cuts = run_starts(ranked).tolist()
     return [(int(ranked[a]), order[a:b]) for a, b in zip(cuts, cuts[1:], strict=False)]

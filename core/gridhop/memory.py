@@ -9,9 +9,12 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+import numpy as np
+
 from gridhop.errors import GridhopError
 
 VARIABLE = "GRIDHOP_MEMORY_GB"
+_POOLED = 30 << 20  # bytes; glibc goes no higher than 32 MiB
 
 
 def budget() -> float:
@@ -34,6 +37,16 @@ def check(needed_bytes: float, subject: str, advice: str) -> None:
             f"{subject} would need {needed_bytes / 1e9:.3g} GB of memory or more, and the limit "
             f"is {allowed / 1e9:.3g} GB; {advice}, or raise {VARIABLE}"
         )
+
+
+@cache
+def keep_pooled() -> None:
+    """Have the C library reuse our temporary arrays, where it would map fresh pages for each.
+
+    glibc pools blocks up to the largest that it has seen freed. Page faults cost a quarter of a
+    small mesh's time.
+    """
+    np.empty(_POOLED, np.uint8)
 
 
 @cache

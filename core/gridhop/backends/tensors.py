@@ -1,6 +1,7 @@
 """Run schedules on a torch device. A batch goes up whole, and only its values come back."""
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ class TorchEvaluator(Evaluator):
     def run(self, schedule: Schedule, points: Sequence[Array]) -> Array:
         if any(call.may_be_undefined for call in schedule.leaves):  # that takes double precision
             return super().run(schedule, points)
-        count = len(schedule.nodes if schedule.results is None else schedule.results)
+        count = len(schedule.nodes if isinstance(schedule.results, slice) else schedule.results)
         shape = count, *np.broadcast_shapes(*(axis.shape[1:] for axis in points))
         values = np.empty(shape, np.float32)
         done = 0
@@ -63,7 +64,8 @@ class TorchEvaluator(Evaluator):
 
     def _check(self, schedule: Schedule, points: Sequence[Array], values: Array) -> None:
         """Hold each tape's first results against the CPU's: some drivers are silently wrong."""
-        tapes = {call.tape for call in schedule.leaves} | {call.tape for call in schedule.joints}
+        tapes = {call.tape for call in schedule.leaves}
+        tapes |= {call.tape for level in schedule.levels for call in level.joints}
         if tapes <= self._checked:
             return
         some = slice(None, None, -(-values.shape[-1] // _CHECKED))
@@ -81,19 +83,27 @@ class TorchEvaluator(Evaluator):
         up = self._upload
         axes = [up(axis) for axis in points]
         leaves = [(self._prepare(c.tape, c.constants), up(c.regions)) for c in schedule.leaves]
-        joints = [(self._prepare(c.tape, c.constants), up(c.a), up(c.b)) for c in schedule.joints]
-        results = slice(None) if schedule.results is None else up(schedule.results)
+        calls = [call for level in schedule.levels for call in level.joints]
+        joints = iter([(self._prepare(c.tape, c.constants), up(c.a), up(c.b)) for c in calls])
+        levels = [(up(own.negated), up(own.heads), own) for own in schedule.levels]
+        results = up(schedule.results)
 
         _, *shape = np.broadcast_shapes(*(axis.shape for axis in points))
         filled = [
             run(*(a[regions] for a in axes)).expand(len(regions), *shape) for run, regions in leaves
         ]
-        slots = self.torch.cat(filled)
-        for run, a, b in joints:
-            slots[a] = run(slots[a], slots[b])
+        room = axes[0].new_empty(schedule.slots - len(schedule.nodes), *shape)
+        slots = self.torch.cat([*filled, room])
+        for negated, heads, level in levels:
+            slots[negated] = -slots[negated]
+            slots[level.folds] = slots[heads]
+            for run, a, b in islice(joints, len(level.joints)):
+                slots[a] = run(slots[a], slots[b])
         return np.asarray(slots[results].cpu())
 
-    def _upload(self, array: Array) -> Tensor:
+    def _upload(self, array: Array | slice) -> Tensor:
+        if isinstance(array, slice):
+            return array
         array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64, order="C")
         return self.torch.from_numpy(array).to(self.device)
 

@@ -11,7 +11,7 @@ from gridhop.field.joints import share_tape
 from gridhop.field.nodes import COLORED, HAS_MATERIAL, Leaf, Node
 from gridhop.field.plan import Plan
 from gridhop.field.running import run
-from gridhop.field.schedule import JointCall, schedule
+from gridhop.field.schedule import Schedule, schedule
 from gridhop.field.table import UNION, Table
 
 UNPAINTED = (0.8, 0.8, 0.8)  # as Blender's default material
@@ -75,21 +75,24 @@ def mix(
     """(channels, regions, n) for points that are (regions, 1, n)."""
     work = schedule(table, plan)
     values = evaluator.fill(work, points)
-    joints = [call for call in work.joints if len(call.nodes)]
-    befores = []
-    with np.errstate(all="ignore"):
-        for call in work.joints:
-            befores += [values.take(call.a, 0)] if len(call.nodes) else []
-            evaluator.join(call, values)
-        shares = _shares(table, palette, joints, befores, values)
+    shares = np.empty((work.joined.shape[1], *values.shape[1:]), values.dtype)
+    evaluator.join(work, values, shares)
+    _to_shares(table, palette, work, shares, values)
     # From the last joint back to the first, each takes its share of the weight that is left.
-    weights, end = np.zeros_like(values), len(shares)
-    weights[slice(None) if work.results is None else work.results] = 1
-    for call in reversed(joints):
-        left, start = weights.take(call.a, 0), end - len(call.a)
-        weights[call.b] = share = shares[start:end] * left
-        weights[call.a], end = left - share, start
+    weights = values
+    weights[work.results] = 1
+    for _, heads, folds, calls in reversed(work.levels):
+        for _, _, a, _, rows in reversed(calls):
+            share, left = shares[rows], weights[a]
+            share *= left
+            left -= share
+            if not isinstance(a, slice):
+                weights[a] = left
+        if calls:
+            steps = slice(calls[0].rows.start, calls[-1].rows.stop)
+            weights[heads], weights[work.joined[1, steps]] = weights[folds], shares[steps]
 
+    weights = weights[: len(work.nodes)]
     used = np.flatnonzero(weights.any(axis=(1, 2)))
     regions = gather(np.concatenate([call.regions for call in work.leaves]), used)
     order = np.argsort(regions, kind="stable")
@@ -105,23 +108,20 @@ def mix(
     return np.add.reduceat(parts, starts).transpose(1, 0, 2)
 
 
-def _shares(
-    table: Table, palette: Palette, joints: list[JointCall], befores: list[Array], values: Array
-) -> Array:
-    """Of the second side of each joint in turn, which is still in its slot."""
-    if not joints:
-        return values[:0]
-    nodes, slots = (
-        np.concatenate(rows) for rows in zip(*((j.nodes, j.b) for j in joints), strict=True)
-    )
-    a = np.concatenate(befores)
-    shares = np.zeros_like(a)
-    for index, which in groups(np.where(palette.shows[nodes], table.joint[nodes], -1)):
-        if index >= 0:
-            constants = columns(gather(table.share_constants[index], nodes[which]), values)
-            sides = [gather(a, which), gather(values, slots[which])]
-            shares[which] = run(share_tape(table.joints[index]), sides, constants)
-    return shares
+def _to_shares(table: Table, palette: Palette, work: Schedule, a: Array, values: Array) -> None:
+    """Write over each step's a with the share of its b, which is still in its slot."""
+    nodes, slots = work.joined
+    with np.errstate(all="ignore"):
+        for index, which in groups(np.where(palette.shows[nodes], table.joint[nodes], -1)):
+            if index < 0:
+                a[which] = 0
+                continue
+            own = gather(nodes, which)
+            sizes = gather(table.sizing, own)
+            own = own[:1] if (sizes == sizes[0]).all() else own
+            constants = columns(gather(table.share_constants[index], own), values)
+            sides = gather(a, which), gather(values, slots[which])
+            a[which] = run(share_tape(table.joints[index]), sides, constants)
 
 
 def _own_colors(table: Table, node: int, points: list[Array]) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +11,11 @@ from gridhop.field import intervals, pruning
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan
 from gridhop.field.running import Scratch, run
-from gridhop.field.schedule import JointCall, LeafCall, Schedule, leaves_alone, schedule
+from gridhop.field.schedule import LeafCall, Schedule, leaves_alone, schedule
 from gridhop.field.table import Table
 from gridhop.field.tape import Tape
 
 _LONG = 64  # values
-SMALL = 24_000  # values: for fewer, new arrays are quicker than finding room for them
 _ASIDE = (0.83e-6, 0.47e-6, 0.29e-6)  # along no line or plane of a lattice
 
 
@@ -57,67 +57,72 @@ class Evaluator:
         return plan.take(regions, kept, boxes)
 
     def run(self, work: Schedule, points: Sequence[Array]) -> Array:
-        slots = self.fill(work, points)
-        with np.errstate(all="ignore"):
-            for call in work.joints:
-                self.join(call, slots)
-        return slots if work.results is None else self._gather("results", slots, work.results)
+        slots = self.join(work, self.fill(work, points))
+        if isinstance(work.results, slice):
+            return slots
+        out = self.scratch.array("results", (len(work.results), *slots.shape[1:]), slots.dtype)
+        return slots.take(work.results, 0, out, "wrap")  # the default mode copies twice
 
     def fill(self, work: Schedule, points: Sequence[Array]) -> Array:
+        """(slots, m, n), with those of the leaves filled."""
         shape = map(max, zip(*(axis.shape[1:] for axis in points), strict=True))
-        slots = self.scratch.array("slots", (len(work.nodes), *shape), points[0].dtype)
+        slots = self.scratch.array("slots", (work.slots, *shape), points[0].dtype)
         with np.errstate(all="ignore"):
             for call in work.leaves:
                 out = slots[call.start : call.start + len(call.regions)]
-                self.fill_leaves(call, points, out)
+                self._fill_leaves(call, points, out)
                 if call.may_be_undefined:
                     take_limits(call, points, out)
         return slots
 
-    def fill_leaves(self, call: LeafCall, points: Sequence[Array], out: Array) -> None:
+    def _fill_leaves(self, call: LeafCall, points: Sequence[Array], out: Array) -> None:
         # NumPy is quick only along a long last axis. A function wants neighbouring points together.
-        across = out.shape[2] < min(len(out), _LONG) and not call.tape.calls_python
-        for piece, constants in self._pieces(len(out), call.constants, out, across):
-            inputs, into = [gather(axis, call.regions[piece]) for axis in points], out[piece]
+        tape, table, alone = call.tape, call.constants, len(call.constants) == 1
+        across = out.shape[2] < min(len(out), _LONG) and not tape.calls_python
+        across &= not alone or points[0].shape != points[2].shape
+        for piece in self._pieces(len(out), out):
+            inputs = [gather(axis, call.regions[piece]) for axis in points]
             if across:
-                inputs = [np.ascontiguousarray(axis.transpose(1, 2, 0)) for axis in inputs]
-                into = into.transpose(1, 2, 0)
-            if out.size <= SMALL:
-                into[...] = run(call.tape, inputs, constants)
+                inputs = [axis.transpose(1, 2, 0).copy() for axis in inputs]
+                constants = (table[0] if alone else table[piece].T).astype(out.dtype, order="C")
+                out[piece].transpose(1, 2, 0)[...] = run(tape, inputs, constants)
             else:
-                self.scratch.run(call.tape, inputs, constants, into)
+                run(tape, inputs, columns(table if alone else table[piece], out), out[piece])
 
-    def join(self, call: JointCall, slots: Array) -> None:
-        if len(call.a) * slots.shape[1] * slots.shape[2] <= SMALL:
-            sides = [slots.take(call.a, 0), slots.take(call.b, 0)]
-            slots[call.a] = run(call.tape, sides, columns(call.constants, slots))
-            return
-        for piece, constants in self._pieces(len(call.a), call.constants, slots):
-            a, b = self._gather("a", slots, call.a[piece]), self._gather("b", slots, call.b[piece])
-            out = self.scratch.array("joined", a.shape, a.dtype)
-            self.scratch.run(call.tape, [a, b], constants, out)
-            slots[call.a[piece]] = out
+    def join(self, work: Schedule, slots: Array, befores: Array | None = None) -> Array:
+        """`befores` gets the a of each of the schedule's steps."""
+        few = self._piece // (slots.shape[1] * slots.shape[2])
+        with np.errstate(all="ignore"):
+            for negated, heads, folds, calls in work.levels:
+                if len(negated):
+                    slots[negated] = -slots[negated]
+                # Not within one array, or NumPy would make a copy first.
+                slots[: folds.start].take(heads, 0, slots[folds], "wrap")
+                for tape, table, onto, of, rows in calls:
+                    a = slots[onto] if isinstance(onto, slice) else gather(slots, onto)
+                    if befores is not None:
+                        befores[rows] = a
+                    if len(of) <= few:
+                        run(tape, (a, gather(slots, of)), columns(table, a), a)
+                    else:
+                        for piece in self._pieces(len(of), a):
+                            own, part = table if len(table) == 1 else table[piece], a[piece]
+                            run(tape, (part, gather(slots, of[piece])), columns(own, a), part)
+                    if not isinstance(onto, slice):
+                        slots[onto] = a
+        return slots
 
-    def _gather(self, key: str, slots: Array, which: Array) -> Array:
-        out = self.scratch.array(key, (len(which), *slots.shape[1:]), slots.dtype)
-        return slots.take(which, axis=0, out=out, mode="clip")  # the default mode copies twice
-
-    def _pieces(
-        self, rows: int, table: Array, slots: Array, across: bool = False
-    ) -> list[tuple[slice, list[Array]]]:
-        count = min(-(-rows * slots[0].size // self._piece), rows)
-        pieces = [slice(rows * i // count, rows * (i + 1) // count) for i in range(count)]
-        if len(table) == 1:
-            return [(piece, columns(table, slots)) for piece in pieces]
-        if across:
-            return [(p, list(table[p].T.astype(slots.dtype, order="C"))) for p in pieces]
-        return [(piece, columns(table[piece], slots)) for piece in pieces]
+    def _pieces(self, rows: int, slots: Array) -> list[slice]:
+        count = min(-(-rows * slots.shape[1] * slots.shape[2] // self._piece), rows)
+        return [slice(rows * i // count, rows * (i + 1) // count) for i in range(count)]
 
 
-def columns(constants: Array, slots: Array) -> list[Array]:
+def columns(constants: Array, slots: Array) -> Any:
     """Of (rows, constants), in a form that broadcasts over so many slots."""
+    if not constants.size:
+        return ()
     typed = constants.astype(slots.dtype)
-    return list(typed[0] if len(typed) == 1 else typed.T[:, :, None, None])
+    return typed[0] if len(typed) == 1 else typed.T[:, :, None, None]
 
 
 def take_limits(call: LeafCall, points: Sequence[Array], out: Array) -> None:

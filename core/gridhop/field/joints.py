@@ -70,8 +70,6 @@ class Joint(NamedTuple):
                 return a + b
             case "hollow":  # b is minus the wall's thickness
                 return maximum(a, b - a)
-            case "negate":  # a cut, where nothing before it matters
-                return -b
             case _:
                 return a
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, ranges, starts_of
+from gridhop.arrays import Array, gather, stable_order, starts_of
 
 
 class Plan:
@@ -34,13 +34,13 @@ class Plan:
     def region(self) -> Array:
         found = [np.arange(len(self))]
         for start, stop in pairwise(self.levels[:-1]):
-            found.append(np.repeat(found[-1], self.count[start:stop]))
+            found.append(found[-1].repeat(self.count[start:stop]))
         return np.concatenate(found)
 
     def folds(self) -> list[Array]:
         """The entries that have children, for each level that has any, deepest first."""
         spans = [span for span in pairwise(self.levels[:-1]) if span[1] < self.levels[-1]]
-        return [start + np.flatnonzero(self.count[start:stop]) for start, stop in spans[::-1]]
+        return [start + self.count[start:stop].nonzero()[0] for start, stop in spans[::-1]]
 
     def take(self, regions: Array, kept: Array | None = None, boxes: Array | None = None) -> "Plan":
         """The trees of these regions, which may repeat.
@@ -50,24 +50,29 @@ class Plan:
         found, counts = [regions], []
         for _ in self.levels[2:]:
             count = gather(self.count, found[-1])
-            children = ranges(gather(self.first, found[-1]), count)
+            starts = starts_of(count)
+            parents = np.arange(len(count)).repeat(count)
+            children = gather(gather(self.first, found[-1]) - starts[:-1], parents)
+            children += np.arange(len(children))
             if kept is not None and boxes is not None:
-                boxes = np.repeat(boxes, count)
-                stays = np.flatnonzero(gather(kept.ravel(), children * kept.shape[1] + boxes))
-                parents = gather(np.repeat(np.arange(len(count)), count), stays)
+                boxes = gather(boxes, parents)
+                stays = gather(kept.ravel(), children * kept.shape[1] + boxes).nonzero()[0]
                 children, boxes = gather(children, stays), gather(boxes, stays)
-                count = np.bincount(parents, minlength=len(count))
+                count = np.bincount(gather(parents, stays), minlength=len(count))
             found.append(children)
             counts.append(count)
+            if not len(children):
+                break
         counts.append(np.zeros(len(found[-1]), np.intp))
         levels = [0, *accumulate(map(len, found))]
+        levels += levels[-1:] * (len(self.levels) - len(levels))
         return Plan(gather(self.node, np.concatenate(found)), np.concatenate(counts), levels)
 
     def without(self, dropped: Array) -> "Plan":
         """Less the marked entries and all that hangs from them."""
         keep = ~dropped
         for start, middle, stop in zip(self.levels, self.levels[1:], self.levels[2:], strict=False):
-            keep[middle:stop] &= np.repeat(keep[start:middle], self.count[start:middle])
+            keep[middle:stop] &= keep[start:middle].repeat(self.count[start:middle])
         before = starts_of(keep)
         count = before[self.first + self.count] - before[self.first]
         return Plan(self.node[keep], count[keep], before[self.levels].tolist())
@@ -87,23 +92,33 @@ def concatenate(plans: list[Plan]) -> Plan:
 
 
 class Ranks(NamedTuple):
-    """The children of some folds: every first child, then every second one, and so on.
+    """The children of some folds in *runs*: every first child of the deepest level's folds, then
+    every second one, and so on; then likewise for each level above.
 
-    The folds come widest first, so those that have a child of any rank are the first so many.
+    A level's folds come widest first, so those that have a child in any run are its first so many.
     """
 
     folds: Array  # (folds,) entries
     children: Array  # (children,) entries
+    run: Array  # (children,)
     rank: Array  # (children,)
     fold: Array  # (children,) positions in `folds`
-    starts: list[int]  # where each rank starts in `children`, and where the last ends
+    starts: list[int]  # where each run starts in `children`, and where the last ends
+    levels: list[tuple[int, range]]  # for each: where it starts in `folds`, and its runs
 
 
 def by_rank(plan: Plan, folds: Array) -> Ranks:
-    counts = plan.count[folds]
-    folds = folds[np.argsort(-counts, kind="stable")]
-    widths = len(folds) - np.cumsum(np.bincount(counts))[:-1]
-    starts = starts_of(widths)
-    rank = np.repeat(np.arange(len(widths)), widths)
-    fold = np.arange(len(rank)) - starts[rank]
-    return Ranks(folds, plan.first[folds][fold] + rank, rank, fold, starts.tolist())
+    """`folds` are entries with children, in order."""
+    counts, depth = gather(plan.count, folds), len(plan.levels) - 1
+    most = int(counts.max(initial=1))
+    keys = (depth + 1 - np.array(plan.levels).searchsorted(folds, "right")) * most - counts
+    folds = gather(folds, stable_order(keys, depth * most))
+    widths = np.bincount(keys, minlength=depth * most).reshape(depth, most).cumsum(axis=1)[:, ::-1]
+    firsts, (level, rank) = starts_of(widths[:, 0]), widths.nonzero()
+    widths = widths[level, rank]
+    starts, run = starts_of(widths), np.arange(len(widths)).repeat(widths)
+    fold = np.arange(len(run)) - gather(starts[:-1] - firsts[level], run)
+    rank, runs = gather(rank, run), level.searchsorted(np.arange(depth + 1)).tolist()
+    levels = list(zip(firsts.tolist(), map(range, runs, runs[1:]), strict=False))
+    children = gather(gather(plan.first, folds), fold) + rank
+    return Ranks(folds, children, run, rank, fold, starts.tolist(), levels)

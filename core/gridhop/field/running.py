@@ -1,28 +1,84 @@
 """Run a tape on NumPy arrays."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from gridhop.arrays import Array
 from gridhop.field.ops import HUGE, OPERATIONS
-from gridhop.field.tape import Tape
+from gridhop.field.tape import Instruction, Tape
+
+_LIMITS = ("min", "max", "fmin")
+_COMMON = (0.0, HUGE, -HUGE)
+_FILLED = range(1000, 512 * 1024)  # values
+
+# What to call, and the registers of its result and its one or two arguments; -1 for none.
+_Line = tuple[Callable[..., Array], int, int, int]
+_programs: WeakKeyDictionary[Tape, dict[Any, tuple[list[_Line], list[Any]]]] = WeakKeyDictionary()
 
 
-def run(tape: Tape, inputs: Sequence[Array], constants: Sequence[Any]) -> Any:
-    """The tape's output, in a new array. For small jobs, and any shapes that broadcast."""
-    registers = [*inputs, *constants, *tape.literals, *tape.temporaries]
-    for op, out, args, payload in tape.instructions:
-        if payload:  # rounded as in `Scratch.run`, so that a value never depends on its batch
-            values = payload(*[registers[arg] for arg in args])
-            registers[out] = np.asarray(values, inputs[0].dtype)
-        elif len(args) == 2:
-            registers[out] = OPERATIONS[op](registers[args[0]], registers[args[1]])
+def run(tape: Tape, inputs: Sequence[Array], constants: Sequence[Any], out: Any = None) -> Any:
+    """The tape's output, in `out` if that is given. It may be one of the inputs.
+
+    The constants must broadcast to the shape of each input. Each temporary is made once and then
+    written over, so that it stays in the cache.
+    """
+    kind = inputs[0].dtype
+    known = _programs.get(tape) or _programs.setdefault(tape, {})
+    lines, rest = known.get(kind) or known.setdefault(kind, _program(tape, kind))
+    r = [*inputs, *constants, *rest, out]
+    for function, target, a, b in lines:
+        if b >= 0:
+            r[target] = function(r[a], r[b], out=r[target])
         else:
-            registers[out] = OPERATIONS[op](*[registers[arg] for arg in args])
-    return registers[tape.output]
+            r[target] = function(r[a] if a >= 0 else r, out=r[target])
+    if lines:
+        return r[-1]
+    if out is None:
+        return r[tape.output]
+    out[...] = r[tape.output]
+    return out
+
+
+def _program(tape: Tape, kind: Any) -> tuple[list[_Line], list[Any]]:
+    """Its lines, of which the last writes to the last register; and its literals and temporaries."""
+    first = tape.inputs + tape.constant_count
+    literals, lines = dict(enumerate(tape.literals, first)), list[_Line]()
+    for step in tape.instructions:
+        op, out, args, payload = step
+        out = -1 if step is tape.instructions[-1] else out
+        if payload:
+            lines.append((partial(_call, step, kind), out, -1, -1))
+        elif op in _LIMITS and literals.get(args[1]) in _COMMON and kind == np.float32:
+            lines.append((partial(_limit, OPERATIONS[op], literals[args[1]]), out, args[0], -1))
+        else:
+            lines.append((OPERATIONS[op], out, args[0], args[1] if len(args) > 1 else -1))
+    with np.errstate(over="ignore"):
+        return lines, [*(np.array(x, kind) for x in tape.literals), *[None] * len(tape.temporaries)]
+
+
+def _call(step: Instruction, kind: Any, registers: list[Any], out: Array | None) -> Array:
+    values = step.payload(*[registers[arg] for arg in step.args])
+    if out is None:
+        return np.array(values, kind)  # a copy, as it will be written over
+    out[...] = values
+    return out
+
+
+def _limit(function: Callable[..., Array], limit: float, a: Array, out: Array | None) -> Array:
+    """NumPy compares two arrays several times faster than an array and a number."""
+    filled = _filled(limit)
+    b = filled[: a.size].reshape(a.shape) if a.size in _FILLED else filled[0, ...]
+    return function(a, b, out=out)
+
+
+@cache
+def _filled(value: float) -> Array:
+    return np.full(_FILLED.stop, value, np.float32)
 
 
 class Scratch:
@@ -40,40 +96,3 @@ class Scratch:
             if fill is not None:
                 store.fill(fill)
         return store[:size].reshape(shape)
-
-    def run(
-        self, tape: Tape, inputs: Sequence[Array], constants: Sequence[Any], out: Array
-    ) -> None:
-        """Write the tape's output to `out`, which shares no memory with the inputs."""
-        shapes = {bits: _broadcast(inputs, bits) for bits in set(tape.temporaries)}
-        fixed = [*inputs, *constants, *tape.literals]
-        registers: list[Any] = fixed + [
-            self.array(index, shapes[bits], out.dtype)
-            for index, bits in enumerate(tape.temporaries)
-        ]
-        result = tape.output
-        direct = (
-            result >= len(fixed) and registers[result].shape == out.shape and out.flags.c_contiguous
-        )
-        if direct:
-            registers[result] = out
-        for op, target, args, payload in tape.instructions:
-            operands, into = [registers[arg] for arg in args], registers[target]
-            if payload:
-                into[...] = payload(*operands)
-                continue
-            if op in _LIMITS and isinstance(operands[1], float) and operands[1] in _COMMON:
-                # NumPy compares two arrays several times faster than an array and a number.
-                operands[1] = self.array((operands[1],), into.shape, into.dtype, operands[1])
-            OPERATIONS[op](*operands, out=into)
-        if not direct:
-            out[...] = registers[result]
-
-
-_LIMITS = ("min", "max", "fmin")
-_COMMON = (0.0, HUGE, -HUGE)
-
-
-def _broadcast(inputs: Sequence[Array], bits: int) -> tuple[int, ...]:
-    shapes = [array.shape for index, array in enumerate(inputs) if bits >> index & 1]
-    return tuple(map(max, zip(*shapes, strict=True)))

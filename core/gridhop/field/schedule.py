@@ -1,18 +1,17 @@
 """Order a plan's work into few calls: all leaves of a kind at once, then joints rank by rank."""
 
 from itertools import pairwise
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, groups
-from gridhop.field.joints import Joint, joint_tape
+from gridhop.arrays import Array, gather, run_starts, stable_order
+from gridhop.field.joints import joint_tape
 from gridhop.field.plan import Plan, by_rank
 from gridhop.field.table import Leaves, Table
 from gridhop.field.tape import Tape
 
-_NEGATE = Joint("negate")
+_NO_STEPS = np.empty((2, 0), np.intp)
 
 
 class LeafCall(NamedTuple):
@@ -29,19 +28,30 @@ class JointCall(NamedTuple):
     """Join the values in the slots `b` onto those in the slots `a`."""
 
     tape: Tape
-    constants: Array
-    a: Array
+    constants: Array  # likewise
+    a: Array | slice
     b: Array
-    nodes: Array  # of b; none where a is only negated
+    rows: slice  # of `Schedule.joined`
+
+
+class Level(NamedTuple):
+    """Folds build up in slots of their own, which begin as copies of their first children's."""
+
+    negated: Array  # pruning can leave a cut as a fold's first child, which is then minus that
+    heads: Array
+    folds: slice
+    joints: list[JointCall]
 
 
 class Schedule(NamedTuple):
     """A slot holds one value for each point of a region."""
 
     leaves: list[LeafCall]
-    joints: list[JointCall]
-    nodes: Array  # the leaf that first fills each slot
-    results: Array | None  # each region's slot; None if that is the region's own number
+    nodes: Array  # the leaf in each of the first slots
+    slots: int
+    levels: list[Level]
+    joined: Array  # (2, steps): the node and the slot of each b in turn
+    results: Array | slice  # each region's slot
 
 
 def leaf_call(leaves: Leaves, rows: Array, regions: Array, start: int = 0) -> LeafCall:
@@ -52,11 +62,11 @@ def leaf_call(leaves: Leaves, rows: Array, regions: Array, start: int = 0) -> Le
 def leaves_alone(table: Table, nodes: Array, regions: Array) -> Schedule:
     """For leaves that are sorted by kind."""
     kinds, rows = gather(table.kind, nodes), gather(table.row, nodes)
-    cuts = [0, *(np.flatnonzero(kinds[1:] != kinds[:-1]) + 1).tolist(), len(nodes)]
+    cuts = run_starts(kinds).tolist()
     calls = [
         leaf_call(table.leaves[kinds[i]], rows[i:j], regions[i:j], i) for i, j in pairwise(cuts)
     ]
-    return Schedule(calls, [], nodes, None)
+    return Schedule(calls, nodes, len(nodes), [], _NO_STEPS, slice(None))
 
 
 def schedule(table: Table, plan: Plan) -> Schedule:
@@ -66,45 +76,55 @@ def schedule(table: Table, plan: Plan) -> Schedule:
 
 
 def _schedule(table: Table, plan: Plan) -> Schedule:
-    slot = np.empty(len(plan.node), np.intp)  # a fold builds up in the slot of its first child
-    leaves: list[LeafCall] = []
-    nodes: list[Array] = []
-    used = 0
-    for index, entries in groups(gather(table.kind, plan.node)):
-        if index >= 0:
-            nodes.append(gather(plan.node, entries))
-            rows, regions = gather(table.row, nodes[-1]), gather(plan.region, entries)
-            leaves.append(leaf_call(table.leaves[index], rows, regions, used))
-            slot[entries] = np.arange(used, used + len(entries))
-            used += len(entries)
+    entries = (plan.count == 0).nonzero()[0]
+    kinds = gather(table.kind, gather(plan.node, entries))
+    entries = gather(entries, stable_order(kinds, len(table.leaves)))
+    work = leaves_alone(table, gather(plan.node, entries), gather(plan.region, entries))
+    slot = np.empty(len(plan.node), np.intp)
+    slot[entries] = np.arange(used := len(entries))
+    if used == len(plan.node):
+        return work if len(work.leaves) == 1 else work._replace(results=slot)
 
-    joints: list[JointCall] = []
-    for level in plan.folds():
-        ranks = by_rank(plan, level)
-        members, sources = gather(plan.node, ranks.children), gather(slot, ranks.children)
-        slot[ranks.folds] = sources[: len(level)]
-        # Pruning can leave a cut as a fold's first child, and the fold is then minus that.
-        if len(bare := sources[: len(level)][table.negates[members[: len(level)]]]):
-            joints.append(JointCall(joint_tape(_NEGATE), np.empty((1, 0)), bare, bare, bare[:0]))
-        later = slice(len(level), None)
-        targets = gather(sources, ranks.fold[later])
-        joints += _joint_calls(table, ranks.rank[later], members[later], targets, sources[later])
+    ranks = by_rank(plan, plan.count.nonzero()[0])
+    starts, members = ranks.starts, gather(plan.node, ranks.children)
+    # One call for each joint in each run. A crowd has hundreds of runs, so the loop only slices.
+    later = ranks.rank.nonzero()[0]
+    labels = gather(ranks.run, later) * len(table.joints) + gather(table.joint, members[later])
+    order = stable_order(labels, len(starts) * len(table.joints))
+    labels, later = gather(labels, order), gather(later, order)
+    joined, a = np.empty((2, len(later)), np.intp), gather(ranks.fold, later)
+    nodes, b = members.take(later, 0, joined[0], "wrap"), joined[1]
+    cuts, children = run_starts(labels), gather(ranks.children, later)
+    runs, joints = (part.tolist() for part in np.divmod(labels[cuts[:-1]], len(table.joints)))
+    # One set of constants for all is quicker to apply.
+    sizes = gather(table.sizing, nodes)
+    alike = np.minimum.reduceat(sizes, cuts[:-1]) == np.maximum.reduceat(sizes, cuts[:-1])
+    calls = [*zip(runs, joints, pairwise(cuts.tolist()), alike.tolist(), strict=True)][::-1]
+    tapes, firsts = [joint_tape(joint) for joint in table.joints], nodes[cuts[:-1]].tolist()
+    negating = gather(table.negates, members) & (ranks.rank == 0)
+    any_negated, levels, done = negating.any(), [], 0
 
-    results = slot[: len(plan)]
-    in_place = used == len(plan) and (results == np.arange(used)).all()
-    return Schedule(leaves, joints, np.concatenate(nodes), None if in_place else results)
-
-
-def _joint_calls(table: Table, rank: Array, nodes: Array, a: Array, b: Array) -> list[JointCall]:
-    """One for each joint in each rank. A crowd has hundreds of ranks, so the loop only slices."""
-    calls: list[tuple[int, JointCall]] = []
-    for index, which in groups(gather(table.joint, nodes)):
-        ranks, own, onto, of = (gather(array, which) for array in (rank, nodes, a, b))
-        tape, constants = joint_tape(table.joints[index]), gather(table.joint_constants[index], own)
-        cuts = [0, *(np.flatnonzero(ranks[1:] != ranks[:-1]) + 1).tolist(), len(ranks)]
-        # How often the constants have changed by each row: one set for all is quicker to apply.
-        changes = [0, *np.cumsum((constants[1:] != constants[:-1]).any(axis=1)).tolist()]
-        for (i, j), number in zip(pairwise(cuts), ranks[cuts[:-1]].tolist(), strict=True):
-            rows = constants[i : i + 1 if changes[i] == changes[j - 1] else j]
-            calls.append((number, JointCall(tape, rows, onto[i:j], of[i:j], own[i:j])))
-    return [call for _, call in sorted(calls, key=itemgetter(0))]
+    for first, own in ranks.levels:
+        if not own:
+            continue
+        rows = slice(starts[own.start], starts[own.start + 1])
+        heads = gather(slot, ranks.children[rows])
+        width = starts[own.start + 2] - rows.stop if len(own) > 1 else 0
+        level = Level(heads[negating[rows]] if any_negated else b[:0], heads[:width], slice(used, used + width), [])
+        folds = ranks.folds[first : first + len(heads)]
+        slot[folds] = heads  # a fold of one child is that child
+        if width:
+            slot[folds[:width]] = np.arange(used, used + width)
+            steps = slice(done, done := done + starts[own.stop] - rows.stop)
+            slot.take(children[steps], 0, b[steps], "wrap")
+            a[steps] += used - first
+        while calls and calls[-1][0] < own.stop:
+            node, (run, joint, (i, j), same) = firsts[-len(calls)], calls.pop()
+            table_of = table.joint_constants[joint]
+            constants = table_of[node : node + 1] if same else gather(table_of, nodes[i:j])
+            onto = slice(used, used + j - i) if j - i == starts[run + 1] - starts[run] else a[i:j]
+            level.joints.append(JointCall(tapes[joint], constants, onto, b[i:j], slice(i, j)))
+        if width or len(level.negated):
+            levels.append(level)
+        used += width
+    return Schedule(work.leaves, work.nodes, used, levels, joined, slot[: len(plan)])

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.field.joints import CUTTING, NEGATING, Joint, joint_tape, share_tape
+from gridhop.field.joints import ADDING, CUTTING, NEGATING, Joint, joint_tape, share_tape
 from gridhop.field.kinds import Kind
 from gridhop.field.nodes import Fold, Leaf, Node, Step
 from gridhop.field.plan import Plan
@@ -17,6 +17,9 @@ from gridhop.field.tape import Tape
 
 OPS = ("union", "subtract", "intersect", "paint", "displace", "hollow", "emboss", "engrave")
 UNION, SUBTRACT, INTERSECT, PAINT, DISPLACE, HOLLOW, EMBOSS, ENGRAVE = range(len(OPS))
+
+# The bits of a step's `traits`. A curved blend is any but the smooth one; a mixed step is no union.
+CUTS, NEGATES, BLENDS, CURVED, MIXED, RARE, EXPOSES = (1 << bit for bit in range(7))
 
 Function = Callable[..., Array]  # what a tape calls, for what its operations cannot express
 
@@ -33,6 +36,17 @@ class Leaves(NamedTuple):
     @property
     def may_be_undefined(self) -> bool:
         return self.slopes is None and self.kind.divides
+
+
+@cache
+def _facts(joint: Joint) -> tuple[float, ...]:
+    """Its op, traits and dip, and what to clip b to so that it is a floor or a roof for a."""
+    op, cuts = OPS.index(joint.op), joint.op in CUTTING
+    dip = joint.deepest * (op != PAINT)
+    traits = CUTS * cuts + NEGATES * (joint.op in NEGATING) + MIXED * (op > UNION)
+    traits += BLENDS * (dip > 0) + CURVED * (dip > 0 and joint.profile != "smooth")
+    floor, roof = np.inf if cuts else -np.inf, -np.inf if joint.op in ADDING else np.inf
+    return op, traits + RARE * (op > PAINT), dip, floor, roof
 
 
 class Table:
@@ -75,28 +89,26 @@ class Table:
     def _enter_joints(self, pulls: Array) -> None:
         """How each node joins those before it."""
         nodes, joints, sizes, depths = zip(*self.steps, strict=True)
-        numbers: dict[Joint, int] = {}
-        self.joint = np.array([numbers.setdefault(joint, len(numbers)) for joint in joints])
-        self.joints = list(numbers)
+        numbers = {joint: number for number, joint in enumerate(dict.fromkeys(joints))}
+        self.joint, self.joints = np.array([*map(numbers.get, joints)]), list(numbers)
         self.size, self.depth = np.array(sizes), np.array(depths)
-
-        def by_joint(find: Callable[[Joint], Any]) -> Array:
-            return np.asarray(np.array([find(joint) for joint in self.joints])[self.joint])
-
-        self.op = by_joint(lambda joint: OPS.index(joint.op)).astype(np.int8)
-        self.cuts = by_joint(lambda joint: joint.op in CUTTING)
-        self.negates = by_joint(lambda joint: joint.op in NEGATING)
-        self.smooth = by_joint(lambda joint: joint.profile == "smooth")
-        self.dip = by_joint(lambda joint: joint.deepest * (joint.op != "paint"))
+        facts = np.array([_facts(joint) for joint in self.joints]).T.take(self.joint, 1)
+        self.op, self.traits, self.dip = facts[0].astype(np.int8), facts[1].astype(np.uint8), facts[2]
+        self.cuts, self.negates = self.traits & CUTS > 0, self.traits & NEGATES > 0
         self.looks = np.array([node.looks for node in nodes])
         # A cut with no look of its own shows that of what it cuts into, however deep.
-        self.exposes = self.cuts & (self.looks != np.bitwise_or.reduce(self.looks))
+        exposes = self.cuts & (self.looks != np.bitwise_or.reduce(self.looks))
+        self.traits |= exposes * np.uint8(EXPOSES)
         # The most that this step and the later ones can raise the ceiling on its side.
-        self.horizon = np.where(
-            self.cuts, np.inf if self.exposes.any() else pulls[:, 1], pulls[:, 0]
-        )
-        parents = np.repeat(np.arange(len(nodes)), self.whole.count)
+        self.horizon = np.where(self.cuts, np.inf if exposes.any() else pulls[:, 1], pulls[:, 0])
+        parents = np.arange(len(nodes)).repeat(self.whole.count)
         self.is_hard_union = np.bincount(parents, self.joint[len(self.roots) :], len(nodes)) == 0
+
+        # For `pruning`, each (rows, nodes).
+        sign, blend = 1 - 2.0 * self.cuts, self.size * (self.dip > 0)
+        self.limits = facts[3:]
+        self.blending = np.array([blend, sign * self.dip / np.where(blend > 0, blend, 1)])
+        self.reaching = np.array([self.size, np.sqrt(abs(self.size)), self.horizon, sign])
 
     def _leaves(
         self, kind: Kind, nodes: list[int], bind: Callable[[Any], Function] | None
@@ -121,6 +133,11 @@ class Table:
         """For each joint's tape, (nodes, constants)."""
         sizes = np.column_stack([self.size, self.depth])
         return [tape_of(joint).constants(sizes) for joint in self.joints]
+
+    @cached_property
+    def sizing(self) -> Array:
+        """A number for each node, which is the same where the joints' sizes are."""
+        return np.asarray(self.size.view(np.int64) + 3 * self.depth.view(np.int64))
 
     @cached_property
     def joint_constants(self) -> list[Array]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridhop import memory
 from gridhop.arrays import Array
 from gridhop.field.changes import crop
 from gridhop.field.colors import material_names
@@ -60,6 +61,7 @@ class Model:
         self, root: Node, grid: Grid, options: Options, calls: Calls | None = None
     ) -> None:
         self.root, self.grid, self.options, self.calls = root, grid, options, calls or Calls()
+        memory.keep_pooled()
         self.reach = _REACH[options.style] * grid.cell
         self.colored, self.materials = bool(root.looks & COLORED), material_names(root)
         self.needs_neighbours = needs_neighbours(options.style, options.normals, self.materials)

@@ -8,13 +8,14 @@ from gridhop.arrays import Array
 from gridhop.backends.compiled.interpreter import f32, u64
 from gridhop.backends.compiled.jit import inline, kernel
 from gridhop.field.plan import Plan
-from gridhop.field.table import DISPLACE, EMBOSS, HOLLOW, INTERSECT, PAINT, Table
+from gridhop.field.table import CURVED, DISPLACE, EMBOSS, EXPOSES, HOLLOW, INTERSECT, PAINT, Table
 
 _INF = f32(np.inf)
 
 
 def prune(table: Table, plan: Plan, bounds: Array, band: Array) -> Array:
-    marks = table.op, table.cuts, table.negates, table.smooth, table.exposes
+    smooth, exposes = table.traits & CURVED == 0, table.traits & EXPOSES > 0
+    marks = table.op, table.cuts, table.negates, smooth, exposes
     sizes = np.stack([table.size, table.depth, table.dip, table.horizon]).astype(np.float32)
     tree, running = (plan.node, plan.count, plan.first), np.empty_like(bounds)
     _bound(tree, marks, sizes, bounds, running)
