@@ -82,5 +82,5 @@ def test_the_compiled_sieve_finds_the_same(samples):
     from gridhop.backends.compiled.kinks import kinks
 
     values = np.random.default_rng(0).normal(0.5, 1, (5, samples)).astype(np.float32)
-    assert np.array_equal(kinks(values), thin.kinks(values))
+    assert sorted(zip(*kinks(values), strict=True)) == sorted(zip(*thin.kinks(values), strict=True))
     assert set(kinks(values)[1]) == set(range(6))

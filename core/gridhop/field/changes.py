@@ -23,6 +23,7 @@ from gridhop.field.table import UNION, Table
 _ALL: Box = (-math.inf,) * 3 + (math.inf,) * 3
 _LOCAL = (*ADDING, *NEGATING, "paint")  # these do nothing far from their own shape
 _MIX = np.uint64(0xBF58476D1CE4E5B9)
+_HALF = np.uint64(31)
 
 Levels = tuple[float, float]  # above, below
 
@@ -202,20 +203,27 @@ class Fingerprints:
             self._joint = _scrambled(_scrambled(self._joint) + sizes.astype(float).view(np.uint64))
 
     def __call__(self, plan: Plan) -> Array:
-        found = gather(self._own, plan.node)
-        for folds in plan.folds():
-            first, counts = plan.first[folds], plan.count[folds]
-            children, starts = np.arange(first[0], first[-1] + counts[-1]), first - first[0]
-            joints, plain = gather(self._joint, plan.node[children]), self._adds[plan.node[first]]
-            joints[starts[plain]] = 0  # a first union blends with nothing
-            ranks = (children - np.repeat(first, counts)).astype(np.uint64)
-            terms = _scrambled(_scrambled(found[children] + ranks) + joints)
-            found[folds] = np.where(
-                plain & (counts == 1), found[first], np.add.reduceat(terms, starts)
-            )
+        found, count, children = gather(self._own, plan.node), plan.count, plan.node[len(plan) :]
+        folds = count.nonzero()[0]
+        if not len(folds):
+            return found
+        first, counts = gather(plan.first, folds) - len(plan), gather(count, folds)
+        plain = gather(self._adds, gather(children, first))
+        salts = gather(self._joint, children)
+        salts[first[plain]] = 0  # a first union blends with nothing
+        salts += (np.arange(len(children)) - first.repeat(counts)).astype(np.uint64) * _MIX
+        same, cuts = plain & (counts == 1), folds.searchsorted(plan.levels).tolist()
+        for depth in range(len(cuts) - 3, -1, -1):
+            if (i := cuts[depth]) < (j := cuts[depth + 1]):
+                start, stop = plan.levels[depth + 1 : depth + 3]
+                own, starts = found[start:stop], first[i:j] - (start - len(plan))
+                terms = _scrambled(own + salts[start - len(plan) : stop - len(plan)])
+                sums = np.add.reduceat(terms, starts)
+                found[folds[i:j]] = np.where(same[i:j], gather(own, starts), sums)
         return found[: len(plan)]
 
 
 def _scrambled(numbers: Array) -> Array:
-    numbers = (numbers + np.uint64(1)) * _MIX
-    return np.asarray((numbers ^ numbers >> np.uint64(31)) * _MIX)
+    numbers = (numbers + _MIX) * _MIX
+    numbers ^= numbers >> _HALF
+    return np.asarray(numbers * _MIX)

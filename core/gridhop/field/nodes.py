@@ -49,6 +49,15 @@ class Leaf:
         slope, frame = self.body.slope(), self.frame
         return None if slope is None or frame.outer else slope * frame.factor * frame.affine.norm
 
+    @cached_property
+    def girth(self) -> float:
+        """It is nowhere thinner than this, bar its edges. Stretched, a ball's rim grows sharp."""
+        own, least = getattr(self.body, "girth", float)(), self.frame.factor
+        if self.frame.outer or not own:
+            return 0.0
+        basis = self.frame.affine.basis.ravel()
+        return float(own * least * least / math.sqrt(max(basis @ basis - 2 * least**2, least**2)))
+
     @property
     def trusted(self) -> bool:
         return self.body.trusted

@@ -122,18 +122,30 @@ def _sample_and_march(
     search: Search, bricks: Bricks, known: tuple[Array, Array] | None = None
 ) -> Steps[tuple[list[Patch], Array]]:
     field, grid, backend, polygonize = search.field, search.grid, search.backend, _marcher(search)
-    watchful = search.watchful
+    watched = bricks.keys[:0]
+    if search.watchful:
+        watched = bricks.keys[thin.may_hide(field.table, bricks.plan, grid.cell)]
 
     def use(keys: Array, values: Array) -> tuple[Patch, Array]:
-        kinks = backend.fastest(thin.kinks)(values) if watchful else None
-        return polygonize(keys, values), thin.suspects(keys, values, *kinks) if kinks else keys
+        patch, suspects = polygonize(keys, values), thin.NO_SUSPECTS
+        first, last = watched.searchsorted((keys[0], keys[-1] + 1))
+        if first < last:
+            if last - first < len(keys):
+                keys, values = watched[first:last], values[keys.searchsorted(watched[first:last])]
+            suspects = thin.suspects(keys, values, *backend.fastest(thin.kinks)(values), patch)
+        return patch if search.keyed else _without_keys(patch), suspects
 
     found = yield from sample_bricks(field, grid, bricks, use, known)
+    suspects = np.concatenate([thin.NO_SUSPECTS, *(suspects for _, suspects in found)], axis=1)
     evidence = thin.NO_EVIDENCE
-    if watchful and found:
-        suspects = np.concatenate([suspects for _, suspects in found], axis=1)
+    if suspects.size:
         evidence = yield from quietly(thin.examine(Probe(field, grid, bricks, backend), suspects))
     return [patch for patch, _ in found if len(patch.rows)], evidence
+
+
+def _without_keys(patch: Patch) -> Patch:
+    nothing = np.empty(0, np.int64)
+    return patch._replace(edges=nothing, cells=nothing, cases=nothing, foreign_shares=nothing)
 
 
 def planned(search: Search, keys: Array) -> Steps[Bricks]:
@@ -155,10 +167,7 @@ def _marcher(search: Search) -> Callable[[Array, Array], Patch]:
         check_cells(search.grid, sum(counts))
         if sum(counts) > _LARGE:
             patch = patch._replace(vertices=unpooled(patch.vertices), rows=unpooled(patch.rows))
-        if search.keyed:
-            return patch
-        nothing = np.empty(0, np.int64)
-        return patch._replace(edges=nothing, cells=nothing, cases=nothing, foreign_shares=nothing)
+        return patch
 
     return use
 
@@ -178,7 +187,7 @@ def _follow(search: Search, samples: Samples, seeds: Array) -> Steps[Surface | N
     cells, values = yield from within(0, 0.8, crawl(samples, seeds))
     if not len(cells):
         return None
-    use, threads = _marcher(search._replace(keyed=True)), search.backend.threads
+    use, threads = _marcher(search), search.backend.threads
     marching = in_steps(lambda s: use(cells[s], values[s]), spans(len(cells), _CELLS), threads)
     patches = yield from within(0.8, 0.9, marching)
     seams = yield from match_seams(patches, search.backend)

@@ -12,9 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, gather, spans
+from gridhop.arrays import CORNERS, Array, gather, run_starts, spans
 from gridhop.field.ops import HUGE
-from gridhop.meshing.grid import MAX_RESOLUTION, Grid, pack, unpack
+from gridhop.field.plan import Plan
+from gridhop.field.table import PAINT, UNION, Table
+from gridhop.meshing import cases
+from gridhop.meshing.grid import MAX_RESOLUTION, Grid, bricks_of, pack, unpack
+from gridhop.meshing.march import Patch
 from gridhop.meshing.probe import Probe
 from gridhop.steps import Steps
 
@@ -28,11 +32,17 @@ _APART = 0.7  # cells: if all is at least so far outside there, the part is a se
 _DEEP = 0.75  # cells: if anything is so far inside there, it is only a ridge on a thick body
 _STEPS = np.indices((3, 3, 3)).reshape(3, -1)[:, np.arange(27) != 13] - 1
 _DIRECTIONS = (_STEPS / np.linalg.norm(_STEPS, axis=0)).astype(np.float32)
+# As shares of the most that the samples rise around a suspect, which is 1 to √3 cells:
+_BODY = 0.6  # one of them that is so deep is in nothing thin
+_BEND = 0.2  # a line through anything thin turns by more
+# By case: bit 2 × axis for each low face whose inside corners are parted.
+_PARTED = (cases.AMBIGUOUS[cases.signs] & ~cases.joined & 0b010101).astype(np.uint8)
 _CACHED = 64  # bricks that are sifted at once
 
 # A row for each place that is too thin. `alone` is set for a whole separate part.
 EVIDENCE = np.dtype([("brick", "i8"), ("point", "f4", 3), ("thickness", "f4"), ("alone", "?")])
 NO_EVIDENCE = np.empty(0, EVIDENCE)
+NO_SUSPECTS = np.empty((2, 0), np.int64)
 
 
 class Advice(NamedTuple):
@@ -45,7 +55,9 @@ class Layout(NamedTuple):
 
     side: int
     points: Array  # (3, samples) indices
-    admitted: Array  # (6, _CACHED * samples): where each kind of sign lies wholly within its block
+    admitted: Array  # (3, _CACHED * samples): where a kink along each axis lies within its block
+    around: Array  # (27, samples): from each to those beside it in its block
+    octants: Array  # (samples,)
     # A few lines through each of its faces: their axes, first samples within, and steps inward.
     axes: Array
     inner: Array
@@ -56,81 +68,95 @@ class Layout(NamedTuple):
 def layout(samples: int) -> Layout:
     side = round(samples ** (1 / 3))
     points, last = np.indices((side,) * 3)[::-1].reshape(3, -1), side - 1
-    low = points < last
-    admitted = np.vstack([low & (points > 0), low[[1, 2, 0]] & low[[2, 0, 1]]])
+    admitted = np.tile((points < last) & (points > 0), _CACHED)
+    beside = (points[:, None] + np.indices((3, 3, 3)).reshape(3, -1, 1) - 1).clip(0, last)
+    around = np.tensordot(side ** np.arange(3), beside, 1) - np.arange(samples)
+    octants = 2 ** np.arange(3) @ (np.minimum(points, last - 1) // 4)
     axes, end, u, v = np.indices((3, 2, max(last // 4, 1), max(last // 4, 1))).reshape(4, -1)
     inward, place = side**axes * (1 - 2 * end), (last * end, 2 + 4 * u, 2 + 4 * v)
     inner = inward + sum(side ** ((axes + turn) % 3) * index for turn, index in enumerate(place))
-    return Layout(side, points, np.tile(admitted, _CACHED), axes, inner, inward)
+    return Layout(side, points, admitted, around.astype(np.intp), octants, axes, inner, inward)
+
+
+def may_hide(table: Table, plan: Plan, cell: float) -> Array:
+    """Whether each region could hold something thin. A union of stout shapes cannot."""
+    girths = [getattr(step.node, "girth", np.inf) for step in table.steps]
+    risky = (table.op != PAINT) & ((table.op != UNION) | (np.array(girths) < _SAFE * cell))
+    return np.bincount(plan.region, gather(risky, plan.node), len(plan)) > 0
 
 
 def kinks(values: Array) -> tuple[Array, Array]:
-    """Places in (blocks, samples) values that may hide something, and their kinds.
+    """Places in (blocks, samples) values that are low outside, and the axes along which they are.
 
-    Kinds 0 to 2 are kinks along an axis. 3 to 5 are ambiguous faces across one, by lowest corner.
+    One beside a brick's face shows only by the slope on its inner side. That matters only for a
+    wall along the face, so a few lines are enough; 3 is added to their axes.
     """
-    side, _, admitted, *_ = layout(values.shape[1])
-    places, kinds = [], []
+    side, _, admitted, _, _, axes, firsts, inward = layout(values.shape[1])
+    found = []
     for span in spans(len(values), _CACHED):
         flat = values[span].reshape(-1)
-        size, limit, found = len(flat), abs(flat), np.zeros((6, len(flat)), bool)
+        size, limit = len(flat), abs(flat)
         limit *= np.float32(KINK)
-        inside, crossed = flat < 0, np.zeros((3, size + side**2), bool)
+        sums, kinked = np.empty_like(flat), np.empty((3, size), bool)
         for axis in range(3):
-            step = side**axis
-            sums = flat[: -2 * step] + flat[2 * step :]
-            np.greater(sums, limit[step:-step], out=found[axis, step:-step])
-            np.not_equal(inside[:-step], inside[step:], out=crossed[axis, : size - step])
-        for kind, row in enumerate(found):
-            if kind > 2:
-                u, v = (kind + 1) % 3, (kind + 2) % 3
-                np.logical_and(crossed[u, :size], crossed[v, :size], out=row)
-                row &= crossed[u, side**v :][:size]
-            row &= admitted[kind, :size]
-        rows, place = np.divmod(np.flatnonzero(found), size)
-        places.append(place + span.start * side**3)
-        kinds.append(rows)
-    return np.concatenate(places), np.concatenate(kinds)
+            step, inner = side**axis, slice(side**axis, -(side**axis))
+            np.add(flat[: -2 * step], flat[2 * step :], sums[inner])
+            np.greater(sums[inner], limit[inner], kinked[axis, inner])
+        kinked &= admitted[:, :size]
+        axis, place = np.divmod(kinked.ravel().nonzero()[0], size)
+        found.append((place + span.start * side**3, axis))
+    ends = values.take(firsts + np.array([[-1], [0], [1]]) * inward, 1, None, "wrap")
+    end, inner, beyond = ends.transpose(1, 0, 2)
+    brick, line = ((end >= 0) & (end + 2 * inner < beyond)).nonzero()
+    found.append((brick * side**3 + firsts[line], axes[line] + 3))
+    places, kinds = map(np.concatenate, zip(*found, strict=True))
+    return places, kinds
 
 
-def _beside_faces(values: Array) -> tuple[Array, Array]:
-    """As `kinks`. One beside a brick's face shows only by the slope on its inner side.
+def suspects(keys: Array, values: Array, places: Array, kinds: Array, patch: Patch) -> Array:
+    """(2, n): the plainest of these `kinks`, and of the patch's parted faces, in each 4³ cells.
 
-    That matters only for a wall along the face, so a few lines are enough.
+    Each is the key of its block, and that of its lattice point times 8 plus its kind: 0 to 2 for
+    a kink along an axis, and 3 to 5 for a face across one, by its lowest corner.
     """
-    side, _, _, axes, firsts, inward = layout(values.shape[1])
-    end, inner, beyond = (values.take(firsts + shift * inward, axis=1) for shift in (-1, 0, 1))
-    brick, line = np.divmod(np.flatnonzero((end >= 0) & (end + 2 * inner < beyond)), len(axes))
-    return brick * side**3 + firsts[line], axes[line]
-
-
-def suspects(keys: Array, values: Array, places: Array, kinds: Array) -> Array:
-    """(2, n): the plainest kink, and parted face, in each 4³ cells of these blocks.
-
-    Each is the key of its block, and that of its lattice point times 8 plus its kind.
-    """
-    places, kinds = map(np.append, (places, kinds), _beside_faces(values))
-    side, points, *_ = layout(values.shape[1])
-    flat, faces = values.reshape(-1), kinds > 2
-    along, u, v = (side ** ((kinds + turn) % 3) for turn in range(3))
-    own, before, after, opposite = (
-        gather(flat, places + shift).astype(float)
-        for shift in (0, np.where(faces, u, -along), np.where(faces, v, along), (u + v) * faces)
-    )
-    brick, point = np.divmod(places, side**3)
-    index = points[kinds % 3, point]
+    side, points, _, around, octants, *_ = layout(values.shape[1])
+    flat, steps = values.reshape(-1), side ** np.arange(3)
+    axes = kinds % 3
+    own, before, after = gather(flat, places + np.array([[0], [-1], [1]]) * gather(steps, axes))
+    index = points[axes, places % side**3]
     lowest = ((own <= before) | (index == 1)) & ((own <= after) | (index == side - 2))
     lowest &= np.minimum(np.minimum(before, after), own) >= 0
-    parted = (own * opposite > before * after) != (own < 0)  # see `cases.decide`
-    largest = np.maximum(np.maximum(before, after), np.maximum(own, opposite))
-    good = np.flatnonzero(np.where(faces, parted, lowest) & (largest < HUGE / 2))
-    x, y, z = np.minimum(points[:, point[good]], side - 2) // 4
-    octants = (16 * brick + 8 * faces)[good] + x + 2 * y + 4 * z
-    depth = np.minimum(own + opposite, before + after)
-    order = np.lexsort((np.where(faces, depth, 2 * own - before - after)[good], octants))
-    best = good[order[np.diff(octants[order], prepend=-1) != 0]]
+    good = (lowest & (np.maximum(before, after) < HUGE / 2)).nonzero()[0]
+    places, axes, ranks = places[good], axes[good], (2 * own - before - after)[good]
+    bends = np.where(kinds[good] < 3, -ranks, np.inf)
+
+    if len(cells := gather(_PARTED, patch.cases).nonzero()[0]):
+        cell, across = (_PARTED[patch.cases[cells], None] >> 2 * np.arange(3) & 1).nonzero()
+        cells = patch.cells[cells[cell]]
+        brick = keys.searchsorted(bricks_of(cells, side - 1)).clip(0, len(keys) - 1)
+        at = (brick * side**3 + steps @ unpack(cells - keys[brick]))[
+            mine := keys[brick] == bricks_of(cells, side - 1)
+        ]
+        u, v = steps[(across[mine] + 1) % 3], steps[(across[mine] + 2) % 3]
+        a, b, c, d = gather(flat, at + np.array([0 * u, u, u + v, v]))
+        real = np.maximum(np.maximum(a, b), np.maximum(c, d)) < HUGE / 2
+        places, axes = np.append(places, at[real]), np.append(axes, across[mine][real] + 3)
+        ranks = np.append(ranks, np.minimum(a + c, b + d)[real])
+        bends = np.append(bends, np.full(real.sum(), np.inf))
+    if not len(places):
+        return NO_SUSPECTS
+
+    # Most are where a line grazes a body, or cuts its edge. The samples around them show that.
+    brick, point = np.divmod(places, side**3)
+    near = gather(flat, around.take(point, 1) + places)
+    near[abs(near) > HUGE / 2] = 0
+    rise = near.max(axis=0) - near[13]
+    good = ((near.min(axis=0) > -_BODY * rise) & (bends > _BEND * rise)).nonzero()[0]
+    groups = (16 * brick + 8 * (axes > 2) + gather(octants, point))[good]
+    order = np.lexsort((ranks[good], groups))
+    best = good[order[run_starts(groups[order])[:-1]]]
     owners = gather(keys, brick[best])
-    return np.stack([owners, (owners + pack(points[:, point[best]])) * 8 + kinds[best]])
+    return np.array([owners, (owners + pack(points[:, point[best]])) * 8 + axes[best]])
 
 
 def examine(probe: Probe, found: Array) -> Steps[Array]:

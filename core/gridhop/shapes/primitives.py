@@ -77,6 +77,9 @@ class Sphere(_Exact):
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         return hypot(x, y, z) - self.radius
 
+    def girth(self) -> float:
+        return 2 * self.radius
+
     def hull(self) -> tuple[Vector, float]:
         return (0, 0, 0), self.radius
 
@@ -100,6 +103,9 @@ class Box(_Edged):
         beyond = [abs(p) - side / 2 for p, side in zip((x, y, z), self.size, strict=True)]
         return [bevel(a, b, setback) for a, b in combinations(beyond, 2)]
 
+    def girth(self) -> float:
+        return min(self.size)
+
     def hull(self) -> tuple[Vector, float]:
         return (self.size[0] / 2, self.size[1] / 2, self.size[2] / 2), 0
 
@@ -119,6 +125,9 @@ class Cylinder(_Edged):
     def bevels(self, x: Value, y: Value, z: Value) -> list[Value]:
         setback = minimum(self.chamfer, self.radius, self.height / 2)
         return [bevel(hypot(x, y) - self.radius, abs(z) - self.height / 2, setback)]
+
+    def girth(self) -> float:
+        return min(2 * self.radius, self.height)
 
     def hull(self) -> tuple[Vector, float]:
         return (self.radius, self.radius, self.height / 2), 0
@@ -179,6 +188,9 @@ class Torus(Primitive):
         ring = hypot(hypot(x, y) - self.major_radius, z) - self.minor_radius
         return ring if self.angle == 360 else maximum(ring, sector(x, y, self.angle))
 
+    def girth(self) -> float:
+        return 2 * self.minor_radius * (self.angle == 360)
+
     def extent(self, level: float) -> tuple[Array, float]:
         middle, tube = self.major_radius, self.minor_radius
         if self.angle == 360:
@@ -202,6 +214,9 @@ class Capsule(_Exact):
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         return hypot(x, y, maximum(abs(z) - self.length / 2, 0)) - self.radius
+
+    def girth(self) -> float:
+        return 2 * self.radius
 
     def hull(self) -> tuple[Vector, float]:
         return (0, 0, self.length / 2), self.radius
@@ -235,6 +250,9 @@ class RoundCone(_Exact):
         # and picks that end, on the axis too.
         nearest = clamp(up + (hypot(x, y) + 1e-6 * length) * lean, 0, length)
         return hypot(x, y, up - nearest) - (self.radius + flare * nearest)
+
+    def girth(self) -> float:
+        return 2 * min(self.radius, self.top_radius)
 
     def extent(self, level: float) -> tuple[Array, float]:
         # The larger ball, slid toward the smaller just until it holds that.

@@ -305,6 +305,10 @@ class Primitive(Shape, abstract=True):
         """Whether the field is the true distance, inside and outside."""
         return False
 
+    def girth(self) -> float:
+        """Its least thickness, bar its edges, if known. Stout shapes need no check for thin parts."""
+        return 0.0
+
     def extent(self, level: float) -> tuple[Array, float]:
         """A box, and a ball to swell it by, outside which the field is above `level`."""
         (x, y, z), radius = self.hull()
