@@ -1,5 +1,7 @@
 """Bound each leaf over its boxes: by its slope where it has one, and by intervals where not."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gridhop.arrays import Array, gather, groups
@@ -13,46 +15,62 @@ ROOM = 1.01  # boxes grow by this, to cover the rounding of the samples within t
 ROUNDING = 1e-5  # of a value
 _LARGEST = 2 * HUGE
 _EVEN = 1.2  # a field that is nowhere steeper has one slope for all its boxes
+_ROOMS = 3  # a bound from a centre and a corner has the rounding of both, and of the sample
+
+
+class Boxes(NamedTuple):
+    """The same number in each region of a plan."""
+
+    low: Array  # (3, regions, boxes)
+    high: Array
+    corners: Array | None = None  # (3, regions, z, y, x), if they are the cells of such a lattice
 
 
 def leaf_bounds(
-    table: Table, plan: Plan, low: Array, high: Array, safety: float, evaluator: Evaluator
+    table: Table, plan: Plan, boxes: Boxes, safety: float, evaluator: Evaluator
 ) -> tuple[Array, Array]:
     """(entries, 2, boxes) with the leaves' rows filled; and (regions, boxes), the steepest slopes.
 
-    The boxes' corners are (3, regions, boxes). Slopes that are only claimed are multiplied by
-    `safety`, and not used at all if that is infinite.
+    Slopes that are only claimed are multiplied by `safety`, and not used at all if that is infinite.
     """
+    low, high, corners = boxes
     centre = (low + high) / 2
-    half = (high - low) * (ROOM / 2) + abs(centre) * np.finfo(low.dtype).eps
+    half = (high - low) * (ROOM / 2) + abs(centre) * (2 * np.finfo(low.dtype).eps)
     radius = np.sqrt(np.square(half).sum(axis=0))
     bounds = np.empty((len(plan.node), 2, low.shape[2]), low.dtype)
     plain = table.trusted and all(k.slopes is not None and not k.kind.warped for k in table.leaves)
     even = plain and table.slope is not None and table.slope <= _EVEN
     slopes = np.zeros((0 if even else len(plan.node), low.shape[2]), low.dtype)
-    sloped = []
+    sloped: dict[bool, list[tuple[Leaves, Array]]] = {}
     with np.errstate(all="ignore"):
         for index, entries in groups(gather(table.kind, plan.node)):
             leaves = table.leaves[index]
             if index < 0:
                 continue
             if leaves.slopes is not None and (leaves.kind.trusted or safety < np.inf):
-                sloped.append((leaves, entries))
+                sloped.setdefault(leaves.convex and corners is not None, []).append(
+                    (leaves, entries)
+                )
                 continue
             slopes[entries], bounds[entries, 0], bounds[entries, 1] = np.inf, -_LARGEST, _LARGEST
             if leaves.kind.trusted:
                 at, rows = plan.region[entries], table.row[plan.node[entries]]
                 ends = _by_intervals(leaves, rows, centre[:, at], half[:, at], evaluator)
                 _store(bounds, entries, *ends)
-        if sloped:
-            entries = np.concatenate([of_kind for _, of_kind in sloped])
+        for convex, kinds in sloped.items():
+            entries = np.concatenate([of_kind for _, of_kind in kinds])
             nodes, at = gather(plan.node, entries), gather(plan.region, entries)
-            value = evaluator.leaves(table, nodes, at, list(centre[:, :, None]))[:, 0]
             steepness = gather(table.steepness, nodes).astype(low.dtype)[:, None]
             slack, start = gather(radius, at) * steepness, 0
+            if convex and corners is not None:
+                value, rise = _rises(table, nodes, at, centre, corners, evaluator)
+                room = radius - np.sqrt(np.square(high - low).sum(axis=0)) / 2
+                np.minimum(slack, rise + gather(_ROOMS * room, at) * steepness, out=slack)
+            else:
+                value = evaluator.leaves(table, nodes, at, list(centre[:, :, None]))[:, 0]
             if not even:
                 slopes[entries] = steepness
-            for leaves, of_kind in sloped:
+            for leaves, of_kind in () if plain else kinds:
                 own, start = slice(start, start + len(of_kind)), start + len(of_kind)
                 if leaves.kind.warped:
                     ball = [*centre[:, at[own]], radius[at[own]]]
@@ -65,6 +83,25 @@ def leaf_bounds(
             slack += ROUNDING * abs(value)
             _store(bounds, entries, value - slack, value + slack, plain)
     return bounds, np.full_like(radius, table.slope) if even else _steepest(table, plan, slopes)
+
+
+def _rises(
+    table: Table, nodes: Array, regions: Array, centre: Array, corners: Array, evaluator: Evaluator
+) -> tuple[Array, Array]:
+    """(leaves, boxes) twice: the values at the centres, and how much higher the highest corner is.
+
+    A convex field rises no further within the box, and falls no further either. That is a third
+    tighter than its slope says, or more for a stretched shape.
+    """
+    boxes, points = centre.shape[2], corners.reshape(*centre.shape[:2], -1)
+    points = np.concatenate([centre, points], axis=2)[:, :, None]
+    values = evaluator.leaves(table, nodes, regions, list(points))[:, 0]
+    most = values[:, boxes:].T.copy().reshape(*corners.shape[2:], -1)  # for a long last axis
+    most = np.maximum(most[1:], most[:-1])
+    most = np.maximum(most[:, 1:], most[:, :-1])
+    most = np.maximum(most[:, :, 1:], most[:, :, :-1])
+    values = values[:, :boxes].copy()
+    return values, np.subtract(most.reshape(boxes, -1).T, values, order="C")
 
 
 def _store(bounds: Array, entries: Array, least: Array, most: Array, finite: bool = False) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array, gather, gather_columns, ranges, spans, starts_of
-from gridhop.field.bounds import leaf_bounds
+from gridhop.field.bounds import Boxes, leaf_bounds
 from gridhop.field.evaluator import Evaluator
 from gridhop.field.nodes import Node
 from gridhop.field.ops import HUGE
@@ -129,15 +129,22 @@ class Field:
         return self._without_paint(self._model)
 
     def prune(
-        self, plan: Plan, low: Array, high: Array, reach: float, safety: float, evaluator: Evaluator
+        self,
+        plan: Plan,
+        low: Array,
+        high: Array,
+        reach: float,
+        safety: float,
+        evaluator: Evaluator,
+        corners: Array | None = None,
     ) -> tuple[Array, Array]:
         """Bounds (regions, 2, boxes), and which entries each box keeps (entries, boxes).
 
         The boxes are (3, regions, boxes), each within its region. Further than `reach` from the
-        surface, pruning keeps only a value's sign. See `leaf_bounds` for `safety`.
+        surface, pruning keeps only a value's sign. See `leaf_bounds` for the rest.
         """
         self.count(0 if safety == np.inf else low[0].size)
-        bounds, slopes = leaf_bounds(self.table, plan, low, high, safety, evaluator)
+        bounds, slopes = leaf_bounds(self.table, plan, Boxes(low, high, corners), safety, evaluator)
         if len(plan.node) == len(plan):
             return bounds, np.ones(slopes.shape, bool)
         kept = evaluator.prune(self.table, plan, bounds, np.maximum(slopes, 1e-9) * reach)

@@ -15,7 +15,7 @@ class Body(Traceable, Protocol):
     """A primitive, as a leaf needs it.
 
     It may also have `costly`, to be sampled sparsely even though it is trusted; `heavy`, if it
-    holds much data; `girth()`, its least thickness; `has_colors` and `colors_at(x, y, z)`, for colours of its own; and
+    holds much data; `has_colors` and `colors_at(x, y, z)`, for colours of its own; and
     `changes_since(body)`: (n, 2, 3) boxes outside which its values are that body's, or None.
     """
 
@@ -24,6 +24,10 @@ class Body(Traceable, Protocol):
         """False where its slope is someone's claim, or an estimate."""
 
     def slope(self) -> float | None: ...
+
+    def convex(self) -> bool: ...
+
+    def girth(self) -> float: ...
 
     def extent(self, level: float) -> tuple[Array, float]: ...
 

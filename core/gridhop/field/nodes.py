@@ -50,9 +50,13 @@ class Leaf:
         return None if slope is None or frame.outer else slope * frame.factor * frame.affine.norm
 
     @cached_property
+    def convex(self) -> bool:
+        return not self.frame.outer and self.body.convex()
+
+    @cached_property
     def girth(self) -> float:
         """It is nowhere thinner than this, bar its edges. Stretched, a ball's rim grows sharp."""
-        own, least = getattr(self.body, "girth", float)(), self.frame.factor
+        own, least = self.body.girth(), self.frame.factor
         if self.frame.outer or not own:
             return 0.0
         basis = self.frame.affine.basis.ravel()

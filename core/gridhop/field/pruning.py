@@ -212,7 +212,9 @@ class _Walk:
         self.inner = inner = (self.traits & _NESTED).nonzero()[0]
         op, heads = gather(self.op, inner), gather(ranks.rank, inner) == 0
         # Only in an intersection is it minus b that lowers.
-        self.targets = gather(self.places, gather(ranks.children, inner)) + (op == INTERSECT) * count
+        self.targets = (
+            gather(self.places, gather(ranks.children, inner)) + (op == INTERSECT) * count
+        )
         self.raises = np.where(heads[:, None], 0, gather(self.size, inner))
         self.raises[(op > INTERSECT) & (op < EMBOSS)] = np.inf
         self.unlimited = ((op > INTERSECT) & ~heads).nonzero()[0]
@@ -243,7 +245,9 @@ class _Walk:
             if traits & (EXPOSES | RARE):
                 acts = ~(self.least[at] - after > self.size[at])
                 if traits & RARE:
-                    raised = raised + acts * self.table.depth[self.nodes[at], None].astype(now.dtype)
+                    raised = raised + acts * self.table.depth[self.nodes[at], None].astype(
+                        now.dtype
+                    )
                 raised = np.where(acts & (self.traits[at, None] & EXPOSES > 0), np.inf, raised)
             now[mine] = self.before[at] = raised
             for code, which in self.rare.get(run, ()) if traits & RARE else ():

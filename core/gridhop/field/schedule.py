@@ -110,7 +110,12 @@ def _schedule(table: Table, plan: Plan) -> Schedule:
         rows = slice(starts[own.start], starts[own.start + 1])
         heads = gather(slot, ranks.children[rows])
         width = starts[own.start + 2] - rows.stop if len(own) > 1 else 0
-        level = Level(heads[negating[rows]] if any_negated else b[:0], heads[:width], slice(used, used + width), [])
+        level = Level(
+            heads[negating[rows]] if any_negated else b[:0],
+            heads[:width],
+            slice(used, used + width),
+            [],
+        )
         folds = ranks.folds[first : first + len(heads)]
         slot[folds] = heads  # a fold of one child is that child
         if width:

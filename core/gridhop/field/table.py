@@ -32,6 +32,7 @@ class Leaves(NamedTuple):
     numbers: Array  # (leaves, parameters)
     constants: Array  # (leaves, constants) for the tape
     slopes: Array | None  # (leaves,), less any warp's stretch; None where intervals bound them
+    convex: bool  # the field of each
 
     @property
     def may_be_undefined(self) -> bool:
@@ -93,7 +94,11 @@ class Table:
         self.joint, self.joints = np.array([*map(numbers.get, joints)]), list(numbers)
         self.size, self.depth = np.array(sizes), np.array(depths)
         facts = np.array([_facts(joint) for joint in self.joints]).T.take(self.joint, 1)
-        self.op, self.traits, self.dip = facts[0].astype(np.int8), facts[1].astype(np.uint8), facts[2]
+        self.op, self.traits, self.dip = (
+            facts[0].astype(np.int8),
+            facts[1].astype(np.uint8),
+            facts[2],
+        )
         self.cuts, self.negates = self.traits & CUTS > 0, self.traits & NEGATES > 0
         self.looks = np.array([node.looks for node in nodes])
         # A cut with no look of its own shows that of what it cuts into, however deep.
@@ -122,7 +127,8 @@ class Table:
         known = (
             None if None in slopes else np.array(slopes) * (numbers[:, -1] if kind.warped else 1)
         )
-        return Leaves(kind, tape, numbers, tape.constants(numbers), known)
+        convex = all([leaf.convex for leaf in leaves])
+        return Leaves(kind, tape, numbers, tape.constants(numbers), known, convex)
 
     def leaf(self, index: int) -> Leaf:
         node = self.steps[index].node

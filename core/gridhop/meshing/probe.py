@@ -1,19 +1,20 @@
 """The field at points near the surface, evaluated by the plans that hopping left for their bricks.
 
 Points are (3, n). With each comes the key of its cell; it is quickest if those of a brick are
-together. A value is exact only as far from the surface as the search's `reach`.
+together. A point that `strays` may have left that brick. A value is exact only as far from the surface as the search's `reach`.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, gather, gather_columns
+from gridhop.arrays import CORNERS, Array, gather, gather_columns, run_starts
+from gridhop.field.bounds import ROOM
 from gridhop.field.colors import Palette, color_palette, material_palette, mix, uniform
 from gridhop.field.evaluator import Evaluator
 from gridhop.field.field import Field
 from gridhop.field.ops import HUGE
-from gridhop.field.plan import Plan
+from gridhop.field.plan import Plan, concatenate
 from gridhop.meshing.backend import Backend
 from gridhop.meshing.finding.hop import Bricks
 from gridhop.meshing.grid import Grid, bricks_of, pack, unpack
@@ -42,11 +43,9 @@ class Probe:
         """(n,). A point may have left its cell's brick."""
         if self.field.is_small(len(cells)):
             return self.field.sample_within(points, self.field.whole(1), None)
-        regions = self._regions(cells)
-        found, there = self._find(bricks_of(pack(self.grid.cells_at(points)), self.bricks.size))
-        return self.field.sample_within(points, self.bricks.plan, np.where(there, found, regions))
+        return self.field.sample_within(points, *self._plans(points, cells, True))
 
-    def gradients(self, points: Array, cells: Array) -> Steps[Array]:
+    def gradients(self, points: Array, cells: Array, strays: bool = False) -> Steps[Array]:
         """(4, n): the value and the gradient, which is zero beside where the field is undefined."""
         stencil = (self._step * np.eye(3, 4, 1, np.float32))[:, None, :, None]
 
@@ -61,16 +60,16 @@ class Probe:
 
         if self.field.is_small(4 * len(cells)):
             return self.field.map(differences, points, self.field.whole(1), None, 4)
-        return self.field.map(differences, points, self.bricks.plan, self._regions(cells), 4)
+        return self.field.map(differences, points, *self._plans(points, cells, strays), 4)
 
-    def colors(self, points: Array, cells: Array) -> Steps[Array]:
+    def colors(self, points: Array, cells: Array, strays: bool = True) -> Steps[Array]:
         """(n, 3), linear."""
-        found = yield from self._mix(self._color_palette, points, cells)
+        found = yield from self._mix(self._color_palette, points, cells, strays)
         return np.asarray(np.clip(found, 0, 1, out=found))
 
     def weights(self, points: Array, cells: Array) -> Steps[Array]:
         """(n, materials): the share of each, mixed as colours are."""
-        return self._mix(self._material_palette, points, cells)
+        return self._mix(self._material_palette, points, cells, True)
 
     @cached_property
     def _color_palette(self) -> Palette:
@@ -80,30 +79,58 @@ class Probe:
     def _material_palette(self) -> Palette:
         return material_palette(self.field.table, self.materials)
 
-    def _mix(self, palette: Palette, points: Array, cells: Array) -> Steps[Array]:
+    def _mix(self, palette: Palette, points: Array, cells: Array, strays: bool) -> Steps[Array]:
         field, mixer, outputs = self.field, self.backend.fastest(mix), palette.channels.shape[1]
 
         def work(plan: Plan, batch: Array, evaluator: Evaluator) -> Array:
             return mixer(field.table, palette, plan, list(batch), evaluator)
 
         if id(palette) not in self._uniform:
-            self._uniform[id(palette)] = uniform(palette, self.bricks.plan)
-        regions, (plain, channels) = self._regions(cells), self._uniform[id(palette)]
+            plain, channels = uniform(palette, self.bricks.plan)
+            self._uniform[id(palette)] = np.append(plain, False), channels
+        plan, regions = self._plans(points, cells, strays)
+        plain, channels = self._uniform[id(palette)]
         found, mixed = gather(channels, regions), np.flatnonzero(~gather(plain, regions))
         points, regions = gather_columns(points, mixed), gather(regions, mixed)
         if field.is_small(2 * len(mixed)):
             rows = yield from field.map(work, points, field.whole(1), None, outputs)
         else:
-            rows = yield from field.map(work, points, self.bricks.plan, regions, outputs)
+            rows = yield from field.map(work, points, plan, regions, outputs)
         for column, row in zip(found.T, rows, strict=True):
             column[mixed] = row
         return found
 
+    def _plans(self, points: Array, cells: Array, strays: bool) -> tuple[Plan, Array]:
+        """A plan, and each point's region. A plan holds only in its own brick."""
+        regions, plan = self._regions(cells), self.bricks.plan
+        if not strays:
+            return plan, regions
+        away = np.zeros(len(cells), bool)
+        for axis, middles, halves in zip(points, *self._extents, strict=True):
+            away |= abs(axis - gather(middles, regions)) > gather(halves, regions)
+        if len(away := away.nonzero()[0]):
+            hosts = pack(self.grid.cells_at(points[:, away]))
+            found, there = self._find(bricks_of(hosts, self.bricks.size))
+            regions[away] = np.where(there, found, len(plan))
+            plan = plan if there.all() else self._with_whole
+        return plan, regions
+
+    @cached_property
+    def _extents(self) -> tuple[Array, Array]:
+        """(3, bricks) twice: their middles, and how far from there their plans hold."""
+        corners = unpack(self.bricks.keys)
+        low, high = self.grid.positions(corners), self.grid.positions(corners + self.bricks.size)
+        return (low + high) / 2, (high - low) * np.float32(ROOM / 2) + np.float32(self.grid.gap)
+
+    @cached_property
+    def _with_whole(self) -> Plan:
+        return concatenate([self.bricks.plan, self.field.whole(1)])
+
     def _regions(self, cells: Array) -> Array:
         bricks = bricks_of(cells, self.bricks.size)
-        starts = np.flatnonzero(np.diff(bricks, prepend=-1))
-        regions, there = self._find(gather(bricks, starts))
-        regions = np.repeat(regions, np.diff(starts, append=len(cells)))
+        starts = run_starts(bricks)
+        regions, there = self._find(gather(bricks, starts[:-1]))
+        regions = regions.repeat(starts[1:] - starts[:-1])
         if not there.all():  # on the rim of an open surface: in the high face of a brick before
             rim = np.flatnonzero(gather(self.bricks.keys, regions) != bricks)
             before = np.maximum(unpack(cells[rim])[:, :, None] - CORNERS[:, None], 0)

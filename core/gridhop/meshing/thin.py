@@ -176,7 +176,7 @@ def examine(probe: Probe, found: Array) -> Steps[Array]:
     entries = samples - gaps * normals
 
     ray = entries[:, :, None] - normals[:, :, None] * (cell * _DEPTHS)
-    along = yield from probe.gradients(ray.reshape(3, -1), np.repeat(bricks, len(_DEPTHS)))
+    along = yield from probe.gradients(ray.reshape(3, -1), np.repeat(bricks, len(_DEPTHS)), True)
     heights, facing, slopes = (a.reshape(*a.shape[:-1], -1, len(_DEPTHS)) for a in _tangents(along))
     opposed = -(facing * normals[:, :, None]).sum(axis=0)
     rows, first = np.arange(len(bricks)), (opposed > 0.5).argmax(axis=1)

@@ -45,14 +45,17 @@ def full_height(default: float = 1.0) -> Any:
 
 
 class _Exact(Primitive, abstract=True):
-    """A primitive whose field is the true distance."""
+    """A convex solid whose field is the true distance."""
 
     def exact(self) -> bool:
         return True
 
+    def convex(self) -> bool:
+        return True
+
 
 class _Edged(Primitive, abstract=True):
-    """A solid with `rounding` and `chamfer` among its parameters."""
+    """A convex solid with `rounding` and `chamfer` among its parameters."""
 
     def rounded(self, x: Value, y: Value, z: Value) -> Value:
         raise NotImplementedError
@@ -67,6 +70,9 @@ class _Edged(Primitive, abstract=True):
 
     def exact(self) -> bool:
         return bool(vars(self)["chamfer"] == 0)
+
+    def convex(self) -> bool:
+        return self.exact()
 
 
 class Sphere(_Exact):

@@ -305,6 +305,10 @@ class Primitive(Shape, abstract=True):
         """Whether the field is the true distance, inside and outside."""
         return False
 
+    def convex(self) -> bool:
+        """Whether the field is, as the distance to a convex solid is. That tightens its bounds."""
+        return False
+
     def girth(self) -> float:
         """Its least thickness, bar its edges, if known. Stout shapes need no check for thin parts."""
         return 0.0
@@ -329,6 +333,9 @@ class _Window(Primitive, abstract=True):
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         return corner_distance(*(abs(p) - s / 2 for p, s in zip((x, y, z), self.size, strict=True)))
 
+    def convex(self) -> bool:
+        return True
+
     def hull(self) -> tuple[Vector, float]:
         return (self.size[0] / 2, self.size[1] / 2, self.size[2] / 2), 0
 
@@ -338,6 +345,9 @@ class _Constant(Primitive, abstract=True):
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         return self.value
+
+    def convex(self) -> bool:
+        return True
 
     def slope(self) -> float:
         return 0.0

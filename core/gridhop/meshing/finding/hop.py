@@ -4,7 +4,9 @@ A box is dropped when the field's bounds over it exclude zero. Each box that sta
 shapes that cannot change its values, and hands that plan to the boxes within it.
 """
 
+import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ from gridhop.steps import Steps, quietly
 
 _PAIRS = 40_000  # of a box and a node: a pass over fewer takes hardly less time
 _MOST_AT_ONCE = 1000  # boxes within one
+_BUT_LAST, _BUT_FIRST = slice(-1), slice(1, None)
 
 # From the (3, n) lowest corners of boxes, their size and their plan, to which to go on with.
 Filter = Callable[[Array, int, Plan], Array]
@@ -54,60 +57,65 @@ def hop(
     first, last = np.array([[0, 0, 0], grid.last - 1]) if within is None else within
     boxes = _Boxes(np.zeros((3, 1), np.int64), field.table.whole.take(np.arange(models)))
     size, most = finest, min(max(_PAIRS // len(boxes.plan.node), 8), _MOST_AT_ONCE)
-    while (last // size - first // size + 1).prod() > most:
+    while math.prod(counts := (last // size - first // size + 1).tolist()) > most:
         size *= 2
-    offsets = size * (_cube(last // size - first // size + 1) + (first // size)[:, None])
+    boxes = boxes._replace(corners=(first // size * size)[:, None].astype(np.int64))
     while True:
-        boxes = yield from _split(field, grid, boxes, offsets, size, reach, safety, wanted)
+        boxes = yield from _split(field, grid, boxes, tuple(counts), size, reach, safety, wanted)
         check_boxes(grid, boxes.corners.shape[1], size, len(boxes.plan.node))
         if size <= 2 * finest and boxes.corners.shape[1] * (size // finest) ** 2 <= few:
             finest, few = finest // 2, 0
         if size == finest or not len(boxes.plan):
             break
         parts = 4 if size >= 4 * finest and 32 * len(boxes.plan.node) <= _PAIRS else 2
-        size //= parts
-        offsets = size * _cube(np.full(3, parts))
+        size, counts = size // parts, [parts] * 3
     keys = pack(boxes.corners)
     order = np.argsort(keys)
     return Bricks(keys[order], boxes.plan.take(order * models), finest)
 
 
-def _cube(counts: Array) -> Array:
+@lru_cache(maxsize=64)
+def _cube(x: int, y: int, z: int) -> Array:
     """(3, n) indices, with x the fastest."""
-    return np.indices(counts[::-1].tolist(), np.int64)[::-1].reshape(3, -1)
+    return np.indices((z, y, x), np.int64)[::-1].reshape(3, -1)
 
 
 def _split(
     field: Field,
     grid: Grid,
     boxes: _Boxes,
-    offsets: Array,
+    counts: tuple[int, ...],
     size: int,
     reach: float,
     safety: float,
     wanted: Filter | None,
 ) -> Steps[_Boxes]:
-    """Within each box, those of this size at these (3, children) offsets that may hold surface."""
+    """From the corner of each box, so many of this size along each axis: those with surface."""
     models = len(boxes.plan) // boxes.corners.shape[1]
+    offsets, sides = size * _cube(*counts), [count + 1 for count in counts]
 
     def regions(numbers: Array) -> Array:
-        return np.asarray(numbers[:, None] * models + np.arange(models)).ravel()
+        return numbers if models == 1 else (numbers[:, None] * models + np.arange(models)).ravel()
 
     def test(part: Array, evaluator: Evaluator) -> _Boxes:
-        first = boxes.corners[:, part, None] + offsets[:, None]  # (3, boxes, children)
+        origins = boxes.corners[:, part, None]
         plan = boxes.plan.take(regions(part)) if len(parts) > 1 else boxes.plan
-        low, high = (np.repeat(grid.positions(end), models, 1) for end in (first, first + size))
-        bounds, kept = field.prune(plan, low, high, reach, safety, evaluator)
+        lattice = grid.positions(origins.repeat(models, 1) + size * _cube(*sides)[:, None])
+        lattice = lattice.reshape(3, len(plan), *sides[::-1])
+        low, high = (
+            lattice[..., s, s, s].reshape(3, len(plan), -1) for s in (_BUT_LAST, _BUT_FIRST)
+        )
+        bounds, kept = field.prune(plan, low, high, reach, safety, evaluator, lattice)
         least, most = bounds.reshape(len(part), models, 2, -1).transpose(2, 1, 0, 3)
-        last = grid.last[:, None, None]
+        first, last = origins + offsets[:, None], grid.last[:, None, None]  # (3, boxes, children)
         capped = ((first == 0) | (first + size >= last)).any(axis=0)
         near = ((least < 0) & ((most >= 0) | capped)).any(axis=0) & (first < last).all(axis=0)
-        parents, children = np.nonzero(near)
+        parents, children = near.nonzero()
         corners = first[:, parents, children]
-        plan = evaluator.take(plan, regions(parents), kept, np.repeat(children, models))
+        plan = evaluator.take(plan, regions(parents), kept, children.repeat(models))
         if wanted is None:
             return _Boxes(corners, plan)
-        chosen = np.flatnonzero(wanted(corners, size, plan))
+        chosen = wanted(corners, size, plan).nonzero()[0]
         return _Boxes(corners[:, chosen], plan.take(regions(chosen)))
 
     costs = field.costs(boxes.plan).reshape(-1, models).sum(axis=1) * offsets.shape[1]

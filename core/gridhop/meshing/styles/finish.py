@@ -35,7 +35,7 @@ def finish(
     else:
         piece = yield from within(0, 0.8, _dual(surface, probe, style == "sharp", at_jumps))
     if colored:
-        colors = yield from probe.colors(piece.vertices.T, piece.vertex_cells)
+        colors = yield from probe.colors(piece.vertices.T, piece.vertex_cells, style == "sharp")
         piece = piece._replace(colors=colors)
     if probe.materials:
         piece = yield from assign_materials(probe, piece)

@@ -10,7 +10,7 @@ from gridhop.steps import Steps
 
 def field_normals(probe: Probe, vertices: Array, faces: Array, cells: Array) -> Steps[Array]:
     """(V, 3), of unit length."""
-    gradients = (yield from probe.gradients(vertices.T, cells))[1:]
+    gradients = (yield from probe.gradients(vertices.T, cells, strays=True))[1:]
     if len(jumping_nodes(probe)):
         gradients[:, (yield from across_jumps(probe, vertices.T, cells, gradients))] = 0
     normals = gradients.T.astype(float, order="C")
