@@ -60,6 +60,19 @@ def run_starts(values: Array) -> Array:
     return begins.nonzero()[0]
 
 
+def distinct(values: Array) -> Array:
+    """`np.unique`, at a fraction of its fixed cost."""
+    values = np.sort(values, axis=None)
+    return gather(values, run_starts(values)[:-1])
+
+
+def among(values: Array, ordered: Array) -> Array:
+    """Whether each is in a sorted array."""
+    if not len(ordered):
+        return np.zeros(values.shape, bool)
+    return np.asarray(gather(ordered, ordered.searchsorted(values)) == values)
+
+
 def groups(labels: Array) -> list[tuple[int, Array]]:
     """Each distinct label, with the positions that hold it."""
     if not len(labels):

@@ -31,7 +31,7 @@ def leaf_bounds(
 ) -> tuple[Array, Array]:
     """(entries, 2, boxes) with the leaves' rows filled; and (regions, boxes), the steepest slopes.
 
-    Slopes that are only claimed are multiplied by `safety`, and not used at all if that is infinite.
+    Slopes that are only claimed are multiplied by `safety`, and not used if that is infinite.
     """
     low, high, corners = boxes
     centre = (low + high) / 2

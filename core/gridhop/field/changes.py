@@ -6,22 +6,36 @@ They are the pruner's ceilings (see `pruning`), as they are before anything is k
 """
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from difflib import SequenceMatcher
 from functools import lru_cache
 from itertools import zip_longest
+from operator import is_
 from typing import NamedTuple
 
 import numpy as np
 
 from gridhop.arrays import Array, gather
 from gridhop.field.joints import ADDING, CUTTING, NEGATING
-from gridhop.field.nodes import NO_BOX, Box, Fold, Leaf, Node, Step, box_of, hull, meet, overlap
+from gridhop.field.nodes import (
+    NO_BOX,
+    Box,
+    Fold,
+    Joining,
+    Leaf,
+    Node,
+    Step,
+    box_of,
+    hull,
+    meet,
+    overlap,
+)
 from gridhop.field.plan import Plan
 from gridhop.field.table import UNION, Table
 
 _ALL: Box = (-math.inf,) * 3 + (math.inf,) * 3
 _LOCAL = (*ADDING, *NEGATING, "paint")  # these do nothing far from their own shape
+_SHORT = 8  # steps
 _MIX = np.uint64(0xBF58476D1CE4E5B9)
 _HALF = np.uint64(31)
 
@@ -39,10 +53,16 @@ class _Rules(NamedTuple):
     horizon: float  # see `Field`
 
 
-def crop(root: Node, box: Box, reach: float, horizon: float = 1.0) -> Node | None:
-    """A smaller model with the same values and looks in the box, within `reach` of the surface."""
-    band = _band(root, reach)
-    return root if band == math.inf else _crop(root, box, (band, band), _Rules(root.looks, horizon))
+def crop(
+    roots: Sequence[Node | None], box: Box, reach: float, horizon: float = 1.0
+) -> list[Node | None]:
+    """Smaller models with the same values and looks in the box, within `reach` of the surface."""
+    cropper, found = _Cropper(box), []
+    for root in roots:
+        if root and (band := _band(root, reach)) < math.inf:
+            root = cropper.crop(root, (band, band), _Rules(root.looks, horizon))
+        found.append(root)
+    return found
 
 
 def find_change(before: Node, after: Node, reach: float, horizon: float = 1.0) -> Change:
@@ -60,15 +80,15 @@ def _band(root: Node, reach: float) -> float:
 
 
 def _box(node: Node, level: float) -> Box:
-    if level == math.inf:
-        return _ALL
-    return node.boxes.get(level := _rounded_up(level)) or box_of(node, level)
+    return _ALL if level == math.inf else box_of(node, _rounded_up(level))
 
 
 @lru_cache(maxsize=4096)
 def _rounded_up(level: float) -> float:
     """To one of few levels, at which nodes may remember their boxes."""
-    return float(2 ** (math.ceil(2 * math.log2(level)) / 2)) if level > 0 else 0.0
+    if not 0 < level < math.inf:
+        return max(level, 0.0)
+    return float(2 ** (math.ceil(2 * math.log2(level) - 1e-9) / 2))
 
 
 def _operand_levels(step: Step, pull: Levels, levels: Levels) -> Levels:
@@ -85,37 +105,68 @@ def _exposes(step: Step, looks: int) -> bool:
     return step.joint.op in CUTTING and step.node.looks != looks
 
 
-def _crop(node: Node, box: Box, levels: Levels, rules: _Rules, adding: bool = True) -> Node | None:
-    """None if the node is above its level all through the box."""
-    if isinstance(node, Leaf):
-        return node
-    steps: list[Step] = []
-    for step, pull in zip(reversed(node.steps), reversed(node.pulls(rules.horizon)), strict=True):
-        child: Node | None = step.node
-        union = step.joint.op == "union"
-        above = levels[0] + pull[0] + step.size if union else _operand_levels(step, pull, levels)[0]
-        if not meet(_box(step.node, above), box):
-            child = None
-        elif isinstance(child, Fold):
-            child = _crop(child, box, _operand_levels(step, pull, levels), rules, union)
-        if child is not None:
-            steps.append(step if child is step.node else step._replace(node=child))
-            if not union and _exposes(step, rules.looks):
-                levels = levels[0], math.inf
-        elif step.joint.op == "intersect":
-            break
-    while steps and steps[-1].joint.op != "union":
-        steps.pop()
-    if not steps:
-        return None
-    if len(steps) == 1 and (adding or steps[0].node.looks == node.looks):
-        return steps[0].node  # every level of folds has a fixed cost
-    head = steps.pop()
-    if len(steps) == len(node.steps) - 1 and (head, *reversed(steps)) == node.steps:
-        return node
-    cropped = Fold((Step(head.node), *reversed(steps)))
-    cropped.looks = node.looks  # whether a cut shows its own colour is settled for all of it
-    return cropped
+@lru_cache(maxsize=256)
+def _union_levels(joining: Joining, above: float, horizon: float) -> list[float]:
+    """For each step, the level above which it is nothing; or infinity, if it is no union."""
+    steps = zip(joining.ops, joining.sizes, joining.pulls(horizon), strict=True)
+    return [
+        _rounded_up(above + pull + size) if op == "union" else math.inf
+        for op, size, (pull, _) in steps
+    ]
+
+
+class _Cropper:
+    """Two forms of a model share most of their nodes, which are cropped once."""
+
+    def __init__(self, box: Box) -> None:
+        self.box = box
+        self._done: dict[Hashable, Node | None] = {}
+
+    def crop(self, node: Node, levels: Levels, rules: _Rules, adding: bool = True) -> Node | None:
+        """None if the node is above its level all through the box."""
+        if isinstance(node, Leaf):
+            return node
+        if (key := (node, levels, rules, adding)) not in self._done:
+            self._done[key] = self._crop(node, levels, rules, adding)
+        return self._done[key]
+
+    def _crop(self, node: Fold, levels: Levels, rules: _Rules, adding: bool) -> Node | None:
+        steps: list[Step] = []
+        pulls, (x0, y0, z0, x1, y1, z1) = node.joining.pulls(rules.horizon), self.box
+        pairs = zip(node.nodes, _union_levels(node.joining, levels[0], rules.horizon), strict=True)
+        boxes = [child.boxes.get(level) or _box(child, level) for child, level in pairs]
+        near = [
+            i
+            for i, (a, b, c, d, e, f) in enumerate(boxes)
+            if a <= x1 and x0 <= d and b <= y1 and y0 <= e and c <= z1 and z0 <= f
+        ]
+        for i in reversed(near):
+            step = node.steps[i]
+            child: Node | None = step.node
+            if not (union := step.joint.op == "union") or isinstance(child, Fold):
+                own = _operand_levels(step, pulls[i], levels)
+                within = union or meet(_box(step.node, own[0]), self.box)
+                child = self.crop(step.node, own, rules, union) if within else None
+            if child is not None:
+                steps.append(step if child is step.node else Step(child, *step[1:]))
+                if not union and _exposes(step, rules.looks):
+                    levels = levels[0], math.inf
+            elif step.joint.op == "intersect":
+                break
+        while steps and steps[-1].joint.op != "union":
+            steps.pop()
+        if not steps:
+            return None
+        head = steps.pop().node
+        if not steps and (adding or head.looks == node.looks):
+            return head
+        # Every level of folds has a fixed cost, and one that comes first can be written out.
+        first: tuple[Step, ...] = (Step(head),)
+        if isinstance(head, Fold) and len(head.steps) <= _SHORT and head.joining.ops[-1] in _LOCAL:
+            first = head.steps
+        cropped = Fold((*first, *reversed(steps)))
+        cropped.looks = node.looks  # whether a cut shows its own colour is settled for all of it
+        return cropped
 
 
 def _changed(
@@ -135,7 +186,7 @@ def _changed(
             _exposes(step, rules.looks) for step in fold.steps[index + 1 :]
         )
         now = (levels[0], math.inf) if exposed else levels
-        return _operand_levels(fold.steps[index], fold.pulls(rules.horizon)[index], now)
+        return _operand_levels(fold.steps[index], fold.joining.pulls(rules.horizon)[index], now)
 
     boxes = []
     for i, j in _unmatched(old.steps, new.steps):
@@ -169,8 +220,11 @@ def _unmatched(old: tuple[Step, ...], new: tuple[Step, ...]) -> Iterator[tuple[i
     def same(a: Step, b: Step) -> bool:
         return a is b or (a[1:] == b[1:] and (a.node is b.node or a.node.key == b.node.key))
 
-    start, end, most = 0, 0, min(len(old), len(new))
-    while start < most and same(old[start], new[start]):
+    most = min(len(old), len(new))
+    # Most are the very same objects, which are passed over without a call for each.
+    start = [*map(is_, old, new), False].index(False)
+    end = min([*map(is_, old[::-1], new[::-1]), False].index(False), most - start)
+    while start + end < most and same(old[start], new[start]):
         start += 1
     while start + end < most and same(old[-1 - end], new[-1 - end]):
         end += 1
@@ -190,13 +244,13 @@ class Fingerprints:
 
     def __init__(self, table: Table, change: Change) -> None:
         numbers: dict[Hashable, int] = {}
-        own, known = [], dict[int, int]()  # most leaves are the same objects in both models
-        for step in table.steps:
-            if (number := known.get(id(step.node))) is None:
-                node = change.partial.get(id(step.node), step)[0]
-                key = node.key if isinstance(node, Leaf) else None
-                number = known[id(step.node)] = numbers.setdefault(key, len(numbers))
-            own.append(number)
+        nodes = [step.node for step in table.steps]
+        known = dict.fromkeys(nodes, 0)  # most leaves are the same objects in both models
+        for node in known:
+            if isinstance(node, Leaf):
+                leaf = change.partial[id(node)][0] if id(node) in change.partial else node
+                known[node] = numbers.setdefault(leaf.key, len(numbers) + 1)
+        own = [known[node] for node in nodes]
         self._own, self._adds = _scrambled(np.array(own, np.uint64)), table.op == UNION
         self._joint = (4 * table.joint + table.looks * ~self._adds).astype(np.uint64)
         for sizes in (table.size, table.depth):

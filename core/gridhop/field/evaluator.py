@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -91,7 +90,7 @@ class Evaluator:
 
     def join(self, work: Schedule, slots: Array, befores: Array | None = None) -> Array:
         """`befores` gets the a of each of the schedule's steps."""
-        few = self._piece // (slots.shape[1] * slots.shape[2])
+        few, last = self._piece // (slots.shape[1] * slots.shape[2]), None
         with np.errstate(all="ignore"):
             for negated, heads, folds, calls in work.levels:
                 if len(negated):
@@ -103,7 +102,9 @@ class Evaluator:
                     if befores is not None:
                         befores[rows] = a
                     if len(of) <= few:
-                        run(tape, (a, gather(slots, of)), columns(table, a), a)
+                        if table is not last:
+                            last, constants = table, columns(table, a)
+                        run(tape, (a, gather(slots, of)), constants, a)
                     else:
                         for piece in self._pieces(len(of), a):
                             own, part = table if len(table) == 1 else table[piece], a[piece]
@@ -117,12 +118,14 @@ class Evaluator:
         return [slice(rows * i // count, rows * (i + 1) // count) for i in range(count)]
 
 
-def columns(constants: Array, slots: Array) -> Any:
+def columns(constants: Array, slots: Array) -> list[Array]:
     """Of (rows, constants), in a form that broadcasts over so many slots."""
     if not constants.size:
-        return ()
+        return []
     typed = constants.astype(slots.dtype)
-    return typed[0] if len(typed) == 1 else typed.T[:, :, None, None]
+    if len(typed) == 1:  # arrays with no axes, which NumPy takes quicker than numbers
+        return [typed[0, i, ...] for i in range(typed.shape[1])]
+    return list(typed.T[:, :, None, None])
 
 
 def take_limits(call: LeafCall, points: Sequence[Array], out: Array) -> None:

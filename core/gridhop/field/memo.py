@@ -1,6 +1,8 @@
 """Remember what each shape was lowered to, so that an edit lowers only what it changed."""
 
 from collections.abc import Callable, Hashable, Sequence
+from itertools import repeat
+from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
 Item = TypeVar("Item", bound=Hashable)
@@ -26,8 +28,9 @@ class Memo:
         self, place: Hashable, items: Sequence[Item], lower: Callable[["Memo", Item], T]
     ) -> list[T]:
         # By identity first: to hash a group is to walk through all of it.
-        unused = {id(entry.item): entry for entry in self.earlier.get(place, ())}
-        entries = [unused.pop(id(item), None) for item in items]
+        earlier = self.earlier.get(place, [])
+        unused = dict(zip(map(id, map(itemgetter(0), earlier)), earlier, strict=True))
+        entries = list(map(unused.pop, map(id, items), repeat(None)))
         equal = {entry.item: entry for entry in unused.values()}
         missing = [i for i, entry in enumerate(entries) if entry is None]
         for i in missing if equal else ():

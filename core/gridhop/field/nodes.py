@@ -7,7 +7,8 @@ out about them: an edit pays only for the nodes that it makes anew.
 
 import math
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cached_property, lru_cache, reduce
+from operator import attrgetter, itemgetter, or_
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,10 @@ class Leaf:
         return classify(self.body, self.frame)
 
     @cached_property
+    def numbers(self) -> Array:
+        return np.array(self.traced[1])
+
+    @cached_property
     def key(self) -> Hashable:
         """Equal for leaves that have the same values and the same look."""
         return *self.traced, self.color, self.material
@@ -62,11 +67,11 @@ class Leaf:
         basis = self.frame.affine.basis.ravel()
         return float(own * least * least / math.sqrt(max(basis @ basis - 2 * least**2, least**2)))
 
-    @property
+    @cached_property
     def trusted(self) -> bool:
         return self.body.trusted
 
-    @property
+    @cached_property
     def costly(self) -> bool:
         return self.traced[0].costly
 
@@ -78,40 +83,25 @@ class Step(NamedTuple):
     depth: float = 0.0  # of an embossing or an engraving
 
 
-class Fold:
-    """The first step is a union. `window` is set where the fold only cuts that to a world box."""
+class Joining:
+    """What follows from a fold's joints alone. Most edits leave those as they are, and share it."""
 
-    def __init__(self, steps: tuple[Step, ...], window: Array | None = None) -> None:
-        self.steps, self.window = steps, window
+    def __init__(
+        self, joints: tuple[Joint, ...], sizes: tuple[float, ...], depths: tuple[float, ...]
+    ) -> None:
+        self.joints, self.sizes, self.depths = joints, sizes, depths
+        self.ops = [joint.op for joint in joints]
         self._pulls: dict[float, list[tuple[float, float]]] = {}
-        self.boxes: dict[float, Box] = {}
 
     @cached_property
-    def key(self) -> Hashable:
-        return tuple([(node.key, *rest) for node, *rest in self.steps])
-
-    @cached_property
-    def looks(self) -> int:
-        found = {step.node.looks for step in self.steps}
-        return sum(bit for bit in (COLORED, HAS_MATERIAL) if any(f & bit for f in found))
-
-    @cached_property
-    def slope(self) -> float | None:
-        total = 0.0
-        for node, (op, _), _, _ in self.steps:
-            if op != "paint":
-                if (slope := node.slope) is None:
-                    return None
-                total = total + slope if op == "displace" else max(total, slope)
-        return total
-
-    @cached_property
-    def trusted(self) -> bool:
-        return all(step.node.trusted for step in self.steps)
-
-    @cached_property
-    def costly(self) -> bool:
-        return any(step.node.costly for step in self.steps)
+    def swelling(self) -> float:
+        """The most that the fold can be lower than the lowest of its unions."""
+        steps = [*zip(self.joints, self.sizes, self.depths, strict=True)]
+        # Blends add up, but a value that is a whole blend size below the others is lowered no more.
+        blends = [(j.deepest, size) for j, size, _ in steps if j.profile and j.op in ADDING]
+        dips = min(sum(a * b for a, b in blends), max((size for _, size in blends), default=0))
+        dips += sum(size for joint, size, _ in steps if joint.op == "displace")
+        return dips + sum(depth for joint, _, depth in steps if joint.op == "emboss")
 
     def pulls(self, horizon: float = 1.0) -> list[tuple[float, float]]:
         """For each step: from how far above, and below, the later ones can pull a value to a level.
@@ -125,7 +115,7 @@ class Fold:
     def _find_pulls(self, share: float) -> list[tuple[float, float]]:
         found, pull = [], [0.0, 0.0]
         chain, horizon, fixed = [0.0, 0.0], [0.0, 0.0], [0.0, 0.0]
-        for _, joint, size, depth in reversed(self.steps):
+        for joint, size, depth in [*zip(self.joints, self.sizes, self.depths, strict=True)][::-1]:
             found.append((pull[0], pull[1]))
             if joint.op in ADDING or joint.op in CUTTING:
                 if size or depth:
@@ -137,6 +127,52 @@ class Fold:
                 fixed = [fixed[0] + max(size, 0), math.inf]
                 pull = [pull[0] + max(size, 0), math.inf]
         return found[::-1]
+
+
+_joining = lru_cache(maxsize=256)(Joining)
+
+
+class Fold:
+    """The first step is a union. `window` is set where the fold only cuts that to a world box."""
+
+    def __init__(self, steps: tuple[Step, ...], window: Array | None = None) -> None:
+        self.steps, self.window = steps, window
+        self.nodes: tuple[Node, ...] = tuple(map(itemgetter(0), steps))
+        self.boxes: dict[float, Box] = {}
+
+    @cached_property
+    def joining(self) -> Joining:
+        return _joining(*[tuple(map(itemgetter(i), self.steps)) for i in (1, 2, 3)])
+
+    @cached_property
+    def key(self) -> Hashable:
+        return tuple([(node.key, *rest) for node, *rest in self.steps])
+
+    @cached_property
+    def looks(self) -> int:
+        return reduce(or_, {node.looks for node in self.nodes}, 0)
+
+    @cached_property
+    def slope(self) -> float | None:
+        total = 0.0
+        for slope, op in zip([node.slope for node in self.nodes], self.joining.ops, strict=True):
+            if op == "paint":
+                continue
+            if slope is None:
+                return None
+            if op == "displace":
+                total += slope
+            elif slope > total:
+                total = slope
+        return total
+
+    @cached_property
+    def trusted(self) -> bool:
+        return all(map(attrgetter("trusted"), self.nodes))
+
+    @cached_property
+    def costly(self) -> bool:
+        return any(map(attrgetter("costly"), self.nodes))
 
 
 Node = Leaf | Fold
@@ -175,18 +211,12 @@ def box_of(node: Node, level: float) -> Box:
 
 
 def _fold_box(node: Fold, level: float) -> Box:
-    # Blends add up, but a value that is a whole blend size below the others is lowered no more.
-    blends = [s for s in node.steps if s.joint.profile and s.joint.op in ADDING]
-    dips = sum([step.size * step.joint.deepest for step in blends])
-    level += min(dips, max([step.size for step in blends], default=0))
-    level += sum([step.size for step in node.steps if step.joint.op == "displace"])
-    raised = sum([step.depth for step in node.steps if step.joint.op == "emboss"])
-    boxes = []
-    for child, (op, _), _, _ in node.steps:
+    level, boxes = level + node.joining.swelling, []
+    for child, op in zip(node.nodes, node.joining.ops, strict=True):
         if op == "union":
-            boxes.append(box_of(child, level + raised))
+            boxes.append(child.boxes.get(level) or box_of(child, level))
         elif op == "intersect":
-            boxes = [overlap(hull(boxes), box_of(child, level + raised))]
+            boxes = [overlap(hull(boxes), box_of(child, level))]
     return hull(boxes)
 
 

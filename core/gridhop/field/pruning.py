@@ -173,7 +173,7 @@ class _Walk:
         return np.asarray((np.arange(2)[:, None] == (traits & CUTS > 0)) & (traits & CURVED > 0))
 
     def _limit_reliefs(self, run: int, a: Array, b: Array) -> Array:
-        """An embossing or an engraving is a union or a cut whose operand stays within reach of a."""
+        """An embossing or an engraving is a union or a cut whose operand stays near a."""
         b = b.copy()
         for code, which in self.rare[run]:
             at = which - self.ranks.starts[run]

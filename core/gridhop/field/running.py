@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,7 +17,6 @@ _FILLED = range(1000, 512 * 1024)  # values
 
 # What to call, and the registers of its result and its one or two arguments; -1 for none.
 _Line = tuple[Callable[..., Array], int, int, int]
-_programs: WeakKeyDictionary[Tape, dict[Any, tuple[list[_Line], list[Any]]]] = WeakKeyDictionary()
 
 
 def run(tape: Tape, inputs: Sequence[Array], constants: Sequence[Any], out: Any = None) -> Any:
@@ -28,8 +26,7 @@ def run(tape: Tape, inputs: Sequence[Array], constants: Sequence[Any], out: Any 
     written over, so that it stays in the cache.
     """
     kind = inputs[0].dtype
-    known = _programs.get(tape) or _programs.setdefault(tape, {})
-    lines, rest = known.get(kind) or known.setdefault(kind, _program(tape, kind))
+    lines, rest = tape.programs.get(kind) or tape.programs.setdefault(kind, _program(tape, kind))
     r = [*inputs, *constants, *rest, out]
     for function, target, a, b in lines:
         if b >= 0:
@@ -45,7 +42,7 @@ def run(tape: Tape, inputs: Sequence[Array], constants: Sequence[Any], out: Any 
 
 
 def _program(tape: Tape, kind: Any) -> tuple[list[_Line], list[Any]]:
-    """Its lines, of which the last writes to the last register; and its literals and temporaries."""
+    """Its lines, whose last writes to the last register; and its literals and temporaries."""
     first = tape.inputs + tape.constant_count
     literals, lines = dict(enumerate(tape.literals, first)), list[_Line]()
     for step in tape.instructions:

@@ -102,6 +102,7 @@ def _schedule(table: Table, plan: Plan) -> Schedule:
     calls = [*zip(runs, joints, pairwise(cuts.tolist()), alike.tolist(), strict=True)][::-1]
     tapes, firsts = [joint_tape(joint) for joint in table.joints], nodes[cuts[:-1]].tolist()
     negating = gather(table.negates, members) & (ranks.rank == 0)
+    shared: dict[tuple[int, int], Array] = {}
     any_negated, levels, done = negating.any(), [], 0
 
     for first, own in ranks.levels:
@@ -125,8 +126,11 @@ def _schedule(table: Table, plan: Plan) -> Schedule:
             a[steps] += used - first
         while calls and calls[-1][0] < own.stop:
             node, (run, joint, (i, j), same) = firsts[-len(calls)], calls.pop()
-            table_of = table.joint_constants[joint]
-            constants = table_of[node : node + 1] if same else gather(table_of, nodes[i:j])
+            constants = table.joint_constants[joint]
+            if same:  # one array for all that are alike, so that it is converted once
+                constants = shared.setdefault((joint, sizes[i]), constants[node : node + 1])
+            else:
+                constants = gather(constants, nodes[i:j])
             onto = slice(used, used + j - i) if j - i == starts[run + 1] - starts[run] else a[i:j]
             level.joints.append(JointCall(tapes[joint], constants, onto, b[i:j], slice(i, j)))
         if width or len(level.negated):

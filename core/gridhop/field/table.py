@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from itertools import chain
+from operator import attrgetter, itemgetter
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -64,22 +66,23 @@ class Table:
         levels = [0]
         while levels[-1] < len(self.steps):
             levels.append(len(self.steps))
-            for node, *_ in self.steps[levels[-2] : levels[-1]]:
+            for node in map(itemgetter(0), self.steps[levels[-2] : levels[-1]]):
                 if isinstance(node, Fold):
+                    own = node.joining.pulls(horizon)
                     self.steps += node.steps
-                    pulls += [node.pulls(horizon)[0], *node.pulls(horizon)[:-1]]
-                    counts.append(len(node.steps))
+                    pulls += own[:1] + own[:-1]
+                    counts.append(len(own))
                 else:
                     members[node.traced[0]].append(len(counts))
                     counts.append(0)
         self.whole = Plan(np.arange(len(counts), dtype=np.intp), np.array(counts, np.intp), levels)
-        self._enter_joints(np.array(pulls))
+        self._enter_joints(np.fromiter(chain.from_iterable(pulls), float).reshape(-1, 2))
 
         # Each leaf's kind, and its row there.
         self.leaves = [self._leaves(kind, nodes, bind) for kind, nodes in members.items()]
         self.kind, self.row = np.full(len(counts), -1), np.zeros(len(counts), np.intp)
         self.steepness = np.full(len(counts), np.nan)  # `Leaves.slopes`, by node
-        for index, nodes in enumerate(members.values()):
+        for index, nodes in enumerate(map(np.array, members.values())):
             self.kind[nodes], self.row[nodes] = index, np.arange(len(nodes))
             self.steepness[nodes] = np.nan if (s := self.leaves[index].slopes) is None else s
         self.cost = np.array([*(kind.cost for kind in members), 0], np.int64)[self.kind]
@@ -118,8 +121,8 @@ class Table:
     def _leaves(
         self, kind: Kind, nodes: list[int], bind: Callable[[Any], Function] | None
     ) -> Leaves:
-        leaves = [self.leaf(index) for index in nodes]
-        numbers, tape = np.array([leaf.traced[1] for leaf in leaves]), kind.tape
+        leaves = cast(list[Leaf], [self.steps[index].node for index in nodes])
+        numbers, tape = np.array([leaf.numbers for leaf in leaves]), kind.tape
         if bind and tape.calls_python:
             steps = [s._replace(payload=s.payload and bind(s.payload)) for s in tape.instructions]
             tape = replace(tape, instructions=tuple(steps))
@@ -127,7 +130,7 @@ class Table:
         known = (
             None if None in slopes else np.array(slopes) * (numbers[:, -1] if kind.warped else 1)
         )
-        convex = all([leaf.convex for leaf in leaves])
+        convex = all(map(attrgetter("convex"), leaves))
         return Leaves(kind, tape, numbers, tape.constants(numbers), known, convex)
 
     def leaf(self, index: int) -> Leaf:

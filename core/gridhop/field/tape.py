@@ -41,6 +41,11 @@ class Tape:
         return len(self._constants)
 
     @cached_property
+    def programs(self) -> dict[Any, Any]:
+        """What `running` has made of it, for each type of number."""
+        return {}
+
+    @cached_property
     def calls_python(self) -> bool:
         return any(instruction.op == "call" for instruction in self.instructions)
 

@@ -9,10 +9,11 @@ that of its lowest cell.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
-from gridhop.arrays import Array
+from gridhop.arrays import Array, distinct
 from gridhop.errors import GridhopError
 
 MAX_RESOLUTION = 16_384
@@ -36,7 +37,7 @@ def pack(indices: Array) -> Array:
 
 
 def unpack(keys: Array) -> Array:
-    return np.stack([keys & MASK, keys >> BITS & MASK, keys >> 2 * BITS])
+    return np.array([keys & MASK, keys >> BITS & MASK, keys >> 2 * BITS])
 
 
 def bricks_of(keys: Array, size: int = BRICK) -> Array:
@@ -47,10 +48,6 @@ def ranks_of(keys: Array) -> Array:
     """Numbers that sort cells brick by brick, which is the order of every mesh."""
     within = keys & _IN_BRICK
     return np.asarray((keys - within) << 9 | (within | within >> 13 | within >> 26) & 511)
-
-
-def keys_of(ranks: Array) -> Array:
-    return np.asarray(ranks >> 9 | (ranks & 7) | (ranks & 56) << 13 | (ranks & 448) << 26)
 
 
 class Grid:
@@ -74,19 +71,27 @@ class Grid:
                 f"the bounds are only {sides.min():g} thick, far less than a cell of {cell:.3g}; "
                 "widen them, or raise the resolution"
             )
-        self.axes: list[Array] = []
-        for low, high in box.T:
-            inner = low + cell * np.arange(1, math.ceil((high - low - 5 * gap) / cell))
-            ends = [low, low + gap], [high - gap, high]
-            self.axes.append(np.concatenate([ends[0], inner, ends[1]]).astype(np.float32))
-        self.last = np.array([len(axis) - 1 for axis in self.axes], np.int64)  # the far ghosts'
+        counts = [math.ceil((high - low - 5 * gap) / cell) for low, high in box.T.tolist()]
+        self.last = np.array(counts, np.int64) + 2  # the far ghosts'
 
-        # (3, edges, 4): where each edge of each axis starts, its length, and a vertex's limits.
-        self.edges = np.zeros((3, self.last.max(), 4), np.float32)
-        for a, axis in enumerate(self.axes):
-            limits = np.array([axis[:-1] + np.float32(gap), axis[1:] - np.float32(gap)])
+    @cached_property
+    def axes(self) -> list[Array]:
+        found, gap = [], self.gap
+        for (low, high), last in zip(self.box.T, self.last, strict=True):
+            inner = low + self.cell * np.arange(1, last - 2)
+            points = np.concatenate([[low, low + gap], inner, [high - gap, high]])
+            found.append(points.astype(np.float32))
+        return found
+
+    @cached_property
+    def edges(self) -> Array:
+        """(3, edges, 4): where each edge of each axis starts, its length, and a vertex's limits."""
+        edges, gap = np.zeros((3, self.last.max(), 4), np.float32), np.float32(self.gap)
+        for rows, axis in zip(edges, self.axes, strict=True):
+            limits = np.array([axis[:-1] + gap, axis[1:] - gap])
             limits[:, 0], limits[:, -1] = axis[0], axis[-1]
-            self.edges[a, : len(axis) - 1] = np.column_stack([axis[:-1], np.diff(axis), *limits])
+            rows[: len(axis) - 1] = np.column_stack([axis[:-1], np.diff(axis), *limits])
+        return edges
 
     @classmethod
     def around(cls, box: Array, resolution: int, cell: float | None) -> "Grid":
@@ -142,12 +147,13 @@ class Grid:
 
     def bricks_around(self, bricks: Array, size: int = BRICK) -> Array:
         """These bricks and all that touch them, sorted."""
-        steps = size * (np.indices((3, 3, 3)).reshape(3, 1, -1) - 1)
-        corners = (unpack(bricks)[:, :, None] + steps).reshape(3, -1)
-        within = ((corners >= 0) & (corners < self.last[:, None])).all(axis=0)
-        return np.unique(pack(corners[:, within]))
+        for axis, last in enumerate(self.last.tolist()):
+            index, step = bricks >> BITS * axis & MASK, size << BITS * axis
+            beside = bricks[index > 0] - step, bricks, bricks[index < last - size] + step
+            bricks = distinct(np.concatenate(beside))
+        return bricks
 
     def cells_at(self, points: Array) -> Array:
         """(3, n) indices of the cells that hold, or are nearest to, (3, n) points."""
         pairs = zip(self.axes, points, strict=True)
-        return np.stack([np.searchsorted(axis[1:-1], p, side="right") for axis, p in pairs])
+        return np.array([axis[1:-1].searchsorted(p, "right") for axis, p in pairs])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array
+from gridhop.arrays import Array, among, distinct
 from gridhop.field.changes import Fingerprints, find_change
 from gridhop.field.nodes import Box, Fold, Leaf, Node, meet, overlap
 from gridhop.field.plan import Plan
@@ -51,7 +51,7 @@ def remesh(kept: Kept | None, model: Model) -> Steps[Remeshed]:
         now, changed = kept._replace(model=model), np.empty(0, np.int64)
         if reached:
             now = yield from within(0.2, 0.95, _patched(now, reached))
-            changed = np.unique(bricks_of(reached.bricks.keys))
+            changed = distinct(bricks_of(reached.bricks.keys))
             spent = model.evaluations(reached.search.field)
         if any(len(slab.faces) for slab in now.slabs.values()):
             return Remeshed(Outcome(join(now.slabs), spent, evidence=now.evidence), now, changed)
@@ -82,7 +82,7 @@ def _patched(kept: Kept, reached: Reached) -> Steps[Kept]:
             )
         part = yield from mesh_some(model, reached.search, bricks)
     fresh = part.piece and with_ids(part.piece, part.slots)
-    old, new = (np.isin(bricks_of(e["brick"], size), changed) for e in (evidence, part.evidence))
+    old, new = (among(bricks_of(e["brick"], size), changed) for e in (evidence, part.evidence))
     slabs = splice(slabs, fresh, changed, size, margin) if part.sound else {}
     return Kept(model, slabs, np.concatenate([evidence[~old], part.evidence[new]]))
 
@@ -114,7 +114,7 @@ def reach(before: Node | None, model: Model, limits: Box | None = None) -> Steps
     if cells is None:
         return None
     around = cells + BRICK * model.needs_neighbours * np.array([[-1], [1]])
-    new, old = (model.cropped(root, around) for root in (model.root, before))
+    new, old = model.crop([model.root, before], around)
     if not (roots := [root for root in (new, old) if root]):
         return None
     search = model.search(*roots)

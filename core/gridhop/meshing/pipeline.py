@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridhop import memory
-from gridhop.arrays import Array
+from gridhop.arrays import Array, among, distinct
 from gridhop.field.changes import crop
 from gridhop.field.colors import material_names
 from gridhop.field.field import Field
@@ -100,10 +100,13 @@ class Model:
         )
 
     def cropped(self, root: Node | None, cells: Array) -> Node | None:
-        """What matters of a model from the brick of the first of (2, 3) cells to the last's."""
+        return self.crop([root], cells)[0]
+
+    def crop(self, roots: list[Node | None], cells: Array) -> list[Node | None]:
+        """What matters of models from the brick of the first of (2, 3) cells to the last's."""
         corners = cells // BRICK * BRICK + np.array([[-_MARGIN], [BRICK + _MARGIN]])
         box = tuple(self.grid.positions(corners.T).T.ravel().tolist())
-        return root and crop(root, box, self.reach, self.options.horizon)
+        return crop(roots, box, self.reach, self.options.horizon)
 
     def finish(self, search: Search, surface: Surface, bricks: Bricks | None) -> Steps[Piece]:
         options, bricks = self.options, bricks or (yield from bricks_with(search, surface))
@@ -142,8 +145,7 @@ def hop_to(search: Search, keys: Array, size: int = BRICK) -> Steps[Bricks]:
     """Those of these bricks that may hold surface."""
 
     def wanted(corners: Array, size: int, _: Plan) -> Array:
-        own, boxes = np.unique(bricks_of(keys, size)), pack(corners)
-        return np.asarray(own.take(np.searchsorted(own, boxes), mode="clip") == boxes)
+        return among(pack(corners), distinct(bricks_of(keys, size)))
 
     field, grid = search.field, search.grid
     return hop(field, grid, search.reach, 1.0, span_of(keys), wanted, size, models=1)

@@ -1,7 +1,8 @@
 """The field at points near the surface, evaluated by the plans that hopping left for their bricks.
 
 Points are (3, n). With each comes the key of its cell; it is quickest if those of a brick are
-together. A point that `strays` may have left that brick. A value is exact only as far from the surface as the search's `reach`.
+together. One that `strays` may have left that brick. A value is exact only as far from the surface
+as the search's `reach`.
 """
 
 from functools import cached_property

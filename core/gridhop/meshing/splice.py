@@ -6,21 +6,21 @@ the first of its own slab, and reaches no further than the next slab either way,
 renumbers only the slabs around it.
 """
 
-from collections.abc import Callable
-from itertools import accumulate, product
-from typing import NamedTuple
+from functools import cache
+from itertools import accumulate
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, gather, ranges
-from gridhop.meshing.grid import BITS, bricks_of, keys_of, pack, ranks_of, unpack
+from gridhop.arrays import CORNERS, Array, gather, ranges, run_starts
+from gridhop.meshing.grid import BITS, BRICK, pack, ranks_of, unpack
 from gridhop.meshing.keytable import GOLDEN
 from gridhop.meshing.piece import PER_VERTEX, Piece
 
 _PLACES = 6  # bits for a vertex's place in its cell
 _BRICK_SHIFT = 9 + _PLACES  # from a brick's key to its first id
 _SLAB_SHIFT = _BRICK_SHIFT + 2 * BITS + 3
-_AROUND = np.indices((3, 3, 3)).reshape(3, -1) - 1
+_HALF = BRICK // 2
+_QUARTERS = np.array([1, 4, 16])
 
 Slabs = dict[int, Piece]  # with ids in place of cells
 
@@ -29,8 +29,8 @@ def with_ids(piece: Piece, slots: Array | None) -> Piece:
     """`slots` are the vertices' places in their cells; without them, those are counted."""
     ranks = ranks_of(piece.vertex_cells)
     if slots is None:
-        rows = np.arange(len(ranks))
-        slots = rows - np.maximum.accumulate(rows * (np.diff(ranks, prepend=-1) != 0))
+        starts = run_starts(ranks)
+        slots = np.arange(len(ranks)) - starts[:-1].repeat(starts[1:] - starts[:-1])
     face_ids = ranks_of(piece.face_cells) << _PLACES
     return piece._replace(vertex_cells=ranks << _PLACES | slots, face_cells=face_ids)
 
@@ -52,8 +52,8 @@ def cut_into_slabs(piece: Piece) -> Slabs:
     return slabs
 
 
-def join(slabs: Slabs, ids: bool = False) -> Piece:
-    """In new arrays. The ids are left out, unless asked for."""
+def join(slabs: Slabs) -> Piece:
+    """In new arrays, and without the ids."""
     pieces = [slabs[number] for number in sorted(slabs)]
     vertex = [0, *accumulate(len(piece.vertices) for piece in pieces)]
     face = [0, *accumulate(len(piece.faces) for piece in pieces)]
@@ -61,7 +61,7 @@ def join(slabs: Slabs, ids: bool = False) -> Piece:
     for i, piece in enumerate(pieces):
         np.add(piece.faces, np.int32(vertex[i]), out=faces[face[i] : face[i + 1]])
     parts = {
-        name: np.concatenate(arrays if ids or "cells" not in name else [arrays[0][:0]])
+        name: arrays[0][:0] if "cells" in name else np.concatenate(arrays)
         for name, *arrays in zip(Piece._fields, *pieces, strict=True)
         if arrays[0] is not None and name != "faces"
     }
@@ -73,97 +73,141 @@ def splice(slabs: Slabs, fresh: Piece | None, changed: Array, size: int, margin:
 
     Empty if that does not fit the hole that it is to fill.
     """
-    touched = unpack(changed)[:, :, None] + size * (_AROUND if margin else CORNERS[:, :1])[:, None]
-    bricks = np.unique(bricks_of(pack(np.maximum(touched, 0))))
-    first, last = (bricks[[0, -1]] >> 2 * BITS + 3).tolist()
-    near = {n: slab for n, slab in slabs.items() if first - 1 <= n <= last + 1}
+    zone = _Zone(changed, size, margin)
+    first, last = (zone.bricks[[0, -1]] >> 2 * BITS + 3).tolist()
     nothing = Piece(*(None if a is None else a[:0] for a in next(iter(slabs.values()))))  # type: ignore[arg-type]
-    old, new = join(near, ids=True) if near else nothing, fresh or nothing
-    zone = _zone(changed, size, margin)
-    vertices = _Replacement(old.vertex_cells, new.vertex_cells, bricks, zone)
-    faces = _Replacement(old.face_cells, new.face_cells, bricks, zone)
-    if _rim(old, faces.removed) != _rim(new, faces.added):
+    numbers, new = range(first - 1, last + 2), fresh or nothing
+    old = [slabs.get(number, nothing) for number in numbers]
+    vertices = _Replacement([slab.vertex_cells for slab in old], new.vertex_cells, zone, numbers)
+    faces = _Replacement([slab.face_cells for slab in old], new.face_cells, zone, numbers)
+    ids = vertices.apply([slab.vertex_cells for slab in old], new.vertex_cells)
+    starts, were = (_starts(of) for of in (ids, [slab.vertex_cells for slab in old]))
+
+    before = np.concatenate([slab.vertex_cells for slab in old])
+    corners = faces.touched([slab.faces for slab in old]) + faces.each(were)[:, None]
+    hole = _rim(before, gather(corners, faces.going.nonzero()[0]))
+    if hole != _rim(new.vertex_cells, gather(new.faces, faces.added)):
         return {}
-
-    ids = vertices.apply(old.vertex_cells, new.vertex_cells)
-    before, after = (len(slabs[n].vertices) if n in slabs else 0 for n in (first - 2, last + 2))
-    numbers = vertices.numbers(len(old.vertices), before, after)
-    numbers[vertices.touched] = np.searchsorted(ids, old.vertex_cells[vertices.touched])
-    parts = {
-        name: (vertices if name in PER_VERTEX else faces).apply(a, b)
-        for name, a, b in zip(Piece._fields, old, new, strict=True)
-        if a is not None and b is not None and name not in ("faces", "vertex_cells")
+    outer = [len(slabs.get(number, nothing).vertices) for number in (first - 2, last + 2)]
+    after = np.concatenate(ids)
+    moved = vertices.moved(len(before), *outer)
+    moved[vertices.rows] = after.searchsorted(gather(before, vertices.rows))
+    renumbered = [
+        gather(moved, slab.faces + np.int32(was)) - np.int32(start)
+        for slab, was, start in zip(old, were, starts, strict=False)
+    ]
+    own = gather(after.searchsorted(new.vertex_cells), new.faces)
+    own -= gather(np.array(starts), (new.face_cells >> _SLAB_SHIFT) - numbers[0])[:, None]
+    parts = {"vertex_cells": ids, "faces": faces.apply(renumbered, own.astype(np.int32))}
+    for name, rows, *arrays in zip(Piece._fields, new, *old, strict=True):
+        if rows is not None and name not in parts:
+            parts[name] = (vertices if name in PER_VERTEX else faces).apply(arrays, rows)
+    return slabs | {
+        number: Piece(**{name: arrays[i] for name, arrays in parts.items()})
+        for i, number in enumerate(numbers)
     }
-    renumbered = np.searchsorted(ids, new.vertex_cells).astype(np.int32)
-    corners = faces.apply(gather(numbers, old.faces), gather(renumbered, new.faces))
-    far = {n: slab for n, slab in slabs.items() if n not in near}
-    return far | cut_into_slabs(Piece(faces=corners, vertex_cells=ids, **parts))
 
 
-def _zone(changed: Array, size: int, margin: int) -> Callable[[Array], Array]:
-    """Tells by their ids the rows that are in these bricks, or within so many cells of them."""
-    corners = unpack(changed)
-    low = corners.min(axis=1)[:, None] - size  # of a grid of bricks, with an empty one all around
-    x, y, z = (corners - low) // size
-    marks = np.zeros((z.max() + 2, y.max() + 2, x.max() + 2), bool)
-    marks[z, y, x] = True
-    last = np.array(marks.shape[::-1])[:, None] - 1
-
-    def within(ids: Array) -> Array:
-        cells, found = unpack(keys_of(ids >> _PLACES)) - low, np.zeros(len(ids), bool)
-        strides = np.array([[1], [marks.shape[2]], [marks.shape[2] * marks.shape[1]]], np.int64)
-        ends = [np.clip((cells + end) // size, 0, last) * strides for end in {-margin, margin}]
-        for x, y, z in product(*zip(*ends, strict=True)):
-            found |= gather(marks.ravel(), x + y + z)
-        return found
-
-    return within
+def _starts(arrays: list[Array]) -> list[int]:
+    return [0, *accumulate(map(len, arrays))]
 
 
-def _rim(piece: Piece, faces: Array) -> int:
+@cache
+def _needs(margin: int) -> Array:
+    """For each cell of a brick, the bits of the half bricks that are within the margin of it."""
+    cells = np.indices((BRICK,) * 3)[::-1].reshape(3, -1, 1) + margin * (2 * CORNERS[:, None] - 1)
+    places = np.tensordot(_QUARTERS, cells // _HALF + 1, 1).astype(np.uint64)
+    return np.asarray(np.bitwise_or.reduce(np.uint64(1) << places, axis=1))
+
+
+class _Zone:
+    """Some bricks or half bricks, and the cells within a margin of them.
+
+    Each brick that it touches has a bit for each of the 4³ half bricks in and around it.
+    """
+
+    def __init__(self, changed: Array, size: int, margin: int) -> None:
+        halves = unpack(changed)[:, :, None]
+        if size == BRICK:
+            halves = (halves + _HALF * CORNERS[:, None]).reshape(3, -1, 1)
+        near = np.maximum(halves + _HALF * (2 * CORNERS[:, None] - 1), 0) if margin else halves
+        near = near // BRICK * BRICK
+        places = np.tensordot(_QUARTERS, (halves - near) // _HALF + 1, 1).astype(np.uint64)
+        keys = pack(near).ravel()
+        order = keys.argsort()
+        keys, bits = gather(keys, order), np.uint64(1) << gather(places.ravel(), order)
+        starts = run_starts(keys)[:-1]
+        self.bricks, self._bits = gather(keys, starts), np.bitwise_or.reduceat(bits, starts)
+        self._needs = _needs(margin)
+
+    def holds(self, ids: Array) -> Array:
+        keys = ids >> _BRICK_SHIFT
+        starts = run_starts(keys)
+        keys = gather(keys, starts[:-1])
+        found = self.bricks.searchsorted(keys)
+        bits = gather(self._bits, found) * (gather(self.bricks, found) == keys)
+        bits = bits.repeat(starts[1:] - starts[:-1])
+        return np.asarray(bits & gather(self._needs, ids >> _PLACES & 511) != 0)
+
+
+def _rim(ids: Array, faces: Array) -> int:
     """A hash of the edges that only one of these faces has: the others cancel in pairs."""
-    ids = gather(piece.vertex_cells, gather(piece.faces, faces)).view(np.uint64)
-    tail = (ids ^ ids >> np.uint64(27)) * GOLDEN
-    head = (tail ^ tail >> np.uint64(31)) * GOLDEN
-    return int((tail * (np.roll(head, -1, axis=1) - np.roll(head, 1, axis=1))).sum())
-
-
-class _Run(NamedTuple):
-    start: int  # of the old rows that it replaces
-    stop: int
-    rows: slice  # of those that replace them
+    mixed = gather(ids, faces.T).view(np.uint64) * GOLDEN
+    mixed ^= mixed >> np.uint64(31)
+    a, b, c = mixed[:1], mixed[1:-1], mixed[2:]
+    return int(((a - b) * (b - c) * (c - a)).sum())
 
 
 class _Replacement:
-    """Of sorted rows: within some bricks, those in a zone give way to new ones."""
+    """Of rows that are sorted by ids, slab by slab: those in a zone give way to new ones."""
 
-    def __init__(
-        self, old: Array, new: Array, bricks: Array, zone: Callable[[Array], Array]
-    ) -> None:
-        low, high = (np.searchsorted(old, bricks + end << _BRICK_SHIFT) for end in (0, 1))
-        self.touched = ranges(low, high - low)
-        going = zone(gather(old, self.touched))
-        self.removed, self._kept = self.touched[going], self.touched[~going]
-        self.added = np.flatnonzero(zone(new))
-        ids = np.concatenate([gather(old, self._kept), gather(new, self.added)])
-        self._order = np.argsort(ids, kind="stable")
-        firsts = np.flatnonzero(np.append(True, low[1:] != high[:-1]))
-        cuts = np.searchsorted(gather(ids, self._order), bricks[firsts] << _BRICK_SHIFT).tolist()
-        stops = high[np.append(firsts[1:], len(bricks)) - 1].tolist()
-        rows = map(slice, cuts, [*cuts[1:], len(ids)])
-        self._runs = list(map(_Run, low[firsts].tolist(), stops, rows))
+    def __init__(self, old: list[Array], new: Array, zone: _Zone, numbers: range) -> None:
+        limits = zone.bricks + np.array([[0], [1]]) << _BRICK_SHIFT
+        slabs = (zone.bricks >> 2 * BITS + 3) - numbers[0]
+        cuts = slabs.searchsorted(np.arange(len(old) + 1)).tolist()
+        spans = zip(old, cuts, cuts[1:], strict=False)
+        low, high = np.concatenate([ids.searchsorted(limits[:, i:j]) for ids, i, j in spans], 1)
+        offsets = gather(np.array(_starts(old)), slabs)
+        self.rows = ranges(low + offsets, high - low)  # in the zone's bricks, counted through all
+        firsts = np.append(0, ((low[1:] != high[:-1]) | (slabs[1:] != slabs[:-1])).nonzero()[0] + 1)
+        lasts = np.append(firsts[1:], len(slabs)) - 1
+        self._slabs, self._offsets = slabs[firsts], offsets[firsts]
+        self._spans = list(
+            zip(*(a.tolist() for a in (self._slabs, low[firsts], high[lasts])), strict=True)
+        )
 
-    def apply(self, old: Array, new: Array) -> Array:
-        rows = np.concatenate([gather(old, self._kept), gather(new, self.added)])
-        rows, parts, done = gather(rows, self._order), [], 0
-        for run in self._runs:
-            parts += [old[done : run.start], rows[run.rows]]
-            done = run.stop
-        return np.concatenate([*parts, old[done:]])
+        ids = self.touched(old)
+        self.going, self.added = zone.holds(ids), zone.holds(new).nonzero()[0]
+        chosen = np.concatenate([(~self.going).nonzero()[0], self.added + len(ids)])
+        ids = gather(np.concatenate([ids, new]), chosen)
+        order = ids.argsort(kind="stable")
+        self._chosen = gather(chosen, order)
+        self._cuts = [*gather(ids, order).searchsorted(limits[0, firsts]).tolist(), len(ids)]
 
-    def numbers(self, count: int, before: int, after: int) -> Array:
-        """Where each old row that is not `touched` goes; then so many after and before all."""
-        ends = [0, *(run.stop for run in self._runs), count + after]
-        shifts = [0, *(run.rows.stop - run.rows.start - run.stop + run.start for run in self._runs)]
-        moved = np.arange(count + after) + np.repeat(np.cumsum(shifts), np.diff(ends))
+    def touched(self, old: list[Array]) -> Array:
+        """The rows in the zone's bricks."""
+        return np.concatenate([old[slab][start:stop] for slab, start, stop in self._spans])
+
+    def each(self, by_slab: list[int]) -> Array:
+        """For each of those, its slab's value."""
+        counts = [stop - start for _, start, stop in self._spans]
+        return gather(np.array(by_slab), self._slabs).repeat(counts)
+
+    def apply(self, old: list[Array], new: Array) -> list[Array]:
+        rows = gather(np.concatenate([self.touched(old), new]), self._chosen)
+        parts, done = [list[Array]() for _ in old], [0] * len(old)
+        for (slab, start, stop), i, j in zip(self._spans, self._cuts, self._cuts[1:], strict=False):
+            parts[slab] += old[slab][done[slab] : start], rows[i:j]
+            done[slab] = stop
+        return [
+            np.concatenate([*own, whole[end:]]) if own else whole
+            for own, whole, end in zip(parts, old, done, strict=True)
+        ]
+
+    def moved(self, count: int, before: int, after: int) -> Array:
+        """Where each old row outside the zone's bricks goes; then so many after and before all."""
+        _, starts, stops = np.array(self._spans).T
+        shifts = np.append(0, np.diff(self._cuts) - (stops - starts)).cumsum()
+        counts = np.diff(stops + self._offsets, prepend=0, append=count + after)
+        moved = np.arange(count + after) + shifts.repeat(counts)
         return np.concatenate([moved, np.arange(-before, 0)]).astype(np.int32)

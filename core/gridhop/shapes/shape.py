@@ -310,7 +310,7 @@ class Primitive(Shape, abstract=True):
         return False
 
     def girth(self) -> float:
-        """Its least thickness, bar its edges, if known. Stout shapes need no check for thin parts."""
+        """Its least thickness, bar its edges, if known. Stout shapes hide no thin parts."""
         return 0.0
 
     def extent(self, level: float) -> tuple[Array, float]:
@@ -367,7 +367,7 @@ class Group(Shape):
 
     def lower_form(self, frame: Frame, look: Appearance) -> Node | None:
         steps = frame.recall(self.children, look, partial(_lower_child, look))
-        return fold([step for step in steps if step])
+        return fold(list(filter(None, steps)))
 
 
 def _lower_child(look: Appearance, frame: Frame, child: Shape) -> Step | None:
@@ -404,12 +404,13 @@ def _measure(shape: Shape, above: int) -> tuple[int, int]:
         raise GridhopError(f"groups and modifiers nest over {MAX_DEPTH} deep; flatten the model")
     if count is None:
         children = shape.children if isinstance(shape, Group) and not shape.muted else ()
-        parts = [_measure(child, above + own) for child in children]
-        count = 0 if shape.muted else sum(part[0] for part in parts) or shape.leaf_count()
+        parts = [vars(child).get("_measured") or _measure(child, above + own) for child in children]
+        counts, depths = zip((0, 0), *parts, strict=True)
+        count = 0 if shape.muted else sum(counts) or shape.leaf_count()
         for modifier in shape.modifiers:
             count *= 1 if modifier.muted else modifier.copies()
-        depth += max((part[1] for part in parts), default=0)
-        vars(shape)["_measured"] = count, depth
+        vars(shape)["_measured"] = count, depth + max(depths)
+        return _measure(shape, above)
     return count, depth
 
 
