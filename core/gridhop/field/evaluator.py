@@ -84,7 +84,7 @@ class Evaluator:
             if across:
                 inputs = [axis.transpose(1, 2, 0).copy() for axis in inputs]
                 constants = (table[0] if alone else table[piece].T).astype(out.dtype, order="C")
-                out[piece].transpose(1, 2, 0)[...] = run(tape, inputs, constants)
+                out[piece].transpose(1, 2, 0)[...] = run(tape, inputs, list(constants))
             else:
                 run(tape, inputs, columns(table if alone else table[piece], out), out[piece])
 

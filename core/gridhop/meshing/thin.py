@@ -103,8 +103,8 @@ def kinks(values: Array) -> tuple[Array, Array]:
             np.add(flat[: -2 * step], flat[2 * step :], sums[inner])
             np.greater(sums[inner], limit[inner], kinked[axis, inner])
         kinked &= admitted[:, :size]
-        axis, place = np.divmod(kinked.ravel().nonzero()[0], size)
-        found.append((place + span.start * side**3, axis))
+        along, place = np.divmod(kinked.ravel().nonzero()[0], size)
+        found.append((place + span.start * side**3, along))
     ends = values.take(firsts + np.array([[-1], [0], [1]]) * inward, 1, None, "wrap")
     end, inner, beyond = ends.transpose(1, 0, 2)
     brick, line = ((end >= 0) & (end + 2 * inner < beyond)).nonzero()
