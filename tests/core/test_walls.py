@@ -1,5 +1,6 @@
 """Shell and offset, against geometry and against manifold3d's booleans with libigl's distances."""
 
+from dataclasses import replace
 from math import pi
 
 import numpy as np
@@ -171,6 +172,15 @@ def test_colours_and_materials_stay():
     assert (mesh.colors[x > 0.05] == (0, 0, 1)).all()
     names = np.array(mesh.material_names)[mesh.materials]
     assert set(names[x[mesh.faces[:, 0]] > 0.1]) == {"glass"}
+
+
+def test_a_hollow_shape_paints_only_with_its_wall():
+    two = (gh.sphere(0.5) | gh.sphere(0.5, location=(0.2, 0, 0))).paint((1, 0, 0))
+    brush = replace(two.modify(gh.shell(0.15)), operation="paint")
+    mesh = meshed(gh.group([gh.box((2, 2, 0.1), color=(0, 0, 1)), brush]), 40)
+    x, y, _ = mesh.vertices[mesh.colors[:, 0] > 0.5].T
+    depths = 0.5 - np.hypot(np.minimum(abs(x), abs(x - 0.2)), y)
+    assert 0 <= depths.min() < 0.02 and 0.12 < depths.max() < 0.17
 
 
 def test_calling_a_shape_gives_the_measured_field():

@@ -184,7 +184,7 @@ class Drafter:
 
     def _cropped(self, node: Node | None, boxes: list[Array]) -> Node | None:
         box = hull([tuple(box.ravel().tolist()) for box in boxes])
-        return node and crop(node, box, self.model.reach, self.model.options.horizon)
+        return crop([node], box, self.model.reach, self.model.options.horizon)[0]
 
     def _walls(self, copies: list[tuple[Placed, list[Array]]]) -> Steps[list[Node]]:
         """Of one wall, each for some boxes of the world."""

@@ -18,7 +18,7 @@ from gridhop.shapes.exactness import exact_sides
 from gridhop.shapes.measuring import Core, Measure, Measurer, lattice, takes_gradients
 from gridhop.shapes.meshed import MeshBody
 from gridhop.shapes.volume import VolumeBody
-from gridhop.shapes.walls import Wall, painted, wall_of, with_children, with_walls
+from gridhop.shapes.walls import Wall, measured, wall_of, with_children, with_walls
 from gridhop.steps import Steps, quietly
 
 _NEAR = 2.25  # cells from a surface within which values place it
@@ -242,5 +242,4 @@ def _measure(
 
 def _measured(wall: Wall, leaf: Leaf, measures: dict[Core, Measure]) -> Node:
     measure = measures[wall.function.core]
-    leaf = Leaf(Wall(measure, wall.level, wall.hollow), leaf.frame)
-    return painted(leaf, wall, measure.needed * stretch_of(leaf.frame))
+    return measured(wall, leaf.frame, measure, measure.needed * stretch_of(leaf.frame))

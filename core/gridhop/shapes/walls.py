@@ -83,12 +83,16 @@ class Wall(Primitive, abstract=True):
         node: Node | None = vars(self).get("_painter")
         return node
 
+    @property
+    def covered(self) -> bool:
+        return bool(vars(self).get("_covered"))
+
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         signed = call(self.function, x, y, z)
         return maximum(signed, self.level - signed) if self.hollow else signed - self.level
 
     def slope(self) -> float:
-        return SLOPE
+        return SLOPE if getattr(self.function, "field", True) else 1.0
 
     def exact_sides(self) -> tuple[bool, bool]:
         return self.level < 0, self.hollow or self.level > 0
@@ -159,14 +163,15 @@ def grown(node: Node, growth: float) -> Node:
     return Fold((Step(node), Step(constant(-growth, Frame()), Joint("displace"), growth)))
 
 
-def painted(leaf: Leaf, wall: Wall, depth: float) -> Node:
-    """A leaf in the wall's colours and materials, as far as this depth from its shape's surface.
-
-    The paint goes no further, so that an edit of it stays local.
-    """
-    slope = wall.painter.slope if wall.painter else None
+def measured(wall: Wall, frame: Frame, measure: Measure, depth: float) -> Node:
+    """Its paint reaches only this depth from its shape's surface, so an edit of that is local."""
+    body, slope = (
+        Wall(measure, wall.level, wall.hollow),
+        wall.painter.slope if wall.painter else None,
+    )
     steps = paint(wall.painter, math.inf if slope is None else slope * depth)
-    return Fold((Step(leaf), *steps)) if steps else leaf
+    vars(body).update(_covered=bool(steps))
+    return Fold((Step(Leaf(body, frame)), *steps)) if steps else Leaf(body, frame)
 
 
 def _unmeasured(wall: Wall, leaf: Leaf) -> Node:

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop import memory
-from gridhop.arrays import Array
+from gridhop.arrays import Array, gather_columns
 from gridhop.field.frame import EVERYWHERE
 from gridhop.meshing.keytable import GOLDEN
 from gridhop.steps import Steps
 from gridhop.surfaces import nearest
 from gridhop.surfaces.crossings import Columns, columns, leaned
 from gridhop.surfaces.solid import Searches
-from gridhop.surfaces.triangles import corners_of
+from gridhop.surfaces.triangles import corners_of, length
 
 _MOST = 6  # layers of changes, after which they are merged
 _SPLITS = 3  # times that the box around a change is cut in two
@@ -47,7 +47,7 @@ class Layers(NamedTuple):
             if held.any():
                 at = points.compress(held, axis=1).astype(np.float32)
                 gaps = np.sqrt(searches.squared(tree, at, self.reach)) if tree else values[held]
-                inside = searches.crossings(crossings, at) > 0 if crossings else False
+                inside = _inside(crossings, at, gaps, searches) if crossings else False
                 values[held], waiting[held] = np.where(inside, -gaps, gaps), False
         return np.asarray(values)
 
@@ -65,6 +65,15 @@ class Layers(NamedTuple):
         top = yield from _layer(box, corners_of(points, near.T), corners_of(points, crossed.T))
         shown = [layer for layer in recent if (_hull(box, layer.box) != box).any()]
         return self._replace(layers=(top, *shown, base))
+
+
+def _inside(crossings: Columns, points: Array, gaps: Array, searches: Searches) -> Array:
+    """A point is on the side of the one before it, if the empty balls around the two overlap."""
+    rounding = 16 * np.spacing(abs(points).max())
+    apart = length(points[:, 1:] - points[:, :-1]) * 1.01 + rounding >= gaps[1:] + gaps[:-1]
+    firsts = np.flatnonzero(np.append(True, apart))
+    inside = searches.crossings(crossings, gather_columns(points, firsts)) > 0
+    return np.repeat(inside, np.diff(firsts, append=len(gaps)))
 
 
 def layers_of(vertices: Array, faces: Array, box: Array, reach: float) -> Steps[Layers]:

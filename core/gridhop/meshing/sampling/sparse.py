@@ -14,6 +14,7 @@ from gridhop.field.evaluator import Evaluator
 from gridhop.field.field import Field
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan
+from gridhop.field.table import PAINT
 from gridhop.meshing.grid import BRICK, SIDE, Grid, bricks_of, pack, unpack
 from gridhop.meshing.sampling.dense import clear_ghosts
 from gridhop.meshing.ties import break_ties, find_ties
@@ -38,9 +39,7 @@ def sample_sparsely(
     around = bricks[:, None] + BRICK * pack(CORNERS)
     owners, neighbours = np.unique(around.ravel(), return_inverse=True)
     corners = unpack(owners)
-    plan = yield from field.plan_for(
-        grid.positions(corners), grid.positions(corners + BRICK), reach
-    )
+    plan = yield from _plan(field, grid, corners, reach)
     owned = np.empty((len(owners), BRICK**3), np.float32)
     for span in spans(len(owners), _CHUNK):
         regions = np.arange(span.start, span.stop)
@@ -64,6 +63,19 @@ def sample_sparsely(
     foreseen = values.ravel()[places] < 0
     values.ravel()[places] = found[copies]
     return values, bool((foreseen == (found[copies] < 0)).all())
+
+
+def _plan(field: Field, grid: Grid, corners: Array, reach: float) -> Steps[Plan]:
+    """For these bricks. Paint changes no value, and a wall's is as large as its whole shape."""
+
+    def bare(plan: Plan) -> Plan:
+        return plan.without(gather(field.table.op, plan.node) == PAINT)
+
+    whole = bare(field.whole(1))
+    if np.count_nonzero(whole.count == 0) == 1:
+        return whole.take(np.zeros(corners.shape[1], np.intp))
+    low, high = grid.positions(corners), grid.positions(corners + BRICK)
+    return bare((yield from field.plan_for(low, high, reach)))
 
 
 def _fill(
