@@ -29,6 +29,12 @@ def gather_columns(table: Array, indices: Array) -> Array:
     return found
 
 
+def divided(numbers: Array, by: int) -> tuple[Array, Array]:
+    """`np.divmod`, several times faster."""
+    quotients = numbers // by
+    return quotients, numbers - quotients * by
+
+
 def spans(count: int, size: int) -> list[slice]:
     """Slices of at most this size that cover so many items."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]

@@ -16,7 +16,7 @@ In a box where a is in [0.1, 0.3] and b in [0.6, 0.8], their union with a blend 
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, groups, ranges, starts_of
+from gridhop.arrays import Array, divided, gather, groups, ranges, starts_of
 from gridhop.field.plan import Plan, by_rank
 from gridhop.field.table import (
     BLENDS,
@@ -278,7 +278,7 @@ class _Walk:
         alone = np.greater(self.earlier > self.before, gone)
         if self.any & MIXED:
             alone[self.op >= PAINT] = False
-        row, box = np.divmod(alone.ravel().nonzero()[0], gone.shape[1])
+        row, box = divided(alone.ravel().nonzero()[0], gone.shape[1])
         if len(row):
             last = np.zeros((len(ranks.folds), gone.shape[1]), np.int32)
             last.ravel()[gather(ranks.fold, row) * gone.shape[1] + box] = gather(ranks.rank, row)

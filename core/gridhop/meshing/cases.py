@@ -52,9 +52,10 @@ def flipped(case: Array | int, face: Array | int) -> Array:
 
 def decide(patterns: Array, values: Array) -> Array:
     """The cases of cells with these signs (n,) and these values (n, 8) at their corners."""
-    a, b, c, d = values.astype(float)[:, FACES].transpose(2, 0, 1)
-    joins = np.where(a < 0, a * c > b * d, b * d > a * c)  # the bilinear saddle is inside
-    bits = np.packbits(joins, axis=1, bitorder="little")[:, 0]
+    a, b, c, d = values.T.astype(float, order="C")[np.transpose(FACES)]
+    lead = a * c - b * d
+    joins = np.where(a < 0, lead > 0, lead < 0)  # the bilinear saddle is inside
+    bits = np.packbits(joins, axis=0, bitorder="little")[0]
     return np.asarray(CASE_OF[patterns, bits & AMBIGUOUS[patterns]])
 
 

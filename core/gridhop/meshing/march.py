@@ -10,9 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, gather, starts_of
+from gridhop.arrays import CORNERS, Array, divided, gather, starts_of
 from gridhop.meshing.cases import AMBIGUOUS, Table, decide
 from gridhop.meshing.grid import BITS, MASK, Grid, pack
+
+_CORNER_KEYS = pack(CORNERS)
+# A cell's twelve edges, and four repeats; and by its signs, a byte for each that is crossed.
+_EDGES = np.resize([8 * a + c for a in range(3) for c in range(8) if not c >> a & 1], 16)
+_SIGNS = np.arange(256)[:, None] >> (_EDGES & 7)
+_CROSSED = ((_SIGNS ^ _SIGNS >> (1 << (_EDGES >> 3))) & 1).astype(np.uint8).view(np.uint64)
 
 
 class Patch(NamedTuple):
@@ -37,6 +43,8 @@ class Block(NamedTuple):
     keys: Array  # (samples,), from the block's own
     is_cell: Array  # (samples,)
     foreign: Array  # (3, samples): whether the edge along each axis is in the block but not its own
+    high: Array  # (samples,): whether its cell has any such edge
+    reported: Array  # (samples, 2): a byte for each of those that no other cell reports
     users: Array  # (samples, 4): how many other blocks use each edge that it owns
     steps: Array  # (4,): from a sample to the next along each axis
     corners: Array  # (8,): from a cell to each of its corners
@@ -55,9 +63,11 @@ def block(samples: int) -> Block:
     sharers, users = 1 + (index == 0), np.zeros((samples, 4), np.uint8)
     users[:, :3] = (sharers.prod(axis=0) // sharers - 1).T
     steps = np.array([1, side, side * side, 0], np.intp)
-    return Block(
-        pack(index), is_cell, (index < cells) & ~is_cell, users, steps, steps[:3] @ CORNERS
-    )
+    high = index == cells - 1
+    reported = (CORNERS[:, None, _EDGES & 7] <= high[:, :, None]).all(axis=0)
+    reported = np.ascontiguousarray(reported & (_EDGES & 7 > 0) & (np.arange(16) < 12))
+    rims = (index < cells) & ~is_cell, high.any(axis=0), reported.view(np.uint64)
+    return Block(pack(index), is_cell, *rims, users, steps, steps[:3] @ CORNERS)
 
 
 def march(grid: Grid, table: Table, origins: Array, values: Array) -> Patch:
@@ -80,24 +90,21 @@ def march(grid: Grid, table: Table, origins: Array, values: Array) -> Patch:
     with np.errstate(all="ignore"):  # a centre has no far end
         vertices = place_vertices(grid, points, axes, near / (near - far))
     edges = 4 * points + axes
-    centres = np.flatnonzero(axes == 3)
-    at = which[centres]
-    vertices[centres] = place_centres(grid, table, layout, flat, cells[at], keys[at], cases[at])
+    if len(centres := (axes == 3).nonzero()[0]):
+        at = which[centres]
+        vertices[centres] = place_centres(grid, table, layout, flat, cells[at], keys[at], cases[at])
     users = gather(layout.users.ravel(), 4 * gather(local, which) + axes)
-    shared = np.flatnonzero(users)
+    shared = (users > 0).nonzero()[0]
     shared_keys = 2 * gather(edges, shared) + (gather(near, shared) < 0)
 
-    crossed = np.empty((3, *values.shape), bool)
-    for axis, step in enumerate(layout.steps[:3]):
-        np.not_equal(
-            inside[: flat.size], inside[step : step + flat.size], out=crossed[axis].ravel()
-        )
-    crossed &= layout.foreign[:, None]
-    foreign = np.flatnonzero(crossed)
-    along = foreign // flat.size
-    foreign -= along * flat.size
+    rim = gather(layout.high, local).nonzero()[0]
+    wanted = gather(_CROSSED, gather(signs, rim)) & gather(layout.reported, gather(local, rim))
+    found = wanted.view(bool).ravel().nonzero()[0]
+    rim, edge = gather(rim, found >> 4), gather(_EDGES, found & 15)
+    along, corner = edge >> 3, edge & 7
+    foreign = gather(cells, rim) + gather(layout.corners, corner)
     near, far = gather(flat, foreign), gather(flat, foreign + gather(layout.steps, along))
-    foreign_keys = 8 * _locate(layout, origins, foreign)[0] + 2 * along + (near < 0)
+    foreign_keys = 8 * (gather(keys, rim) + gather(_CORNER_KEYS, corner)) + 2 * along + (near < 0)
 
     numbers = np.empty(4 * flat.size, np.int32)  # of the vertex on each crossed edge
     count = len(places) + len(foreign)
@@ -121,15 +128,14 @@ def _crossed_cells(layout: Block, inside: Array) -> tuple[Array, Array]:
 def cases_of(layout: Block, values: Array, cells: Array, signs: Array) -> Array:
     """Of the cells at these places in the flattened values."""
     cases = signs.astype(np.uint16)
-    if len(unsure := np.flatnonzero(gather(AMBIGUOUS, signs))):
+    if len(unsure := (gather(AMBIGUOUS, signs) > 0).nonzero()[0]):
         cases[unsure] = decide(signs[unsure], gather(values, cells[unsure, None] + layout.corners))
     return cases
 
 
 def _locate(layout: Block, origins: Array, places: Array) -> tuple[Array, Array]:
     """Each place's key, and its index within its block."""
-    blocks = places // len(layout.keys)
-    local = places - blocks * len(layout.keys)
+    blocks, local = divided(places, len(layout.keys))
     return gather(origins, blocks) + gather(layout.keys, local), local
 
 
@@ -151,14 +157,10 @@ def place_centres(
     grid: Grid, table: Table, layout: Block, values: Array, cells: Array, keys: Array, cases: Array
 ) -> Array:
     """(n, 3): the mean of the crossings around each centre, for the cells at these places."""
-    if not len(cells):
-        return np.empty((0, 3), np.float32)
     cell, edge = np.nonzero(table.rims[cases])
     axes, start = edge >> 3, cells[cell] + layout.corners[edge & 7]
     near, far = values[start], values[start + layout.steps[axes]]
-    crossings = place_vertices(
-        grid, keys[cell] + pack(CORNERS)[edge & 7], axes, near / (near - far)
-    )
+    crossings = place_vertices(grid, keys[cell] + _CORNER_KEYS[edge & 7], axes, near / (near - far))
     counts = np.bincount(cell)
     means = np.add.reduceat(crossings.astype(float), starts_of(counts)[:-1]) / counts[:, None]
     return np.clip(means.T, *grid.interiors(keys)).T.astype(np.float32)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, gather, run_starts, spans
+from gridhop.arrays import CORNERS, Array, divided, gather, run_starts, spans
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan
 from gridhop.field.table import PAINT, UNION, Table
@@ -56,7 +56,7 @@ class Layout(NamedTuple):
     side: int
     points: Array  # (3, samples) indices
     admitted: Array  # (3, _CACHED * samples): where a kink along each axis lies within its block
-    around: Array  # (27, samples): from each to those beside it in its block
+    around: Array  # (samples, 27): from each to those beside it in its block
     octants: Array  # (samples,)
     # A few lines through each of its faces: their axes, first samples within, and steps inward.
     axes: Array
@@ -75,7 +75,9 @@ def layout(samples: int) -> Layout:
     axes, end, u, v = np.indices((3, 2, max(last // 4, 1), max(last // 4, 1))).reshape(4, -1)
     inward, place = side**axes * (1 - 2 * end), (last * end, 2 + 4 * u, 2 + 4 * v)
     inner = inward + sum(side ** ((axes + turn) % 3) * index for turn, index in enumerate(place))
-    return Layout(side, points, admitted, around.astype(np.intp), octants, axes, inner, inward)
+    return Layout(
+        side, points, admitted, around.T.astype(np.intp, order="C"), octants, axes, inner, inward
+    )
 
 
 def may_hide(table: Table, plan: Plan, cell: float) -> Array:
@@ -103,11 +105,10 @@ def kinks(values: Array) -> tuple[Array, Array]:
             np.add(flat[: -2 * step], flat[2 * step :], sums[inner])
             np.greater(sums[inner], limit[inner], kinked[axis, inner])
         kinked &= admitted[:, :size]
-        along, place = np.divmod(kinked.ravel().nonzero()[0], size)
+        along, place = divided(kinked.ravel().nonzero()[0], size)
         found.append((place + span.start * side**3, along))
-    ends = values.take(firsts + np.array([[-1], [0], [1]]) * inward, 1, None, "wrap")
-    end, inner, beyond = ends.transpose(1, 0, 2)
-    brick, line = ((end >= 0) & (end + 2 * inner < beyond)).nonzero()
+    end, inner, beyond = (values.take(firsts + i * inward, 1, None, "wrap") for i in (-1, 0, 1))
+    brick, line = divided(((end >= 0) & (end + 2 * inner < beyond)).ravel().nonzero()[0], len(axes))
     found.append((brick * side**3 + firsts[line], axes[line] + 3))
     places, kinds = map(np.concatenate, zip(*found, strict=True))
     return places, kinds
@@ -121,16 +122,19 @@ def suspects(keys: Array, values: Array, places: Array, kinds: Array, patch: Pat
     """
     side, points, _, around, octants, *_ = layout(values.shape[1])
     flat, steps = values.reshape(-1), side ** np.arange(3)
-    axes = kinds % 3
-    own, before, after = gather(flat, places + np.array([[0], [-1], [1]]) * gather(steps, axes))
-    index = points[axes, places % side**3]
+    beside, axes = divided(kinds, 3)
+    step, own = gather(steps, axes), gather(flat, places)
+    before, after = gather(flat, places - step), gather(flat, places + step)
+    index = gather(points.ravel(), axes * side**3 + divided(places, side**3)[1])
     lowest = ((own <= before) | (index == 1)) & ((own <= after) | (index == side - 2))
     lowest &= np.minimum(np.minimum(before, after), own) >= 0
-    good = (lowest & (np.maximum(before, after) < HUGE / 2)).nonzero()[0]
-    places, axes, ranks = places[good], axes[good], (2 * own - before - after)[good]
-    bends = np.where(kinds[good] < 3, -ranks, np.inf)
+    ranks, most = 2 * own - before - after, np.maximum(before, after)
+    lowest &= (most < HUGE / 2) & ((ranks < _BEND * (own - most)) | (beside > 0))
+    good = lowest.nonzero()[0]
+    places, axes, ranks = gather(places, good), gather(axes, good), gather(ranks, good)
+    bends = np.where(gather(beside, good), np.inf, -ranks)
 
-    if len(cells := gather(_PARTED, patch.cases).nonzero()[0]):
+    if len(cells := (gather(_PARTED, patch.cases) > 0).nonzero()[0]):
         cell, across = (_PARTED[patch.cases[cells], None] >> 2 * np.arange(3) & 1).nonzero()
         cells = patch.cells[cells[cell]]
         brick = keys.searchsorted(bricks_of(cells, side - 1)).clip(0, len(keys) - 1)
@@ -147,9 +151,9 @@ def suspects(keys: Array, values: Array, places: Array, kinds: Array, patch: Pat
         return NO_SUSPECTS
 
     # Most are where a line grazes a body, or cuts its edge. The samples around them show that.
-    brick, point = np.divmod(places, side**3)
-    near = gather(flat, around.take(point, 1) + places)
-    near[abs(near) > HUGE / 2] = 0
+    brick, point = divided(places, side**3)
+    near = gather(flat, gather(around, point) + places[:, None]).T.copy()
+    near *= abs(near) < HUGE / 2
     rise = near.max(axis=0) - near[13]
     good = ((near.min(axis=0) > -_BODY * rise) & (bends > _BEND * rise)).nonzero()[0]
     groups = (16 * brick + 8 * (axes > 2) + gather(octants, point))[good]

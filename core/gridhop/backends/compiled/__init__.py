@@ -6,10 +6,11 @@ They are cached on disk, and release Python's lock, so the mesher's threads use 
 from gridhop.backends.compiled import (  # these register their twins
     distances,
     duals,
+    intersections,
     kinks,
     marching,
 )
 from gridhop.backends.compiled.evaluator import NumbaEvaluator
 from gridhop.backends.compiled.jit import TWINS
 
-__all__ = ["TWINS", "NumbaEvaluator", "distances", "duals", "kinks", "marching"]
+__all__ = ["TWINS", "NumbaEvaluator", "distances", "duals", "intersections", "kinks", "marching"]

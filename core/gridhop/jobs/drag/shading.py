@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhop.arrays import Array, gather
+from gridhop.arrays import Array, divided, gather
 from gridhop.jobs.drag.surgery import components, selected, totals, with_faces, with_vertices
 from gridhop.mesh import Mesh
 from gridhop.meshing.edges import CREASE, Edges, following
@@ -20,6 +20,8 @@ _SPECK = 1 / 32  # of a cell, across
 _WEIGHT = math.pi / 2  # a speck's angle at its vertex
 _MOST_TILT, _LEAST_PUSH = 1.4, 0.7  # how much of that can go sideways, and what is then left
 _UNSEEN = 0.002  # radians
+# By a face's sides: from each of its corners, the steps to all of them in turn.
+_TURNS = {n: np.indices((n, n)).sum(axis=0) % n - np.arange(n) for n in (3, 4)}
 
 
 def normal_sums(mesh: Mesh, wanted: Array) -> Array:
@@ -27,13 +29,20 @@ def normal_sums(mesh: Mesh, wanted: Array) -> Array:
     sides, places = mesh.faces.shape[1], np.full(len(mesh.vertices), -1, np.int32)
     places[wanted] = np.arange(len(wanted), dtype=np.int32)
     labels = gather(places, mesh.faces.ravel())
-    corners = np.flatnonzero(labels >= 0)
-    first, turn = corners - corners % sides, corners % sides
-    flat = mesh.faces.ravel()
-    ring = [gather(mesh.vertices, flat[first + (turn + i) % sides]) for i in range(sides)]
-    ahead, behind = unit(ring[1] - ring[0]), unit(ring[-1] - ring[0])
-    angles = np.arccos(_dot(ahead, behind).clip(-1, 1))
-    return totals(labels[corners], facing_of(ring) * angles[:, None], len(wanted))
+    corners = (labels >= 0).nonzero()[0]
+    turns = _TURNS[sides].take(divided(corners, sides)[1], 1)
+    ring = gather(mesh.faces.ravel(), turns + corners)
+    # (xyz, sides, corners): NumPy is slow along an axis of three.
+    ring = gather(mesh.vertices, ring).transpose(2, 0, 1).copy()
+    ahead, behind = ring[:, 1] - ring[:, 0], ring[:, -1] - ring[:, 0]
+    u, v = (ahead, behind) if sides == 3 else (ring[:, 2] - ring[:, 0], behind - ahead)
+    facing = np.array([u[i - 2] * v[i - 1] - u[i - 1] * v[i - 2] for i in range(3)], float)
+    lengths = [
+        np.sqrt(np.square(w, dtype=float).sum(axis=0)) + 1e-100 for w in (ahead, behind, facing)
+    ]
+    cosines = (ahead * behind.astype(float)).sum(axis=0) / (lengths[0] * lengths[1])
+    facing *= np.arccos(np.minimum(np.maximum(cosines, -1), 1)) / lengths[2]
+    return totals(gather(labels, corners), facing.T, len(wanted))
 
 
 def shaded(mesh: Mesh, edges: Edges, sharp: bool, cell: float) -> tuple[Mesh, Edges]:

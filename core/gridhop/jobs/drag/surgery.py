@@ -101,7 +101,7 @@ def centroids(vertices: Array, faces: Array) -> Array:
 
 def totals(labels: Array, vectors: Array, count: int) -> Array:
     """(count, 3): the sum of the vectors that have each label."""
-    return np.column_stack([np.bincount(labels, column, count) for column in vectors.T])
+    return np.array([np.bincount(labels, column, count) for column in vectors.T]).T
 
 
 def components(first: Array, second: Array, count: int) -> Array:

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, gather_columns, ranges, spans, starts_of
+from gridhop.arrays import Array, among, gather, gather_columns, ranges, spans, starts_of
 from gridhop.meshing.grid import Grid, pack
 from gridhop.meshing.keytable import GOLDEN
 from gridhop.meshing.probe import Probe
 from gridhop.meshing.styles.contour import ASKEW, FOLDED, SLIVER, moves, triangulate
 from gridhop.meshing.styles.dual import Dual, Loops
 from gridhop.meshing.styles.hermite import Planes
-from gridhop.meshing.styles.intersections import intersections
+from gridhop.meshing.styles.intersections import Quads, intersections
 from gridhop.steps import Steps, in_steps, within
 
 _TRUST = 0.99  # of the move: cells that find one corner then still get different vertices
@@ -113,19 +113,18 @@ class _Triangulation:
             shared,
             shared + 1,
             np.flatnonzero(bold.acute),
-            visiting[np.isin(hosts[visiting], homes)],
+            visiting[among(hosts[visiting], np.sort(homes))],
         ]
         suspects = yield from self._quads_at(bold.numbers[np.concatenate(risky)])
-        faulty = np.flatnonzero(self.faults)
+        faulty = np.flatnonzero(self.faults > 0)
         aimless = (self.faults[faulty] == ASKEW) & ~self.normals[:, faulty].any(axis=0)
         suspects = np.union1d(suspects, faulty[~aimless])
         moved = bold.numbers
         for turn in itertools.count():
             faults, crossing = gather(self.faults, suspects), np.empty((0, 6), np.int32)
             if turn < _ROUNDS:
-                crossing = yield from intersections(
-                    self.points, self.faces, self.owners, self.normals, self.faults, suspects
-                )
+                quads = Quads(self.points, self.faces, self.owners, self.normals, self.faults)
+                crossing = yield from intersections(quads, suspects, self.backend)
                 # One that is turned right over lies on its neighbours, without cutting them.
                 crossing = np.vstack([crossing, self.faces[suspects[faults == FOLDED]]])
             doubled = yield from _coincident(hashes, moved, threads)
@@ -147,7 +146,7 @@ class _Triangulation:
         marked[vertices] = True
 
         def find(span: slice) -> Array:
-            return np.flatnonzero(gather(marked, self.quads[span]).view(np.uint32)) + int(
+            return np.flatnonzero(gather(marked, self.quads[span]).view(np.uint32) > 0) + int(
                 span.start
             )
 
