@@ -16,9 +16,9 @@ from gridhop.meshing.grid import BITS, MASK, Grid, pack
 
 _CORNER_KEYS = pack(CORNERS)
 # A cell's twelve edges, and four repeats; and by its signs, a byte for each that is crossed.
-_EDGES = np.resize([8 * a + c for a in range(3) for c in range(8) if not c >> a & 1], 16)
-_SIGNS = np.arange(256)[:, None] >> (_EDGES & 7)
-_CROSSED = ((_SIGNS ^ _SIGNS >> (1 << (_EDGES >> 3))) & 1).astype(np.uint8).view(np.uint64)
+EDGES = np.resize([8 * a + c for a in range(3) for c in range(8) if not c >> a & 1], 16)
+_SIGNS = np.arange(256)[:, None] >> (EDGES & 7)
+CROSSED = ((_SIGNS ^ _SIGNS >> (1 << (EDGES >> 3))) & 1).astype(np.uint8).view(np.uint64)
 
 
 class Patch(NamedTuple):
@@ -42,9 +42,10 @@ class Block(NamedTuple):
 
     keys: Array  # (samples,), from the block's own
     is_cell: Array  # (samples,)
-    foreign: Array  # (3, samples): whether the edge along each axis is in the block but not its own
-    high: Array  # (samples,): whether its cell has any such edge
-    reported: Array  # (samples, 2): a byte for each of those that no other cell reports
+    high: Array  # (samples,): whether its cell has a foreign edge
+    reported: (
+        Array  # (samples, 2): a byte for each of those, of `EDGES`, that no other cell reports
+    )
     users: Array  # (samples, 4): how many other blocks use each edge that it owns
     steps: Array  # (4,): from a sample to the next along each axis
     corners: Array  # (8,): from a cell to each of its corners
@@ -64,9 +65,9 @@ def block(samples: int) -> Block:
     users[:, :3] = (sharers.prod(axis=0) // sharers - 1).T
     steps = np.array([1, side, side * side, 0], np.intp)
     high = index == cells - 1
-    reported = (CORNERS[:, None, _EDGES & 7] <= high[:, :, None]).all(axis=0)
-    reported = np.ascontiguousarray(reported & (_EDGES & 7 > 0) & (np.arange(16) < 12))
-    rims = (index < cells) & ~is_cell, high.any(axis=0), reported.view(np.uint64)
+    reported = (CORNERS[:, None, EDGES & 7] <= high[:, :, None]).all(axis=0)
+    reported = np.ascontiguousarray(reported & (EDGES & 7 > 0) & (np.arange(16) < 12))
+    rims = high.any(axis=0), reported.view(np.uint64)
     return Block(pack(index), is_cell, *rims, users, steps, steps[:3] @ CORNERS)
 
 
@@ -98,9 +99,9 @@ def march(grid: Grid, table: Table, origins: Array, values: Array) -> Patch:
     shared_keys = 2 * gather(edges, shared) + (gather(near, shared) < 0)
 
     rim = gather(layout.high, local).nonzero()[0]
-    wanted = gather(_CROSSED, gather(signs, rim)) & gather(layout.reported, gather(local, rim))
+    wanted = gather(CROSSED, gather(signs, rim)) & gather(layout.reported, gather(local, rim))
     found = wanted.view(bool).ravel().nonzero()[0]
-    rim, edge = gather(rim, found >> 4), gather(_EDGES, found & 15)
+    rim, edge = gather(rim, found >> 4), gather(EDGES, found & 15)
     along, corner = edge >> 3, edge & 7
     foreign = gather(cells, rim) + gather(layout.corners, corner)
     near, far = gather(flat, foreign), gather(flat, foreign + gather(layout.steps, along))

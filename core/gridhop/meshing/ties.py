@@ -6,10 +6,12 @@ two solids share, which is no surface. Likewise one with no solid around it lies
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array
+from gridhop.arrays import CORNERS, Array, gather
 from gridhop.field.evaluator import Evaluator
 from gridhop.field.field import Field
 from gridhop.field.plan import Plan
+from gridhop.field.table import UNION, Table
+from gridhop.meshing.backend import Backend
 from gridhop.meshing.grid import Grid
 from gridhop.steps import finish
 
@@ -18,9 +20,20 @@ _AROUND = (2 * CORNERS - 1) * np.array([[1.0], [0.83], [0.61]])
 _NEIGHBOURS = np.concatenate([np.eye(3), -np.eye(3)], axis=1)
 
 
-def find_ties(grid: Grid, values: Array) -> Array:
+def within(values: Array, limit: float) -> Array:
+    return (abs(values) <= limit).nonzero()[0]
+
+
+def find_ties(grid: Grid, values: Array, backend: Backend | None = None) -> Array:
     """Places in the flattened values."""
-    return np.flatnonzero(abs(values.ravel()) <= _rounding(grid))
+    return (backend.fastest(within) if backend else within)(values.ravel(), _rounding(grid))
+
+
+def is_plain(table: Table, plan: Plan) -> Array:
+    """Whether each region holds one convex shape alone. No tie on that has solid all around it."""
+    convex = np.array([*(leaves.convex for leaves in table.leaves), True])[table.kind]
+    weights = (table.kind >= 0) + 2 * (~convex | (table.op != UNION))
+    return np.bincount(plan.region, gather(weights, plan.node), len(plan)) == 1
 
 
 def break_ties(

@@ -1,18 +1,22 @@
 """Compiled forms of the polygonizer's inner loops. They read the same tables as the NumPy ones."""
 
+from functools import cache
+
 import numpy as np
 
 from gridhop.arrays import Array
 from gridhop.backends.compiled.interpreter import u64
 from gridhop.backends.compiled.jit import kernel, twin_of
+from gridhop.meshing import cases, ties
 from gridhop.meshing import march as reference
 from gridhop.meshing.cases import Table
 from gridhop.meshing.grid import BITS, MASK, Grid
 from gridhop.meshing.keytable import FREE, GOLDEN, KeyTable
-from gridhop.meshing.march import Patch, block, cases_of, place_centres
+from gridhop.meshing.march import CROSSED, EDGES, Patch, block, cases_of, place_centres
 
 _SLOT_BITS = np.array([1, 2, 4, 8], np.uint8)
-_LOWEST_BIT = np.array([(n & -n).bit_length() - 1 for n in range(256)], np.int64)
+_LOWEST_BIT = np.array([(n & -n).bit_length() - 1 for n in range(4096)], np.int8)
+_USUAL = 9  # entries that are written for every cell: a loop to its own count would be mispredicted
 
 
 @twin_of(reference.march)
@@ -31,11 +35,24 @@ def march(grid: Grid, table: Table, origins: Array, values: Array) -> Patch:
             grid, table, layout, flat, cells[centred], keys[centred], cases[centred]
         )
         vertices[edges & 3 == 3] = found
-    entries = table.counts, table.first, layout.offsets(table)
-    rows, foreign_keys, shares = _make_rows(blocks, lattice, spots, entries, layout.foreign)
+    width = table.edges.shape[1]
+    offsets = np.append(layout.offsets(table), [0] * _USUAL).astype(np.uint16)
+    entries = width * table.counts, width * table.first, offsets
+    rows, foreign_keys, shares = _make_rows(
+        blocks, lattice, spots, entries, _foreign(len(layout.keys))
+    )
+    rows = rows.reshape(-1, width)
     return Patch(
         vertices, edges, rows, keys, cases, shared, uses, shared_keys, foreign_keys, shares
     )
+
+
+@cache
+def _foreign(samples: int) -> tuple[Array, ...]:
+    """Bits for the edges that each case crosses, and that each cell reports; and their places."""
+    layout, bits = block(samples), 1 << np.arange(16)
+    masks = (rows.view(np.uint8) @ bits for rows in (CROSSED[cases.signs], layout.reported))
+    return *(mask.astype(np.uint16) for mask in masks), 4 * layout.corners[EDGES & 7] + (EDGES >> 3)
 
 
 @kernel
@@ -62,7 +79,7 @@ def _find_cells(inside: Array, blocks: int, side: int) -> tuple[Array, Array, Ar
                 some, every = p | q | r | s, p & q & r & s
                 crossed = (some | some >> 1) & ~(every & every >> 1) & cells
                 while crossed:
-                    x = _LOWEST_BIT[u64(crossed)]
+                    x = np.int64(_LOWEST_BIT[u64(crossed)])
                     crossed &= crossed - 1
                     places[u64(count)] = (b * side * side + line) * side + x
                     signs[u64(count)] = (
@@ -125,43 +142,62 @@ def _make_rows(
     lattice: tuple[Array, ...],
     spots: Array,
     table: tuple[Array, Array, Array],
-    foreign: Array,
+    foreign: tuple[Array, ...],
 ) -> tuple[Array, Array, Array]:
     """The table's rows with vertex numbers for edges, and the foreign vertices' keys and shares."""
     values, origins, ends, cells, cases = blocks
     local_keys, steps = lattice
-    counts, firsts, offsets = table
-    width, samples, total = offsets.shape[1], len(local_keys), 0
+    sizes, firsts, offsets = table
+    crossed, reported, edges = foreign
+    samples, total = len(local_keys), 0
     for case in cases:
-        total += counts[case] * width
-    rows, flat = np.empty(total, np.int32), offsets.ravel()
+        total += sizes[case]
+    rows, numbers = np.empty(total + _USUAL, np.int32), np.empty(5 * samples, np.int32)
     keys, shares = np.empty(9 * len(cases), np.int64), np.empty(9 * len(cases), np.float32)
-    numbers, is_foreign = np.full(4 * samples, -1, np.int32), np.zeros(4 * samples, np.bool_)
-    for edge in range(4 * samples):
-        is_foreign[edge] = edge & 3 < 3 and foreign[edge & 3, edge >> 2]
     v = row = taken = 0
     for b in range(len(ends)):
-        base = 4 * b * samples
-        while v < len(spots) and spots[v] < base + 4 * samples:
-            numbers[u64(spots[v] - base)] = v
+        base, first, last = b * samples, u64(ends[b - 1] if b else 0), u64(ends[b])
+        while v < len(spots) and spots[v] < 4 * (base + samples):
+            numbers[u64(spots[v] - 4 * base)] = v
             v += 1
-        first_row, first_foreign = row, len(spots) + taken
-        for cell in range(u64(ends[b - 1] if b else 0), u64(ends[b])):
-            case, place = cases[cell], 4 * cells[cell] - base
-            start = firsts[case] * width
-            for i in range(counts[case] * width):
-                rows[u64(row + i)] = flat[u64(start + i)] + place
-            row += counts[case] * width
-        for i in range(u64(first_row), u64(row)):
-            edge = u64(rows[i])
-            if is_foreign[edge] & (numbers[edge] < first_foreign):  # else an earlier block's
-                place, axis = int(rows[i] >> 2), int(rows[i] & 3)
-                near, far = values[b * samples + place], values[b * samples + place + steps[axis]]
-                numbers[edge], shares[taken] = len(spots) + taken, near / (near - far)
-                keys[taken] = 8 * (origins[b] + local_keys[place]) + 2 * axis + (near < 0)
+        for cell in range(first, last):
+            own = cells[cell] - base
+            wanted = np.int64(crossed[cases[cell]] & reported[u64(own)])
+            while wanted:
+                edge = 4 * own + edges[_LOWEST_BIT[u64(wanted)]]
+                wanted &= wanted - 1
+                place, axis = edge >> 2, edge & 3
+                near, far = values[u64(base + place)], values[u64(base + place + steps[u64(axis)])]
+                numbers[u64(edge)], shares[u64(taken)] = len(spots) + taken, near / (near - far)
+                keys[u64(taken)] = 8 * (origins[b] + local_keys[u64(place)]) + 2 * axis + (near < 0)
                 taken += 1
-            rows[i] = numbers[edge]
-    return rows.reshape(-1, width), keys[:taken].copy(), shares[:taken].copy()
+        for cell in range(first, last):
+            case, place = cases[cell], 4 * (cells[cell] - base)
+            start, size = firsts[case], sizes[case]
+            for i in range(_USUAL):  # the next cell writes over what is too much
+                rows[u64(row + i)] = numbers[u64(offsets[u64(start + i)] + place)]
+            for i in range(_USUAL, size):
+                rows[u64(row + i)] = numbers[u64(offsets[u64(start + i)] + place)]
+            row += size
+    return rows[:total], keys[:taken].copy(), shares[:taken].copy()
+
+
+@twin_of(ties.within)
+def within(values: Array, limit: float) -> Array:
+    return _within(values, np.float32(limit))
+
+
+@kernel
+def _within(values: Array, limit: float) -> Array:
+    places, count = np.empty(len(values), np.int64), 0
+    for start in range(0, len(values), 256):
+        some, found = values[start : start + 256], False
+        for i in range(len(some)):
+            found |= abs(some[i]) <= limit
+        for i in range(len(some) if found else 0):
+            places[u64(count)] = start + i
+            count += abs(some[i]) <= limit
+    return places[:count].copy()
 
 
 @twin_of(KeyTable)

@@ -8,9 +8,10 @@ from gridhop.arrays import Array, gather
 from gridhop.field.evaluator import Evaluator
 from gridhop.field.field import Field
 from gridhop.field.plan import Plan
+from gridhop.meshing.backend import Backend
 from gridhop.meshing.finding.hop import Bricks
 from gridhop.meshing.grid import BRICK, Grid, pack, unpack
-from gridhop.meshing.ties import break_ties, find_ties
+from gridhop.meshing.ties import break_ties, find_ties, is_plain
 from gridhop.steps import Steps, T
 
 MARCHING = 40  # the cost of polygonizing, for each sample, in the units of `Table.cost`
@@ -19,6 +20,7 @@ MARCHING = 40  # the cost of polygonizing, for each sample, in the units of `Tab
 def sample_bricks(
     field: Field,
     grid: Grid,
+    backend: Backend,
     bricks: Bricks,
     use: Callable[[Array, Array], T],
     known: tuple[Array, Array] | None = None,
@@ -37,25 +39,38 @@ def sample_bricks(
     def sample(batch: Array, evaluator: Evaluator) -> T:
         keys = gather(bricks.keys, batch)
         if not known or not (ready := known[0][batch]).any():
-            return use(keys, _sample(field, grid, keys, side, plan_of(batch), evaluator))
+            return use(keys, _sample(field, grid, backend, keys, side, plan_of(batch), evaluator))
         values = gather(known[1], rows[batch])
         if not ready.all():
             plan = bricks.plan.take(batch[~ready])
-            values[~ready] = _sample(field, grid, keys[~ready], side, plan, evaluator)
+            values[~ready] = _sample(field, grid, backend, keys[~ready], side, plan, evaluator)
         return use(keys, values)
 
     return field.each(sample, field.batches((costs + MARCHING) * side**3))
 
 
 def _sample(
-    field: Field, grid: Grid, keys: Array, side: int, plan: Plan, evaluator: Evaluator
+    field: Field,
+    grid: Grid,
+    backend: Backend,
+    keys: Array,
+    side: int,
+    plan: Plan,
+    evaluator: Evaluator,
 ) -> Array:
     indices = unpack(keys)[:, :, None] + np.arange(side)  # (3, bricks, 9)
     x, y, z = grid.positions(indices)
     # (bricks, z, xy): terms in x and y alone, or in z alone, cost a ninth or less.
-    points = [np.tile(x, side)[:, None], np.repeat(y, side, axis=1)[:, None], z[:, :, None]]
+    points = [
+        x.take(np.arange(side**2) % side, 1)[:, None],
+        y.repeat(side, 1)[:, None],
+        z[:, :, None],
+    ]
     values = field.values(plan, points, evaluator).reshape(len(keys), -1)
-    if len(ties := find_ties(grid, values)):
+    if len(ties := find_ties(grid, values, backend)):
+        plain = gather(is_plain(field.table, plan), ties // side**3)
+        ties = ties[~plain | (gather(values.ravel(), ties) < 0)]
+    if len(ties):
         brick, k, j, i = np.unravel_index(ties, (len(keys), side, side, side))
         at, flat = np.stack([x[brick, i], y[brick, j], z[brick, k]]), values.reshape(-1)
         flat[ties] = break_ties(field, grid, at, flat[ties], plan.take(brick), evaluator.spare)
