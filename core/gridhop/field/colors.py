@@ -12,7 +12,7 @@ from gridhop.field.nodes import COLORED, HAS_MATERIAL, Leaf, Node
 from gridhop.field.plan import Plan
 from gridhop.field.running import run
 from gridhop.field.schedule import Schedule, schedule
-from gridhop.field.table import UNION, Table
+from gridhop.field.table import PAINT, UNION, Table
 
 UNPAINTED = (0.8, 0.8, 0.8)  # as Blender's default material
 
@@ -23,6 +23,7 @@ class Palette(NamedTuple):
     channels: Array  # (nodes, channels); a fold's row is unused
     shows: Array  # (nodes,): a cut with no look of its own shows that of what it cuts into
     textured: Array  # (nodes,): leaves whose bodies have colours of their own
+    covered: Array  # (nodes,): costly leaves that the paint after them hides
 
 
 def color_palette(table: Table) -> Palette:
@@ -40,7 +41,27 @@ def material_palette(table: Table, names: Sequence[str]) -> Palette:
 
 def _palette(table: Table, channels: Array, look: int, textured: list[bool]) -> Palette:
     shows = (table.op == UNION) | (table.looks & look > 0)
-    return Palette(channels, shows, np.array(textured))
+    covered = table.costly.copy()
+    covered[covered] = [getattr(table.leaf(n).body, "covered", False) for n in covered.nonzero()[0]]
+    return Palette(channels, shows, np.array(textured), covered)
+
+
+def uncovered(table: Table, palette: Palette, plan: Plan) -> Plan:
+    """Less each covered leaf that is alone under its paint: no share depends on its value."""
+    if not palette.covered.any():
+        return plan
+    hidden = ~gather(palette.shows, plan.node) | (gather(table.op, plan.node) == PAINT)
+    hidden[plan.first[plan.count > 0]] = False
+    bare = plan.without(hidden)
+    leaves = (bare.count == 0).nonzero()[0]
+    only = np.empty(len(plan), np.intp)
+    only[bare.region[leaves]] = bare.node[leaves]
+    alone = (np.bincount(bare.region[leaves], minlength=len(plan)) == 1) & palette.covered[only]
+    heads = plan.first[plan.count > 1]
+    heads = heads[plan.node[heads] == np.where(alone, only, -1)[plan.region[heads]]]
+    dropped = np.zeros(len(plan.node), bool)
+    dropped[heads] = True
+    return plan.without(dropped)
 
 
 def material_names(node: Node) -> tuple[str, ...]:

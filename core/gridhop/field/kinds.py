@@ -15,8 +15,9 @@ class Body(Traceable, Protocol):
     """A primitive, as a leaf needs it.
 
     It may also have `costly`, to be sampled sparsely even though it is trusted; `heavy`, if it
-    holds much data; `has_colors` and `colors_at(x, y, z)`, for colours of its own; and
-    `changes_since(body)`: (n, 2, 3) boxes outside which its values are that body's, or None.
+    holds much data; `covered`, if it is first in a fold whose paint hides all of it;
+    `has_colors` and `colors_at(x, y, z)`, for colours of its own; and `changes_since(body)`:
+    (n, 2, 3) boxes outside which its values are that body's, or None.
     """
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridhop.arrays import CORNERS, Array, gather, gather_columns, run_starts
 from gridhop.field.bounds import ROOM
-from gridhop.field.colors import Palette, color_palette, material_palette, mix, uniform
+from gridhop.field.colors import Palette, color_palette, material_palette, mix, uncovered, uniform
 from gridhop.field.evaluator import Evaluator
 from gridhop.field.field import Field
 from gridhop.field.ops import HUGE
@@ -84,10 +84,11 @@ class Probe:
         field, mixer, outputs = self.field, self.backend.fastest(mix), palette.channels.shape[1]
 
         def work(plan: Plan, batch: Array, evaluator: Evaluator) -> Array:
+            plan = uncovered(field.table, palette, plan)
             return mixer(field.table, palette, plan, list(batch), evaluator)
 
         if id(palette) not in self._uniform:
-            plain, channels = uniform(palette, self.bricks.plan)
+            plain, channels = uniform(palette, uncovered(field.table, palette, self.bricks.plan))
             self._uniform[id(palette)] = np.append(plain, False), channels
         plan, regions = self._plans(points, cells, strays)
         plain, channels = self._uniform[id(palette)]
