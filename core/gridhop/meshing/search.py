@@ -135,7 +135,7 @@ def _sample_and_march(
             suspects = thin.suspects(keys, values, *backend.fastest(thin.kinks)(values), patch)
         return patch if search.keyed else _without_keys(patch), suspects
 
-    found = yield from sample_bricks(field, grid, backend, bricks, use, known)
+    found = yield from sample_bricks(field, grid, bricks, use, known, backend)
     suspects = np.concatenate([thin.NO_SUSPECTS, *(suspects for _, suspects in found)], axis=1)
     evidence = thin.NO_EVIDENCE
     if suspects.size:

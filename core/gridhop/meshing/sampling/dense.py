@@ -20,10 +20,10 @@ MARCHING = 40  # the cost of polygonizing, for each sample, in the units of `Tab
 def sample_bricks(
     field: Field,
     grid: Grid,
-    backend: Backend,
     bricks: Bricks,
     use: Callable[[Array, Array], T],
     known: tuple[Array, Array] | None = None,
+    backend: Backend | None = None,
 ) -> Steps[list[T]]:
     """`use` each batch: the bricks' keys and their values.
 
@@ -52,7 +52,7 @@ def sample_bricks(
 def _sample(
     field: Field,
     grid: Grid,
-    backend: Backend,
+    backend: Backend | None,
     keys: Array,
     side: int,
     plan: Plan,
