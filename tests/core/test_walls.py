@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import gridhop as gh
+from gridhop.shapes.rotation import from_euler
 from solid import assert_same, assert_solid
 
 
@@ -55,7 +56,7 @@ def test_walls_and_volumes_of_random_models_are_true(seed):
     depths = signed_distance(mesh.vertices, vertices, faces)
     errors = np.minimum(abs(depths - level), abs(depths) if hollow else np.inf) / cell
     # Marching cuts across creases, there as on any shape.
-    assert np.quantile(errors, 0.99) < 0.25
+    assert np.quantile(errors, 0.99) < 0.25 and errors.max() < 0.5
     assert np.median(errors) < 0.03
 
     low, high = np.array(mesh.stats.bounds) + [[-0.1], [0.1]]
@@ -64,6 +65,42 @@ def test_walls_and_volumes_of_random_models_are_true(seed):
     depths = signed_distance(points, vertices, faces)
     inside = (depths < 0) & (depths > level) if hollow else depths < level
     assert found.volume == pytest.approx(inside.mean() * np.prod(high - low), rel=0.03)
+
+
+def wedge(degrees):
+    """Its edge is the y axis, and it opens along x. Its field is no distance around that edge."""
+    half = gh.box(4, location=(0, 0, -2))
+    return half.rotate(-degrees / 2, "y") & half.rotate(180 + degrees / 2, "y") & gh.box(2)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("degrees", [15, 30, 60])
+@pytest.mark.parametrize("level", [0.15, -0.15])
+def test_a_wall_goes_around_the_true_tip_of_a_knife_edge_or_a_crevice(degrees, level):
+    shape = wedge(degrees) if level > 0 else gh.box((1.6, 1.6, 1.4)) - wedge(degrees).scale(0.999)
+    shape = gh.group([shape], rotation=(20, 10, 30), scaling=(1, 1, 1.001)).modify(gh.offset(level))
+    mesh = meshed(shape, 40)
+    x, y, z = (mesh.vertices @ from_euler((20, 10, 30))).T
+    around = (
+        (x < -abs(z) * np.tan(np.radians(degrees / 2))) & (abs(y) < 0.5) & (np.hypot(x, z) < 0.3)
+    )
+    assert around.sum() > 30
+    assert abs(np.hypot(x, z)[around] - 0.15).max() < 0.15 * mesh.stats.cell_size
+
+
+def test_spurs_do_not_depend_on_the_history_of_edits():
+    def model(x):
+        blades = [
+            wedge(20).scale(0.5).rotate(20, (1, 1, 1)).translate((2 * i, 0, 0)) for i in range(4)
+        ]
+        # It trims a tip that is too thin for the mesh to show.
+        return (gh.union(*blades) - gh.sphere(0.2, location=(x, 0, 0))).modify(gh.offset(0.15))
+
+    options = {"bounds": [[-0.6, -0.9, -0.6], [7, 0.9, 0.6]], "backend": "numpy"}
+    remesher = gh.Remesher(120, **options)
+    meshes = [remesher.update(model(x)) for x in (1.7, 1.85, 1.9)]
+    assert len({mesh.vertices.tobytes() for mesh in meshes}) == 3
+    assert_same(meshes[-1], gh.polygonize(model(1.9), 120, **options))
 
 
 @pytest.mark.parametrize("style", ["triangles", "sharp"])

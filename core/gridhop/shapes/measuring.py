@@ -9,8 +9,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gridhop.arrays import Array
+from gridhop.field.changes import crop, find_change
 from gridhop.field.field import Field, sample_anywhere
-from gridhop.field.frame import Frame
+from gridhop.field.frame import EVERYWHERE, NOWHERE, Frame
 from gridhop.field.nodes import Fold, Leaf, Node, bounding_box
 from gridhop.field.tighten import tighten
 from gridhop.meshing.grid import BRICK, Grid, unpack
@@ -20,8 +21,9 @@ from gridhop.meshing.sampling.calls import Calls
 from gridhop.meshing.thin import advise
 from gridhop.shapes.exactness import exact_sides
 from gridhop.steps import Steps, finish
-from gridhop.surfaces.layers import Layers, layers_of, moved, swollen
+from gridhop.surfaces.layers import Layers, Surface, holds, hull_of, layers_of, moved, swollen
 from gridhop.surfaces.solid import NUMPY, Searches
+from gridhop.surfaces.spurs import LONGEST, spurs
 
 SLOPE = 1.25  # a distance, give or take `_PLAY`
 _PLAY = 0.06  # in cells: how far the field may overrule the mesh, at the surface itself
@@ -38,10 +40,13 @@ _ESTIMATE_CELLS = 160
 
 
 class Core:
-    """A lowered shape, in the space of the modifier that measures it. Compared by value."""
+    """A lowered shape, in the space of the modifier that measures it. Compared by value.
 
-    def __init__(self, node: Node) -> None:
-        self.node, self._key = node, _key(node)
+    Its distances are wanted outside it if `side` is 1, and inside if that is -1.
+    """
+
+    def __init__(self, node: Node, side: int) -> None:
+        self.node, self.side, self._key = node, side, (_key(node), side)
         self._hash = hash(self._key)
 
     def __eq__(self, other: object) -> bool:
@@ -124,7 +129,7 @@ class Measurer:
     def __init__(self, once: bool) -> None:
         self.last: Measure | None = None
         self._kept: Kept | None = None
-        self._vertices = _NO_MESH[0]
+        self._surface = Surface(*_NO_MESH, np.empty((2, 3, 0), np.float32))
         self._once, self._calls = once, Calls(remembers=not once)
 
     def measure(
@@ -140,6 +145,9 @@ class Measurer:
         else:
             outcome, kept, bricks = yield from remesh(self._kept, model)
         vertices, faces = outcome.piece[:2] if outcome.piece else _NO_MESH
+        redone = EVERYWHERE if bricks is None else _around(bricks, grid)
+        tips = yield from self._spurs(model, vertices, faces, redone, core.side)
+        surface = Surface(vertices, faces, tips)
         bind = None if options.backend.on_device else options.backend.bind
         field = Field(node, bind=bind) if takes_gradients(options) else None
         # Beyond what is needed, a value that rises a little further lets large boxes be hopped.
@@ -147,15 +155,13 @@ class Measurer:
         changes: tuple[tuple[object, Array], ...] = ()
         alike = last and (last.needed, bool(last.field)) == (needed, bool(field))
         if not last or not alike or bricks is None:
-            layers = yield from layers_of(vertices, faces, grid.box, reach)
+            layers = yield from layers_of(surface, grid.box, reach)
         else:
-            layers, boxes = last.layers, _NO_BOXES
-            if len(bricks):
-                corners = unpack(bricks)
-                ends = np.column_stack([corners.min(axis=1), corners.max(axis=1) + BRICK])
-                redone = swollen(grid.positions(ends).T, _STRAY * grid.cell)
-                boxes = swollen(moved(self._vertices, vertices, redone), needed + _EDGE * grid.cell)
-                layers = yield from layers.changed(vertices, faces, redone, _STRAY * grid.cell)
+            layers = last.layers
+            if len(boxes := swollen(moved(self._surface, surface, redone), _EDGE * grid.cell)):
+                within = swollen(hull_of(*boxes), _EDGE * grid.cell)
+                layers = yield from layers.changed(surface, within, _STRAY * grid.cell)
+            boxes = swollen(boxes, needed)
             earlier = ((last.mark, _NO_BOXES), *last.changes[:_REMEMBERED])
             changes = tuple((mark, np.concatenate([since, boxes])) for mark, since in earlier)
         too_steep, advice = (
@@ -164,9 +170,37 @@ class Measurer:
         )
         finer = advice.resolution / max(grid.cells) if advice else 1.0
         # All at once and last of all, as the steps may be dropped at any point.
-        self._kept, self._vertices = kept, vertices
+        self._kept, self._surface = kept, surface
         self.last = Measure(core, field, grid, layers, needed, changes, too_steep, finer)
         return self.last
+
+    def _spurs(
+        self, model: Model, vertices: Array, faces: Array, redone: Array, side: int
+    ) -> Steps[Array]:
+        """Only those that the mesh's change, or the field's, may have moved are found again."""
+        cell, node, box = model.grid.cell, model.root, EVERYWHERE
+        reach = (LONGEST + 1) * cell
+        if self._kept and self.last and self.last.core.side == side:
+            change = find_change(self._kept.model.root, node, reach)
+            if not change.partial:  # which tells only of values that are nearer than that
+                box = hull_of(swollen(np.reshape(change.box, (2, 3)), reach), redone)
+        old = self._surface.spurs
+        old = old[:, :, ~holds(box, old[0])]
+        faces = faces.compress(holds(swollen(box, _STRAY * cell), vertices.T)[faces[:, 0]], axis=0)
+        near = crop([node], tuple(swollen(box, reach).ravel().tolist()), reach)[0]
+        if near is None or not len(faces):
+            return old
+        new = yield from spurs(model.field(near), vertices, faces, cell, side)
+        return np.concatenate([old, new[:, :, holds(box, new[0])]], axis=2)
+
+
+def _around(bricks: Array, grid: Grid) -> Array:
+    """A box that holds every triangle that changed with these bricks."""
+    if not len(bricks):
+        return NOWHERE
+    corners = unpack(bricks)
+    ends = np.column_stack([corners.min(axis=1), corners.max(axis=1) + BRICK])
+    return swollen(grid.positions(ends).T, _STRAY * grid.cell)
 
 
 def takes_gradients(options: Options) -> bool:

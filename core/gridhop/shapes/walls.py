@@ -141,7 +141,7 @@ def _lower(inner: Lowering, frame: Frame, level: float, hollow: bool) -> Node | 
     own = Frame(memo=frame.memo)
     if frame.outer or frame.affine.key != own.affine.key:
         node = inner(own) or node
-    wall = Wall(Estimate(Core(node)), level, hollow)
+    wall = Wall(Estimate(Core(node, 1 if level > 0 else -1)), level, hollow)
     painter = with_walls(quick.steps[0].node, _unmeasured) if node.looks else None
     vars(wall).update(_quick=quick, _painter=painter)
     steps = [Step(Leaf(wall, frame)), *paint(painter, math.inf)]

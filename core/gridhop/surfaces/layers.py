@@ -21,7 +21,14 @@ from gridhop.surfaces.triangles import corners_of, length
 
 _MOST = 6  # layers of changes, after which they are merged
 _SPLITS = 3  # times that the box around a change is cut in two
+_ALONG = np.linspace(0.1, 1, 7, dtype=np.float32)[:, None, None]  # points that stand for a spur
 _BYTES_PER_TRIANGLE = 400
+
+
+class Surface(NamedTuple):
+    vertices: Array  # (V, 3)
+    faces: Array  # (F, 3)
+    spurs: Array  # (2, 3, n) segments, which count for the distance and not for its sign
 
 
 class _Layer(NamedTuple):
@@ -43,7 +50,7 @@ class Layers(NamedTuple):
         beyond = np.maximum(box[0] - points, points - box[1]).max(axis=0)
         values, waiting = np.maximum(beyond, min(self.reach, 1e18)), beyond < self.reach
         for box, tree, crossings in self.layers:
-            held = waiting & _holds(box, points)
+            held = waiting & holds(box, points)
             if held.any():
                 at = points.compress(held, axis=1).astype(np.float32)
                 gaps = np.sqrt(searches.squared(tree, at, self.reach)) if tree else values[held]
@@ -51,19 +58,21 @@ class Layers(NamedTuple):
                 values[held], waiting[held] = np.where(inside, -gaps, gaps), False
         return np.asarray(values)
 
-    def changed(self, vertices: Array, faces: Array, within: Array, edge: float) -> Steps["Layers"]:
+    def changed(self, surface: Surface, within: Array, edge: float) -> Steps["Layers"]:
         """For a mesh that differs only within a box, and has no longer `edge`."""
-        *recent, base = self.layers
+        (vertices, faces, spurs), (*recent, base) = surface, self.layers
         box = swollen(within, self.reach)
         if len(recent) >= _MOST:
-            box = _hull(box, *(layer.box for layer in recent))
+            box = hull_of(box, *(layer.box for layer in recent))
         points = np.ascontiguousarray(vertices.T)
-        near = faces.compress(_holds(swollen(box, self.reach + edge), points)[faces[:, 0]], axis=0)
+        near = faces.compress(holds(swollen(box, self.reach + edge), points)[faces[:, 0]], axis=0)
         shadow = np.array(leaned(swollen(box, edge).T)).T
         shadow[1, 2] = np.inf
-        crossed = faces.compress(_holds(shadow, leaned(points))[faces[:, 0]], axis=0)
-        top = yield from _layer(box, corners_of(points, near.T), corners_of(points, crossed.T))
-        shown = [layer for layer in recent if (_hull(box, layer.box) != box).any()]
+        crossed = faces.compress(holds(shadow, leaned(points))[faces[:, 0]], axis=0)
+        top = yield from _layer(
+            box, corners_of(points, near.T), spurs, corners_of(points, crossed.T)
+        )
+        shown = [layer for layer in recent if (hull_of(box, layer.box) != box).any()]
         return self._replace(layers=(top, *shown, base))
 
 
@@ -76,21 +85,30 @@ def _inside(crossings: Columns, points: Array, gaps: Array, searches: Searches) 
     return np.repeat(inside, np.diff(firsts, append=len(gaps)))
 
 
-def layers_of(vertices: Array, faces: Array, box: Array, reach: float) -> Steps[Layers]:
+def layers_of(surface: Surface, box: Array, reach: float) -> Steps[Layers]:
+    vertices, faces, spurs = surface
     size = len(faces) * _BYTES_PER_TRIANGLE
     memory.check(size, "measuring a shell or an offset", "lower the resolution")
     triangles = corners_of(np.ascontiguousarray(vertices.T), faces.T)
-    return Layers(((yield from _layer(EVERYWHERE, triangles, triangles)),), box, reach)
+    return Layers(((yield from _layer(EVERYWHERE, triangles, spurs, triangles)),), box, reach)
 
 
-def _layer(box: Array, near: Array, crossed: Array) -> Steps[_Layer]:
+def _layer(box: Array, near: Array, spurs: Array, crossed: Array) -> Steps[_Layer]:
+    near = np.concatenate([near, spurs[[0, 1, 1]]], axis=2)  # as triangles with no area
     tree = (yield from nearest.build(near)) if near.size else None
     return _Layer(box, tree, (yield from columns(crossed)) if crossed.size else None)
 
 
-def moved(before: Array, after: Array, box: Array) -> Array:
-    """(n, 2, 3) boxes around the vertices within the box that only one of two meshes has."""
-    points = np.concatenate([v.compress(_holds(box, v.T), axis=0) for v in (before, after)])
+def moved(before: Surface, after: Surface, box: Array) -> Array:
+    """(n, 2, 3) boxes around what only one of the two has: spurs, and vertices within the box."""
+    found = []
+    for vertices, _, (starts, ends) in (before, after):
+        along = starts.T + (ends - starts).T * _ALONG
+        found += [
+            vertices.compress(holds(box, vertices.T), axis=0),
+            np.unique(along.reshape(-1, 3), axis=0),
+        ]
+    points = np.concatenate(found)
     x, y, z = points.view(np.uint32).T.astype(np.uint64)
     hashes = (x * GOLDEN + y) * GOLDEN + z
     _, first, counts = np.unique(hashes, return_index=True, return_counts=True)
@@ -106,7 +124,7 @@ def _halves(points: Array) -> list[Array]:
     return [points.compress(side, axis=1) for side in (low, ~low) if side.any()]
 
 
-def _holds(box: Array, points: Iterable[Array]) -> Array:
+def holds(box: Array, points: Iterable[Array]) -> Array:
     ends = zip(box.T.tolist(), points, strict=True)
     return np.asarray(np.all([(at >= low) & (at <= high) for (low, high), at in ends], axis=0))
 
@@ -115,5 +133,5 @@ def swollen(boxes: Array, margin: float) -> Array:
     return np.asarray(boxes + [[-margin], [margin]])
 
 
-def _hull(*boxes: Array) -> Array:
+def hull_of(*boxes: Array) -> Array:
     return np.array([np.min(boxes, axis=0)[0], np.max(boxes, axis=0)[1]])
