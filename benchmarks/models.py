@@ -20,6 +20,8 @@ from gridhop.steps import Steps
 
 Models = dict[str, Job]
 
+_ROUNDS = 3  # of edits, of which each one's quickest counts
+
 
 def real_models(files: list[str], quick: bool) -> Models:
     """The two examples as they were released, and each FILE:RESOLUTION."""
@@ -104,22 +106,22 @@ def _moved(shape: Any, path: tuple[int, ...], offset: Any) -> Any:
     return replace(shape, children=children)
 
 
-def _updates(shape: Any, options: dict[str, Any], paths: list[tuple[int, ...]]) -> list[float]:
+def _updates(shape: Any, options: dict[str, Any], paths: list[tuple[int, ...]]) -> Iterator[float]:
     """Move each of these shapes in turn, by about two cells."""
-    remesher, seconds = gh.Remesher(**options), []
+    remesher = gh.Remesher(**options)
     offset = np.array([1.3, 0.9, 0.7]) * remesher.update(shape).stats.cell_size
     for path in paths:
         shape = _moved(shape, path, offset)
-        seconds.append(best(partial(remesher.update, shape), 1)[0])
-    return seconds
+        yield best(partial(remesher.update, shape), 1)[0]
 
 
-def _tenfold(shape: Any) -> Any:
-    """Side by side in one flat list. The first copy is not among the outermost."""
+def _tenfold(shape: Any, grouped: bool = False) -> Any:
+    """Side by side, as ten groups or in one list. The first copy is not among the outermost."""
     step = 1.1 * np.ptp(shape.bounding_box(), axis=0)
     places = [(0, 0), *((i, j) for i in range(-2, 3) for j in (0, 1) if i or j)]
-    children = [c.translate(step * (i, j, 0)) for i, j in places for c in shape.children]
-    return replace(shape, children=children)
+    parts = [shape] if grouped else shape.children
+    children = [part.translate(step * (i, j, 0)) for i, j in places for part in parts]
+    return gh.group(children) if grouped else replace(shape, children=children)
 
 
 def edits(models: Models, quick: bool) -> str:
@@ -129,8 +131,11 @@ def edits(models: Models, quick: bool) -> str:
         paths = list(_paths(shape))[:: 8 if quick else 1]
         for backend in (b for b in ("numpy", "numba") if find_spec(b)):
             options = {**job.options, "backend": backend}
-            whole, _ = best(partial(gh.polygonize, shape, **options))
-            median, most = np.quantile(_updates(shape, options, paths), [0.5, 0.9])
+            wholes, rounds = [], []
+            for _ in range(_ROUNDS):
+                wholes.append(best(partial(gh.polygonize, shape, **options), 2)[0])
+                rounds.append(list(_updates(shape, options, paths)))
+            whole, (median, most) = min(wholes), np.quantile(np.min(rounds, axis=0), [0.5, 0.9])
             rows.append([name, backend, 1e3 * whole, 1e3 * median, 1e3 * most, whole / median])
     header = ["Model, N", "Backend", "Whole (ms)", "Median update (ms)", "Nine in ten (ms)", "×"]
     return table(header, rows) + "\n" + _growth(*list(models.items())[-1])
@@ -142,6 +147,12 @@ def _growth(name: str, job: Job) -> str:
     options = {**job.options, "backend": "numpy"}
     options["cell_size"] = gh.polygonize(shape, **options).stats.cell_size
     some = paths[:: 1 + len(paths) // 25]
-    one, ten = (1e3 * np.median(_updates(s, options, some)) for s in (shape, _tenfold(shape)))
-    header = ["The same edits, NumPy", "One copy (ms)", "Ten copies (ms)", "Ratio"]
-    return table(header, [[name, one, ten, ten / one]])
+    within = [(0, *path) for path in some]
+    forms = (shape, some), (_tenfold(shape, True), within), (_tenfold(shape), some)
+    rounds = [  # edit by edit, they take turns
+        list(zip(*(_updates(form, options, own) for form, own in forms), strict=True))
+        for _ in range(_ROUNDS)
+    ]
+    one, *tens = (1e3 * np.median(np.min(rounds, axis=0), axis=0)).tolist()
+    header = ["The same edits, NumPy", "One copy (ms)", "Ten groups, ×", "Ten in one list, ×"]
+    return table(header, [[name, one, *(ten / one for ten in tens)]])

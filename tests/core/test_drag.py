@@ -101,13 +101,20 @@ def test_a_long_drag_does_not_pile_up_pieces():
     assert len(drag.pieces) < 20
 
 
+def steel_moments(mesh):
+    """The area of the steel faces, and its centre."""
+    a, b, c = mesh.vertices[mesh.faces[mesh.materials == mesh.material_names.index("Steel")].T]
+    areas = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
+    return [areas.sum(), *np.average((a + b + c) / 3, axis=0, weights=areas)]
+
+
 @pytest.mark.parametrize("coarseness", [None, 2])
 def test_colours_and_materials_go_with_the_faces(coarseness):
     drag, _ = dragged("triangles", coarseness, (-0.8, 0.4))
     mesh = joined([piece.shown[0] for piece in drag.pieces])
     assert mesh.colors[mesh.vertices[:, 2].argmax()] == approx((1, 0, 0), abs=0.01)
-    steel = mesh.vertices[mesh.faces[mesh.materials == mesh.material_names.index("Steel")]]
-    assert steel.mean(axis=(0, 1)) == approx((-1.3, 0, 0.4), abs=0.1)
+    whole = gh.polygonize(model(-0.8, 0.4), 96)
+    assert steel_moments(mesh) == approx(steel_moments(whole), abs=0.03)
 
 
 @pytest.mark.parametrize("style", ["triangles", "quads"])

@@ -182,9 +182,8 @@ def _changed(
     old, new = (node if isinstance(node, Fold) else Fold((Step(node),)) for node in (a, b))
 
     def own_levels(fold: Fold, index: int) -> Levels:
-        exposed = rules.looks and any(
-            _exposes(step, rules.looks) for step in fold.steps[index + 1 :]
-        )
+        cuts = (fold.steps[i] for i in fold.joining.cuts if i > index)
+        exposed = rules.looks and any(_exposes(step, rules.looks) for step in cuts)
         now = (levels[0], math.inf) if exposed else levels
         return _operand_levels(fold.steps[index], fold.joining.pulls(rules.horizon)[index], now)
 

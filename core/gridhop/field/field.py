@@ -26,6 +26,7 @@ _BOUNDING_WORK = 4_000_000  # in one pass, as boxes times `Table.cost`
 _BATCH_WORK = 30_000_000  # as points times `Table.cost`: some 7 ms in NumPy
 _UNPRUNED_WORK = 40_000_000  # in the same units: to prune less takes longer than to do it all
 _SMALL_WORK = 2_500_000  # likewise, where the plans are at hand
+_JOINING = 20_000  # the fixed cost of each node then
 _HANDLING = 200  # the least that a loose point costs, however simple the shape
 
 # From a plan, points as (3, regions, 1, n) and an evaluator, to (outputs, regions, n).
@@ -77,7 +78,8 @@ class Field:
 
     def is_small(self, points: int) -> bool:
         """Whether so many points are quicker to evaluate with nothing pruned, in one region."""
-        return len(self._model.node) <= _FEW or points * self._cost <= _SMALL_WORK
+        nodes = len(self._model.node)
+        return nodes <= _FEW or points * self._cost + nodes * _JOINING <= _SMALL_WORK
 
     def costs(self, plan: Plan) -> Array:
         """Of one point in each region."""
@@ -96,8 +98,8 @@ class Field:
         if self.table.costly.any() and not self.table.trusted:
             return self.batches(costs)  # a network's boxes cost no more than its points
         # A pass has a Python step for each child of the widest fold, so those get big passes.
-        ordered = plan.count[~gather(self.table.is_hard_union, plan.node)]
-        budget = _BOUNDING_WORK * min(1 + int(ordered.max(initial=0)) // 128, 8)
+        ordered = plan.count * ~gather(self.table.is_hard_union, plan.node)
+        budget = _BOUNDING_WORK * min(1 + int(ordered.max(initial=0)) / 64, 8)
         return self._split(costs, budget, _BOUNDING_WORK / self.evaluators[0].batch ** 1.5)
 
     def _split(self, costs: Array, budget: float, least: float) -> list[Array]:

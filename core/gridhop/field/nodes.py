@@ -91,6 +91,7 @@ class Joining:
     ) -> None:
         self.joints, self.sizes, self.depths = joints, sizes, depths
         self.ops = [joint.op for joint in joints]
+        self.cuts = [i for i, op in enumerate(self.ops) if op in CUTTING]
         self._pulls: dict[float, list[tuple[float, float]]] = {}
 
     @cached_property

@@ -112,7 +112,8 @@ class Model:
         options, bricks = self.options, bricks or (yield from bricks_with(search, surface))
         step = 1 / 4 if options.interpolate else 1 / 32  # interpolation has small jumps
         probe = Probe(search.field, self.grid, bricks, options.backend, self.materials, step)
-        return (yield from finish(surface, probe, options.style, self.colored, options.normals))
+        how = options.style, self.colored, options.normals, self.needs_neighbours
+        return (yield from finish(surface, probe, *how))
 
 
 def mesh_all(model: Model, seeds: Array | None = None, keyed: bool = False) -> Steps[Outcome]:

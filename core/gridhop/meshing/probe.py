@@ -23,7 +23,10 @@ from gridhop.steps import Steps
 
 
 class Probe:
-    """`materials` are the model's names. Gradients are differences over `step` cells."""
+    """`materials` are the model's names. Gradients are differences over `step` cells.
+
+    Unless `exact`, a point that strays out of all the bricks keeps the plan of its own.
+    """
 
     def __init__(
         self,
@@ -33,9 +36,10 @@ class Probe:
         backend: Backend,
         materials: tuple[str, ...] = (),
         step: float = 1 / 32,
+        exact: bool = True,
     ) -> None:
         self.field, self.grid, self.bricks, self.backend = field, grid, bricks, backend
-        self.materials = materials
+        self.materials, self._exact = materials, exact
         self._uniform: dict[int, tuple[Array, Array]] = {}
         rounding = 64 * float(np.spacing(np.float32(grid.farthest)))
         self._step = np.float32(min(max(grid.cell * step, rounding), grid.cell / 2))
@@ -113,8 +117,8 @@ class Probe:
         if len(away := away.nonzero()[0]):
             hosts = pack(self.grid.cells_at(points[:, away]))
             found, there = self._find(bricks_of(hosts, self.bricks.size))
-            regions[away] = np.where(there, found, len(plan))
-            plan = plan if there.all() else self._with_whole
+            regions[away] = np.where(there, found, len(plan) if self._exact else regions[away])
+            plan = self._with_whole if self._exact and not there.all() else plan
         return plan, regions
 
     @cached_property

@@ -139,7 +139,8 @@ def _sample_and_march(
     suspects = np.concatenate([thin.NO_SUSPECTS, *(suspects for _, suspects in found)], axis=1)
     evidence = thin.NO_EVIDENCE
     if suspects.size:
-        evidence = yield from quietly(thin.examine(Probe(field, grid, bricks, backend), suspects))
+        probe = Probe(field, grid, bricks, backend, exact=False)
+        evidence = yield from quietly(thin.examine(probe, suspects))
     return [patch for patch, _ in found if len(patch.rows)], evidence
 
 

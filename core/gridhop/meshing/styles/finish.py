@@ -12,7 +12,7 @@ from gridhop.meshing.probe import Probe
 from gridhop.meshing.styles.dual import dualize, link
 from gridhop.meshing.styles.hermite import tangent_planes
 from gridhop.meshing.styles.jumps import bisect
-from gridhop.meshing.styles.materials import assign_materials
+from gridhop.meshing.styles.materials import assign_materials, nearest_materials
 from gridhop.meshing.styles.normals import field_normals
 from gridhop.meshing.styles.projection import onto_surface
 from gridhop.meshing.styles.sharp import sharpen
@@ -26,7 +26,7 @@ def needs_neighbours(style: str, normals: bool, materials: tuple[str, ...]) -> b
 
 
 def finish(
-    surface: Surface, probe: Probe, style: str, colored: bool, normals: bool
+    surface: Surface, probe: Probe, style: str, colored: bool, normals: bool, seams: bool
 ) -> Steps[Piece]:
     surface, at_jumps = yield from bisect(probe, surface)
     if style == "triangles":
@@ -38,7 +38,7 @@ def finish(
         colors = yield from probe.colors(piece.vertices.T, piece.vertex_cells, style == "sharp")
         piece = piece._replace(colors=colors)
     if probe.materials:
-        piece = yield from assign_materials(probe, piece)
+        piece = yield from (assign_materials if seams else nearest_materials)(probe, piece)
     if normals:
         found = yield from field_normals(probe, piece.vertices, piece.faces, piece.vertex_cells)
         piece = piece._replace(normals=found)

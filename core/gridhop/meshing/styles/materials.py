@@ -39,6 +39,13 @@ def assign_materials(probe: Probe, piece: Piece) -> Steps[Piece]:
     return piece._replace(materials=materials)
 
 
+def nearest_materials(probe: Probe, piece: Piece) -> Steps[Piece]:
+    """For a preview: each triangle takes that of most of its corners, and none is split."""
+    own = yield from _strongest(probe, piece.vertices, piece.vertex_cells)
+    a, b, c = gather(own, piece.faces.T)
+    return piece._replace(materials=np.where(b == c, b, a))
+
+
 def _strongest(probe: Probe, points: Array, cells: Array) -> Steps[Array]:
     """The material at each of (n, 3) points."""
     found = np.empty(len(points), np.int32)
