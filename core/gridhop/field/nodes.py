@@ -7,13 +7,14 @@ out about them: an edit pays only for the nodes that it makes anew.
 
 import math
 from collections.abc import Hashable
-from functools import cached_property, lru_cache, reduce
+from functools import lru_cache, reduce
 from operator import attrgetter, itemgetter, or_
 from typing import NamedTuple
 
 import numpy as np
 
 from gridhop.arrays import Array, Vector
+from gridhop.cached import cached_property
 from gridhop.field.frame import Frame
 from gridhop.field.joints import ADDING, CUTTING, Joint
 from gridhop.field.kinds import Body, Kind, classify

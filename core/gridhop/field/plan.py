@@ -1,12 +1,12 @@
 """The part of a model that each of many regions needs."""
 
-from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridhop.arrays import Array, gather, stable_order, starts_of
+from gridhop.cached import cached_property
 
 
 class Plan:

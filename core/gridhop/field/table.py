@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache
 from itertools import chain
 from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple, cast
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from gridhop.arrays import Array
+from gridhop.cached import cached_property
 from gridhop.field.joints import ADDING, CUTTING, NEGATING, Joint, joint_tape, share_tape
 from gridhop.field.kinds import Kind
 from gridhop.field.nodes import Fold, Leaf, Node, Step

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from gridhop.arrays import Array, gather, groups, starts_of
+from gridhop.cached import cached_property
 from gridhop.jobs.drag.shading import normal_sums, shaded, split_creases
 from gridhop.jobs.drag.surgery import among, joined, renumbered, selected
 from gridhop.mesh import Mesh
