@@ -6,7 +6,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 import gridhop as gh
-from gridhop.meshing.styles import sharp
+from gridhop.meshing.styles import intersections, sharp
 from gridhop.steps import finish
 from solid import assert_solid
 
@@ -63,6 +63,23 @@ def test_sharp_faces_do_not_cross_in_any_pose(name):
         assert_solid(mesh)
         tables = mesh.vertices.astype(float), mesh.faces.astype(np.int64)
         assert not len(cgal.remesh_self_intersections(*tables, detect_only=True)[2])
+
+
+def test_the_compiled_search_finds_the_same_crossed_faces(monkeypatch):
+    pytest.importorskip("numba")
+    from gridhop.backends.compiled.intersections import crossed
+
+    reference, counts = intersections.crossed, []
+
+    def both(*given):
+        found = reference(*given)
+        assert sorted(found.tolist()) == sorted(crossed(*given).tolist())
+        counts.append(len(found))
+        return found
+
+    monkeypatch.setattr(intersections, "crossed", both)
+    gh.polygonize(gh.example("sierpinski"), 48, style="sharp", backend="numpy")
+    assert sum(counts) > 20
 
 
 @pytest.mark.parametrize(

@@ -135,6 +135,25 @@ def test_the_field_is_the_distance_to_the_mesh(shape, volume):
     assert abs(shape(points)) == pytest.approx(gaps, abs=1.5 * mesh.stats.cell_size)
 
 
+def claimed(quality):
+    nodes = [(lower_root(shape), shape, volume) for shape, volume in EXACT + OTHERS]
+    return named([(shape, volume) for node, shape, volume in nodes if getattr(node, quality, 0)])
+
+
+@claimed("convex")
+def test_a_field_that_says_it_is_convex_is(shape, volume):
+    random = np.random.default_rng(0)
+    points, step = random.uniform(-1.5, 1.5, (20_000, 3)), random.normal(0, 0.1, (20_000, 3))
+    assert (shape(points - step) + shape(points + step) - 2 * shape(points)).min() > -1e-6
+
+
+@claimed("girth")
+def test_a_shape_holds_a_ball_as_wide_as_its_girth(shape, volume):
+    low, high = shape.bounding_box()
+    points = low + (high - low) * np.random.default_rng(0).random((50_000, 3))
+    assert -2 * shape(points).min() > 0.9 * lower_root(shape).girth
+
+
 @named([case for case in OTHERS if {"chamfer", "angle", "period"} & vars(case[0]).keys()])
 def test_no_field_is_steeper_than_it_says(shape, volume):
     shape = replace(shape, bounds=None)

@@ -34,6 +34,8 @@ THIN = {  # with the thickness in cells, and the number of parts
     "wire": (BALL | turned(gh.capsule(0.35 * CELL, 1.6)), 0.7, 1),
     "bar": (BALL | turned(gh.box((0.6 * CELL, 0.6 * CELL, 1.6))), 0.6, 1),
     "speck": (BALL | gh.sphere(0.3 * CELL).translate(np.array([8.5, 0.4, 0.5]) * CELL), 0.6, 2),
+    "left by a stout cut": (turned(gh.box(1) - gh.box((2, 2, 1 - CELL))), 0.5, 2),
+    "low fin": (turned(gh.box(0.8) | gh.box((0.5, CELL / 2, 0.8 + 5 * CELL))), 0.5, 1),
     "bubble": (gh.formula("(x^2 + y^2 + z^2 - 0.49)^2 = 0.0009"), 0.69, 2),
 }
 
@@ -70,6 +72,10 @@ def test_sharp_tips_and_sound_walls_are_let_be(shape):
 @pytest.mark.parametrize("name", ["axolotl", "camera", "primitives", "knot"])
 def test_the_examples_are_let_be(name):
     assert not said(gh.example(name), 64, bounds=None)[1]
+
+
+def test_a_stretched_ball_can_be_stout_in_the_middle_and_torn_at_its_rim():
+    assert said(turned(gh.ellipsoid((0.95, 0.95, 0.95 * 2 / 160))), 160)[1]
 
 
 def test_a_speck_under_min_part_was_not_wanted():
