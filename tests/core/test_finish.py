@@ -78,7 +78,8 @@ def test_the_compiled_search_finds_the_same_crossed_faces(monkeypatch):
         return found
 
     monkeypatch.setattr(intersections, "crossed", both)
-    gh.polygonize(gh.example("sierpinski"), 48, style="sharp", backend="numpy")
+    with pytest.warns(gh.GridhopWarning, match="torn"):
+        gh.polygonize(gh.example("sierpinski"), 48, style="sharp", backend="numpy")
     assert sum(counts) > 20
 
 

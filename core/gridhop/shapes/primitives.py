@@ -110,7 +110,7 @@ class Box(_Edged):
         return [bevel(a, b, setback) for a, b in combinations(beyond, 2)]
 
     def girth(self) -> float:
-        return min(self.size)
+        return min(self.size) * self.exact()
 
     def hull(self) -> tuple[Vector, float]:
         return (self.size[0] / 2, self.size[1] / 2, self.size[2] / 2), 0
@@ -133,7 +133,7 @@ class Cylinder(_Edged):
         return [bevel(hypot(x, y) - self.radius, abs(z) - self.height / 2, setback)]
 
     def girth(self) -> float:
-        return min(2 * self.radius, self.height)
+        return min(2 * self.radius, self.height) * self.exact()
 
     def hull(self) -> tuple[Vector, float]:
         return (self.radius, self.radius, self.height / 2), 0

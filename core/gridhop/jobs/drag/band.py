@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, gather, ranges
+from gridhop.arrays import CORNERS, Array, distinct, gather, ranges
 from gridhop.jobs.drag.pieces import Piece
 from gridhop.jobs.drag.shading import facing_of, normal_sums, unit
 from gridhop.jobs.drag.surgery import (
@@ -49,14 +49,14 @@ def banded(coarse: Piece, hole: Mesh, cell: float) -> Mesh:
 
 def _drawn_back(mesh: Mesh, rim: Array) -> Mesh:
     """Or the band would stand across the surface like a step, and not lie along it."""
-    count, corners = len(mesh.vertices), mesh.faces.ravel()
-    middles = totals(corners, np.repeat(centroids(mesh.vertices, mesh.faces), 3, axis=0), count)
+    moved = np.zeros(count := len(mesh.vertices), bool)
+    moved[rim] = True
+    a, b, c = gather(moved, mesh.faces.T)
+    corners = (faces := mesh.faces.compress(a | b | c, 0)).ravel()
+    middles = totals(corners, centroids(mesh.vertices, faces).repeat(3, axis=0), count)
     vertices = mesh.vertices.copy()
     vertices[rim] = middles[rim] / np.bincount(corners, minlength=count)[rim, None]
-    normals = np.zeros_like(vertices)
-    moved = np.zeros(count, bool)
-    moved[rim] = True
-    near = np.unique(mesh.faces[moved[mesh.faces].any(axis=1)])
+    normals, near = np.zeros_like(vertices), distinct(corners)
     normals[near] = normal_sums(mesh, near)  # before any face around them folds over
     return replace(mesh, vertices=vertices, normals=normals)
 
@@ -71,7 +71,8 @@ def _nearest(points: Array, targets: Array, reach: float) -> Array:
     first, last = (np.searchsorted(boxes[order], wanted, side) for side in ("left", "right"))
     point = np.repeat(np.arange(len(points)), last - first)
     target = order[ranges(first, last - first)] // 8
-    gaps = np.square(points[point] - targets[target]).sum(axis=1)
+    x, y, z = np.square(gather(points, point) - gather(targets, target)).T
+    gaps = x + y + z
     least, some = np.zeros(len(points)), last > first
     if some.any():
         least[some] = np.minimum.reduceat(
@@ -108,9 +109,11 @@ def _with_lids(mesh: Mesh, starts: Array, ends: Array) -> Mesh:
 def _face_outward(mesh: Mesh) -> None:
     """Turn the faces that oppose the normals given at their corners. They would be drawn black."""
     assert mesh.normals is not None
-    a, b, c = gather(np.asarray(mesh.normals.any(axis=1)), mesh.faces.T)
+    x, y, z = (mesh.normals != 0).T
+    a, b, c = gather(x | y | z, mesh.faces.T)
     rows = np.flatnonzero(a & b & c)
-    faces = mesh.faces[rows]
-    outward = unit(mesh.normals[faces.ravel()]).reshape(-1, 3, 3).sum(axis=1)
-    folded = (facing_of(list(mesh.vertices[faces.T])) * outward).sum(axis=1) < 0
+    faces = gather(mesh.faces, rows)
+    outward = gather(unit(mesh.normals), faces.T).sum(axis=0)
+    x, y, z = (facing_of(list(gather(mesh.vertices, faces.T))) * outward).T
+    folded = x + y + z < 0
     mesh.faces[rows[folded]] = faces[folded, ::-1]

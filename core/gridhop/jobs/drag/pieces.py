@@ -5,15 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, groups, starts_of
+from gridhop.arrays import Array, among, distinct, gather, groups, run_starts, starts_of
 from gridhop.cached import cached_property
+from gridhop.field.nodes import Box, meet
 from gridhop.jobs.drag.shading import normal_sums, shaded, split_creases
-from gridhop.jobs.drag.surgery import among, joined, renumbered, selected
+from gridhop.jobs.drag.surgery import joined, renumbered, selected
 from gridhop.mesh import Mesh
 from gridhop.meshing.edges import Edges, following, number_edges
+from gridhop.meshing.grid import BRICK, unpack
 from gridhop.steps import Steps
 
 _GRAIN = 512  # to a cell: vertices nearer than this are at one place
+_SIEVE = 15  # bits
 _MIX = np.array([0x1F123BB5159A55E5, 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D], np.int64)
 
 
@@ -28,7 +31,7 @@ class Setting:
     def places(self, points: Array) -> Array:
         """A number for each point, which is the same for those that coincide."""
         grains = np.rint((points - self.origin) * (_GRAIN / self.cell)).astype(np.int64)
-        return np.asarray(grains @ _MIX)
+        return np.asarray(grains[:, 0] * _MIX[0] + grains[:, 1] * _MIX[1] + grains[:, 2] * _MIX[2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +53,19 @@ class Piece:
 
     @cached_property
     def bricks(self) -> Array:
-        changes = np.flatnonzero(self.keys[1:] != self.keys[:-1])
-        return np.unique(np.append(self.keys[changes], self.keys[-1:]))
+        return distinct(gather(self.keys, run_starts(self.keys)[:-1]))
+
+    @cached_property
+    def box(self) -> Box:
+        """In cells. It meets that of any piece that it touches."""
+        corners = unpack(self.bricks)
+        return *(corners.min(axis=1) - BRICK).tolist(), *corners.max(axis=1).tolist()
 
     @cached_property
     def open_corners(self) -> Array:
         """Those from which an edge with one face leaves."""
         numbers = self.edges.of_corners.ravel()
-        return np.flatnonzero((np.bincount(numbers) == 1)[numbers])
+        return gather(np.bincount(numbers) == 1, numbers).nonzero()[0]
 
     @cached_property
     def rim(self) -> Mesh:
@@ -79,7 +87,7 @@ class Piece:
         return np.asarray(np.minimum(start, end) * _MIX[0] + np.maximum(start, end))
 
     def rim_vertices(self) -> Array:
-        return np.unique(self.mesh.faces.ravel()[self.open_corners])
+        return distinct(gather(self.mesh.faces.ravel(), self.open_corners))
 
     def finished(self, normals: Array | None) -> "Piece":
         """With these normals, and in the sharp style with its creases."""
@@ -96,18 +104,19 @@ class Piece:
         lost = among(self.bricks, bricks)
         if lost.all() or not lost.any():
             return None if lost.all() else self
-        mesh, gone = self.mesh, among(self.keys, self.bricks[lost])
-        normals = np.zeros_like(mesh.vertices) if mesh.normals is None else mesh.normals.copy()
-        rows = np.flatnonzero(~gone)
+        mesh, starts = self.mesh, run_starts(self.keys)
+        gone = among(gather(self.keys, starts[:-1]), self.bricks[lost]).repeat(np.diff(starts))
+        rows = (~gone).nonzero()[0]
         kept, used = selected(mesh, rows)
-        touched = np.zeros(len(normals), bool)
-        touched[mesh.faces[gone]] = True
-        cut = used[touched[used]]
-        cut = cut[~normals[cut].any(axis=1)]
-        normals[cut] = normal_sums(mesh, cut)
-        rest = Piece(replace(kept, normals=gather(normals, used)), self.keys[rows], self.setting)
+        normals = np.zeros_like(kept.vertices) if kept.normals is None else kept.normals
+        touched = np.zeros(len(mesh.vertices), bool)
+        touched[mesh.faces.compress(gone, 0)] = True
+        cut = gather(touched, used).nonzero()[0]
+        cut = cut[~gather(normals, cut).any(axis=1)]
+        normals[cut] = normal_sums(mesh, gather(used, cut))
+        rest = Piece(replace(kept, normals=normals), gather(self.keys, rows), self.setting)
         of_corners, edges = renumbered(gather(self.edges.of_corners, rows), len(self.edges.ends))
-        numbers = np.empty(len(normals), np.int32)
+        numbers = np.empty(len(touched), np.int32)
         numbers[used] = np.arange(len(used), dtype=np.int32)
         ends = gather(numbers, gather(self.edges.ends, edges))
         vars(rest).update(edges=Edges(ends, of_corners), bricks=self.bricks[~lost])
@@ -141,6 +150,7 @@ def fitted(piece: Piece, others: Sequence[Piece]) -> Piece:
     if len(rim) and others:
         own = piece.setting.places(piece.mesh.vertices[rim])
         order = np.argsort(own)
+        others = [other for other in others if meet(other.box, piece.box)] or others[:1]
         theirs = np.concatenate([other.rim_places for other in others])
         pins = np.concatenate([other.rim.normals for other in others])
         nearest = order.take(np.searchsorted(own[order], theirs), mode="clip")
@@ -153,9 +163,17 @@ def having(pieces: Sequence[Piece], values: list[Array], ordered: Array) -> list
     """Those that have any of their values in a sorted array."""
     if not pieces:
         return []
-    found = np.flatnonzero(among(np.concatenate(values), ordered))
+    # A sieve first: to search for every value would cost as much as the model is large.
+    every, sieve = np.concatenate(values), np.zeros(1 << _SIEVE, bool)
+    sieve[_slots(ordered)] = True
+    found = gather(sieve, _slots(every)).nonzero()[0]
+    found = found[among(gather(every, found), ordered)]
     tallies = np.diff(np.searchsorted(found, starts_of(np.array([len(v) for v in values]))))
     return [pieces[i] for i in np.flatnonzero(tallies).tolist()]
+
+
+def _slots(values: Array) -> Array:
+    return np.asarray(values * _MIX[0] >> 64 - _SIEVE & (1 << _SIEVE) - 1)
 
 
 def merged(pieces: Sequence[Piece]) -> Piece:
@@ -165,8 +183,9 @@ def merged(pieces: Sequence[Piece]) -> Piece:
 
 def hole(pieces: Sequence[Piece]) -> Mesh:
     """The parts of their rims that no other of them meets, welded."""
-    sides, counts = np.unique(np.concatenate([p.rim_sides for p in pieces]), return_counts=True)
-    unmet = sides[counts & 1 == 1]
+    sides = np.sort(np.concatenate([p.rim_sides for p in pieces]))
+    starts = run_starts(sides)
+    unmet = gather(sides, starts[(np.diff(starts) & 1 == 1).nonzero()[0]])
     beside = having(pieces, [piece.rim_sides for piece in pieces], unmet) or pieces[:1]
     rows = np.flatnonzero(among(np.concatenate([piece.rim_sides for piece in beside]), unmet))
     rims, used = selected(joined([piece.rim for piece in beside]), rows)

@@ -50,7 +50,7 @@ def shaded(mesh: Mesh, edges: Edges, sharp: bool, cell: float) -> tuple[Mesh, Ed
     if mesh.normals is None:
         return mesh, edges
     pinned = np.flatnonzero(_dot(mesh.normals, mesh.normals) > 0)
-    sums, normals = normal_sums(mesh, pinned), unit(mesh.normals[pinned])
+    sums, normals = normal_sums(mesh, pinned), unit(gather(mesh.normals, pinned))
     along = _dot(sums, normals)
     astray = sums - along[:, None] * normals
     sizes = np.sqrt(_dot(astray, astray))
@@ -59,18 +59,18 @@ def shaded(mesh: Mesh, edges: Edges, sharp: bool, cell: float) -> tuple[Mesh, Ed
     if sharp:  # so far astray, there is a crease just beyond the cut
         counts *= sizes < math.tan(0.4 * CREASE) * along
     each = np.repeat(np.arange(len(pinned)), counts)
-    tilt = astray[each] / (-_WEIGHT * counts[each, None])
-    facing = tilt + normals[each] * np.sqrt(1 - _dot(tilt, tilt))[:, None]
+    tilt = gather(astray, each) / (-_WEIGHT * counts[each, None])
+    facing = tilt + gather(normals, each) * np.sqrt(1 - _dot(tilt, tilt))[:, None]
     return _with_specks(replace(mesh, normals=None), edges, pinned[each], facing, _SPECK * cell)
 
 
 def _with_specks(
     mesh: Mesh, edges: Edges, at: Array, facing: Array, size: float
 ) -> tuple[Mesh, Edges]:
-    u = size * unit(_cross(facing, np.eye(3)[abs(facing).argmin(axis=1)]))
+    u = size * unit(_cross(facing, gather(np.eye(3), abs(facing).argmin(axis=1))))
     v = _cross(facing, u)
     arms = np.stack([u, v] if mesh.faces.shape[1] == 3 else [u, u + v, v], axis=1)
-    points = (mesh.vertices[at, None] + arms).reshape(-1, 3)
+    points = (gather(mesh.vertices, at)[:, None] + arms).reshape(-1, 3)
     tips = len(mesh.vertices) + np.arange(len(points)).reshape(arms.shape[:2])
     faces = np.column_stack([at, tips]).astype(np.int32)
     ends = np.column_stack([faces.ravel(), following(faces)])

@@ -76,7 +76,7 @@ def with_vertices(mesh: Mesh, sources: Array, points: Array) -> Mesh:
     return replace(
         mesh,
         vertices=np.concatenate([mesh.vertices, points]),
-        colors=None if colors is None else np.concatenate([colors, colors[sources]]),
+        colors=None if colors is None else np.concatenate([colors, gather(colors, sources)]),
         normals=None if normals is None else np.concatenate([normals, 0 * points]),
     )
 
@@ -86,7 +86,7 @@ def with_faces(mesh: Mesh, faces: Array) -> Mesh:
     materials = mesh.materials
     if materials is not None:
         at_vertices = np.zeros(len(mesh.vertices), np.int32)
-        at_vertices[mesh.faces] = materials[:, None]
+        at_vertices[mesh.faces.T.astype(np.intp, order="C")] = materials
         materials = np.concatenate([materials, at_vertices[faces[:, 0]]])
     faces = np.concatenate([mesh.faces, faces.astype(np.int32)])
     return replace(mesh, faces=faces, materials=materials)
