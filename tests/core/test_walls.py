@@ -180,6 +180,17 @@ def test_faces_in_lattice_planes_leave_no_crumbs(bounds):
     assert (found.components, found.genus) == (2, 0)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("bounds", [None, [[-2] * 3, [2] * 3]])
+def test_what_is_flush_with_the_inside_of_a_wall_leaves_no_film_and_no_crack(bounds):
+    hollow = gh.box(1).scale((3, 2, 1.2)).modify(gh.shell(0.2))
+    lidless = hollow - gh.box((5, 5, 1), location=(0, 0, 0.9))
+    window = hollow - gh.box((1, 1, 0.2), location=(0, 0, 0.5))
+    for shape, surfaces in ((lidless, 1), (window, 1), (hollow | gh.box((0.4, 1.6, 0.8)), 3)):
+        found = assert_solid(meshed(shape, 40 if bounds else 61, bounds=bounds))
+        assert (found.components, found.genus) == (surfaces, 0)
+
+
 def test_walls_stack():
     egg = gh.sphere(1).scale((1, 1, 1.0001)) | gh.sphere(0.5)
     mesh = meshed(egg.modify(gh.offset(0.3), gh.shell(0.4), gh.offset(-0.1)), 40)

@@ -28,7 +28,6 @@ from gridhop.surfaces.spurs import LONGEST, spurs
 SLOPE = 1.25  # a distance, give or take `_PLAY`
 _PLAY = 0.06  # in cells: how far the field may overrule the mesh, at the surface itself
 _FADE = 0.25  # in cells: the distance at which it has no say left
-_RIPPLE = 0.013  # in cells: more than a flat face of the mesh is out by
 _SNAP = 16  # cells to which a lattice's box is rounded, so that few edits move it
 _PHASE = np.array([0.382, 0.414, 0.436])  # in cells: no face at a round number meets the lattice
 _REMEMBERED = 6  # earlier measures that a new one can be compared with
@@ -107,9 +106,6 @@ class Measure:
         stacked = np.stack(np.broadcast_arrays(x, y, z))
         points, cell = stacked.reshape(3, -1), self.grid.cell
         values = self.layers.signed(points, searches)
-        # A flat face at a round depth would lie in a lattice plane, and the mesh's least ripple
-        # would break it into crumbs.
-        values -= np.clip(values * 0.02, -_RIPPLE * cell, _RIPPLE * cell)
         # Close by, the field over its own slope is truer than the mesh, and keeps the old surface.
         if self.field and len(near := np.flatnonzero(abs(values) < _FADE * cell)):
             step = max(cell / 16, 16 * self.grid.gap)

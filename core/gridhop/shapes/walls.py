@@ -14,13 +14,14 @@ from gridhop.arrays import Array, Vector
 from gridhop.field.frame import NOWHERE, Frame
 from gridhop.field.joints import Joint
 from gridhop.field.nodes import Fold, Leaf, Node, Step, bounding_box, fold
-from gridhop.field.ops import Value, call, maximum
+from gridhop.field.ops import Value, call, less, maximum
 from gridhop.shapes.declare import param, span
 from gridhop.shapes.drags import along, on_box
 from gridhop.shapes.exactness import exact_sides
 from gridhop.shapes.measuring import SLOPE, Core, Estimate, Measure
 from gridhop.shapes.shape import Lowering, Modifier, Primitive, constant
 
+_ROUNDING = 5e-4  # of a cell: well under the step by which a tie is decided
 _FAR = 1e12  # taken from a field, it puts every point inside
 
 
@@ -57,6 +58,7 @@ class Wall(Primitive, abstract=True):
     function: Estimate | Measure = param("data", "The signed distance", convert=lambda f: f)
     level: float = param("length", "The distance at which the new surface lies", default=0.0)
     hollow: bool = param("flag", "Keep the old surface too", default=False)
+    rounding: float = param("length", "The error of a distance to a flat face", default=0.0)
 
     @property
     def trusted(self) -> bool:  # type: ignore[override]
@@ -89,7 +91,9 @@ class Wall(Primitive, abstract=True):
 
     def distance(self, x: Value, y: Value, z: Value) -> Value:
         signed = call(self.function, x, y, z)
-        return maximum(signed, self.level - signed) if self.hollow else signed - self.level
+        value = maximum(signed, self.level - signed) if self.hollow else signed - self.level
+        # A flat face at a round depth lies in a lattice plane, where it must be seen as a tie.
+        return value * less(self.rounding, abs(value))
 
     def slope(self) -> float:
         return SLOPE if getattr(self.function, "field", True) else 1.0
@@ -166,7 +170,7 @@ def grown(node: Node, growth: float) -> Node:
 def measured(wall: Wall, frame: Frame, measure: Measure, depth: float) -> Node:
     """Its paint reaches only this depth from its shape's surface, so an edit of that is local."""
     body, slope = (
-        Wall(measure, wall.level, wall.hollow),
+        Wall(measure, wall.level, wall.hollow, _ROUNDING * measure.grid.cell),
         wall.painter.slope if wall.painter else None,
     )
     steps = paint(wall.painter, math.inf if slope is None else slope * depth)
