@@ -23,7 +23,7 @@ def main(argv: list[str], program: str = "blender -c gridhop") -> int:
 
 
 def register() -> None:
-    utils: Any = bpy.utils  # whose stub omits the handle
+    utils = bpy.utils  # whose stub omits the handle
     _handles.append(utils.register_cli_command("gridhop", main))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Object
 
 from gridhop import GridhopError
 from gridhop.host import BLEND_MARKS, Look, MeshData, Selection, Source, signals, suggest
@@ -40,7 +41,7 @@ def models_in(file: Source, selection: Selection) -> list[Source]:
     """Each model at each frame, read at once: a shape is small, and opening a file is not."""
     assert file.path
     session.run("wm.open_mainfile", filepath=str(file.path.absolute()), load_ui=False)
-    scene: Any = bpy.context.scene
+    scene = bpy.context.scene
     every = {model.name: model for model in scene.objects if tree.is_model(model)}
     if not every:
         raise GridhopError(f"its scene '{scene.name}' holds no Gridhop model")
@@ -78,13 +79,13 @@ def _spelt(name: str, names: list[str]) -> str:
     return alike[0]
 
 
-def _left_out(model: Any) -> tuple[str, ...]:
+def _left_out(model: Object) -> tuple[str, ...]:
     added = [f"its {modifier.name} modifier" for modifier in model.modifiers]
     added += ["its hand edits"] if remeshing.has_hand_edits(model) else []
     return (f"the mesh is made from the shapes alone, without {', '.join(added)}",) * bool(added)
 
 
-def _read(model: Any, source: Source, selection: Selection) -> Source:
+def _read(model: Object, source: Source, selection: Selection) -> Source:
     try:
         scene = reading.read_scene(model, render=selection.render)
     except GridhopError as error:
@@ -96,7 +97,7 @@ def _read(model: Any, source: Source, selection: Selection) -> Source:
     return replace(source, scene=scene, matrix=None if unmoved else matrix, looks=_looks(model))
 
 
-def _looks(model: Any) -> dict[str, Look]:
+def _looks(model: Object) -> dict[str, Look]:
     """The shapes' materials by name, and under no name the model's own."""
     given = filter(None, (tree.data(obj).material for obj in tree.members(model)))
     found = {material.name: looks.look(material) for material in given}
@@ -115,7 +116,7 @@ def imported(path: Path) -> MeshData:
     operator, arguments = _IMPORTERS[path.suffix.lower()]
     session.empty_file()
     session.run(operator, filepath=str(path.absolute()), **arguments)
-    context: Any = bpy.context
+    context = bpy.context
     context.view_layer.update()
     parts = [
         meshes.transformed(meshes.download(obj.data), np.array(obj.matrix_world))

@@ -10,6 +10,7 @@ from typing import Any
 from urllib.parse import unquote
 
 import bpy
+from bpy.types import Object
 from mathutils import Matrix
 
 from gridhop import GridhopError, Mesh
@@ -53,12 +54,12 @@ def export(mesh: Mesh, sharp: bool, known: Mapping[str, Look], path: Path) -> No
     if mesh.colors is not None:
         colors.show(data)
     obj = bpy.data.objects.new(data.name, data)
-    context: Any = bpy.context
+    context = bpy.context
     context.scene.collection.objects.link(obj)
     _write(obj, path)
 
 
-def _restore(material: Any, look: Look | None) -> None:
+def _restore(material: bpy.types.Material, look: Look | None) -> None:
     """The input's own materials went with its file, and only their plain values are known."""
     if look is None:
         return
@@ -81,8 +82,8 @@ def _restore(material: Any, look: Look | None) -> None:
         inputs[key].default_value = value
 
 
-def _write(obj: Any, path: Path) -> None:
-    context: Any = bpy.context
+def _write(obj: Object, path: Path) -> None:
+    context = bpy.context
     context.view_layer.objects.active = obj
     obj.select_set(True)
     operator, arguments = _EXPORTERS[path.suffix.lower()]

@@ -233,5 +233,5 @@ def _text_move(before: Any, after: Any, matrix: Matrix) -> Matrix | None:
 
 def _without_shear(matrix: Matrix) -> Matrix:
     """As an object's channels would hold it."""
-    parts: Any = matrix.decompose()
+    parts = matrix.decompose()
     return Matrix.LocRotScale(*parts)

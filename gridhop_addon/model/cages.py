@@ -15,6 +15,7 @@ from . import declared, links, meshes, moments, tree, wires
 
 _MANY = 500  # shapes in a model, beyond which each gets a plain box
 _SAMPLES = 40  # across a section
+_STOPS = 10  # along an edge of its cells, at a flat end
 # Too plain, or too slow, for sections.
 _BOXED = ("box", "formula", "neural", "from_mesh", "from_volume")
 _STAND_IN = 0.5  # half the size of the cage of a shape that has no end
@@ -88,11 +89,13 @@ def _segments(kind: str, bounds: Any, own: tuple[tuple[str, Any], ...], boxed: b
     planes = [*enumerate(middle), (2, box[0, 2] + inset), (2, box[1, 2] - inset)]
     points = np.stack([_plane(box, axis, place) for axis, place in planes])
     values = form(points.reshape(-1, 3)).reshape(*points.shape[:-1], 1)
-    *sections, bottom, top = map(_section, np.concatenate([points, values], axis=-1))
+    *sections, bottom, top = map(_crossed, np.concatenate([points, values], axis=-1))
     # A flat end is outlined too. On a round one, a section this near the tip is a speck.
     wide = 0.2 * (box[1, 0] - box[0, 0])
-    caps = [cap for cap in (bottom, top) if len(cap) and np.ptp(cap[:, 0]) > wide]
-    found = np.concatenate(sections + caps).astype(np.float32)
+    caps = [cap for cap in (bottom, top) if len(cap) and np.ptp(cap[:, 0, 0]) > wide]
+    caps = [_narrowed(np.concatenate(caps), form)] if caps else []
+    a, b = np.concatenate(sections + caps).transpose(1, 0, 2)
+    found = (a + (b - a) * a[:, 3:] / (a[:, 3:] - b[:, 3:]))[:, :3].astype(np.float32)
     return found if len(found) else _box_edges(box)
 
 
@@ -111,11 +114,19 @@ def _plane(box: Array, axis: int, place: float) -> Array:
     return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(_SAMPLES, _SAMPLES, 3)
 
 
-def _section(grid: Array) -> Array:
-    """Marching squares over (n, n, 4): points and their values."""
+def _crossed(grid: Array) -> Array:
+    """Marching squares over (n, n, 4), points and their values. Gives edges, (2m, 2, 4)."""
     # (cells, corners in a ring, xyz and value). A ring crosses the surface an even number of times.
     ring = np.stack([grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]], axis=2)
     ahead = np.roll(ring, -1, axis=2)
     crossing = (ring[..., 3] < 0) != (ahead[..., 3] < 0)
-    a, b = ring[crossing], ahead[crossing]
-    return np.asarray(a + (b - a) * a[:, 3:] / (a[:, 3:] - b[:, 3:]))[:, :3]
+    return np.stack([ring[crossing], ahead[crossing]], axis=1)
+
+
+def _narrowed(edges: Array, form: Shape) -> Array:
+    """Just under a flat end the field is level, so interpolating it would give a ragged outline."""
+    shares = np.linspace(0, 1, _STOPS)[:, None]
+    stops = edges[:, :1] * (1 - shares) + edges[:, 1:] * shares
+    stops[:, 1:-1, 3] = form(stops[:, 1:-1, :3].reshape(-1, 3)).reshape(len(edges), -1)
+    first = np.diff(stops[..., 3] < 0, axis=1).argmax(axis=1)
+    return np.asarray(stops[np.arange(len(edges))[:, None], first[:, None] + (0, 1)])

@@ -45,7 +45,7 @@ def new_material(name: str) -> Material:
     material = bpy.data.materials.new(name)
     if material.node_tree is None:  # before Blender 5.0
         material.use_nodes = True
-    tree: Any = material.node_tree
+    tree = material.node_tree
     surface = next(node for node in tree.nodes if node.type == "BSDF_PRINCIPLED")
     attribute = tree.nodes.new("ShaderNodeVertexColor")
     attribute.layer_name = COLOR

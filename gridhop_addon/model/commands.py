@@ -23,7 +23,7 @@ from . import (
 )
 
 
-def begins_converting(model: Any) -> bool:
+def begins_converting(model: Object) -> bool:
     """Convert evaluates the scene half-way, while it has the meshes tagged.
 
     It then replaces each mesh, which loses the active face. So one is set here, to be missed.
@@ -44,7 +44,7 @@ def was_converted(model: Any) -> bool:
     return bool(tree.data(model).converting and model.data.polygons.active < 0)
 
 
-def retire(model: Any, layer: ViewLayer) -> None:
+def retire(model: Object, layer: ViewLayer) -> None:
     """Make a model the plain object that Convert asked for. Its shapes are kept out of the way."""
     held = tree.data(model)
     shapes = [s for s in tree.members(model) if model in tree.lineage(s) or tree.home(s) == model]
@@ -123,7 +123,7 @@ def remake(old: Any, layer: ViewLayer) -> None:
     held.role = "NONE"
 
 
-def unshare(obj: Any) -> bool:
+def unshare(obj: Object) -> bool:
     """After Link Object Data. Gridhop must not draw or mesh into what is another object's."""
     data = obj.data
     if obj.type != "MESH" or data.users < 2:
@@ -150,7 +150,7 @@ def unjoin(target: Object, selected: dict[int, str]) -> bool:
     shapes = [o for o in present.values() if tree.is_shape(o) and o not in placed]
     shapes = [shape for shape in shapes if tree.model_of(shape) and tree.data(shape).selected]
     for shape in shapes:
-        upkeep.link_beside(shape, tree.model_of(shape) or target)
+        copies.link_beside(shape, tree.model_of(shape) or target)
     gone = [name for uid, name in selected.items() if uid not in present]
     if cage:
         wires.rescue(target, gone, quietly=bool(shapes))

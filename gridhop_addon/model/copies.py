@@ -54,7 +54,7 @@ def with_carriers(shapes: list[Object], container: Object) -> list[Object]:
     return list(found)
 
 
-def separate(model: Any) -> bool:
+def separate(model: Object) -> bool:
     """Give a duplicated model or group its own copy of all that it shares with the original."""
     if model.data.users > 1 and any(
         other != model and other.data == model.data and tree.is_model(other)

@@ -52,7 +52,7 @@ def read(
 
 
 @contextmanager
-def _splines(obj: Any, depsgraph: Any) -> Iterator[Any]:
+def _splines(obj: Object, depsgraph: Depsgraph) -> Iterator[Any]:
     if obj.type == "CURVE" and obj.original.mode == "EDIT":
         yield obj.original.data.splines
     elif obj.type == "CURVE" and not is_deformed(obj):
@@ -64,11 +64,11 @@ def _splines(obj: Any, depsgraph: Any) -> Iterator[Any]:
             obj.to_curve_clear()
 
 
-def _animated(obj: Any, depsgraph: Any) -> Any:
+def _animated(obj: Object, depsgraph: Depsgraph) -> Any:
     return obj.original.data.evaluated_get(depsgraph).splines
 
 
-def _sample(spline: Any) -> Array:
+def _sample(spline: bpy.types.Spline) -> Array:
     """(n, 4), at the spline's own resolution."""
     if spline.type == "BEZIER":
         return _bezier(spline)
@@ -91,7 +91,7 @@ def _bezier(spline: Any) -> Array:
     return np.concatenate(pieces)
 
 
-def _nurbs(spline: Any, points: Array) -> Array:
+def _nurbs(spline: bpy.types.Spline, points: Array) -> Array:
     cyclic, order = spline.use_cyclic_u, min(spline.order_u, len(points))
     samples = spline.resolution_u * (len(points) - (not cyclic))
     control = np.column_stack([points, np.ones(len(points))])
@@ -109,7 +109,7 @@ def _nurbs(spline: Any, points: Array) -> Array:
     return np.asarray(weighted[:, :4] / np.maximum(weighted[:, 4:], 1e-12))
 
 
-def _knots(spline: Any, count: int, order: int) -> Array:
+def _knots(spline: bpy.types.Spline, count: int, order: int) -> Array:
     index, repeat = np.arange(count + order), order - 1 if spline.use_bezier_u else 1
     if not spline.use_endpoint_u:
         return np.asarray((index + max(repeat - 2, 0)) // repeat, float)

@@ -87,7 +87,7 @@ def _made(mesh: Mesh) -> dict[str, str]:
     return made
 
 
-def _added(mesh: Any) -> dict[str, str]:
+def _added(mesh: bpy.types.Mesh) -> dict[str, str]:
     """What an upload never sets, if there is any."""
     flat, sets = _values(mesh, "sharp_face", bool), _values(mesh, ".sculpt_face_set", np.int32)
     marks = {
@@ -104,7 +104,7 @@ def _added(mesh: Any) -> dict[str, str]:
     return added | dict.fromkeys(present, "")
 
 
-def _freestyle_marks(mesh: Any) -> Array:
+def _freestyle_marks(mesh: bpy.types.Mesh) -> Array:
     """Before Blender 5.0 they are no attribute, and slow: so only if something can use them."""
     marks = np.zeros(len(mesh.edges) + len(mesh.polygons), bool)
     if bpy.app.version < (5, 0) and (

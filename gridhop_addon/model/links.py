@@ -88,7 +88,7 @@ def settle() -> bool:
     once before it lists that operator as running, so the answer may come one update late.
     """
     global _pending
-    manager: Any = bpy.context.window_manager
+    manager = bpy.context.window_manager
     last = manager.operators[-1:] if manager else []
     steps: list[Any] = []
     if _pending.copies and manager:

@@ -52,7 +52,7 @@ def fill(target: bpy.types.Mesh, mesh: Mesh, edges: Edges, named: list[int], col
     """The geometry, the colours, and for each of the mesh's materials the slot in `named`."""
     target.clear_geometry()
     count, sides = mesh.faces.shape
-    attributes: Any = target.attributes
+    attributes = target.attributes
     if count:
         target.vertices.add(len(mesh.vertices))
         target.edges.add(len(edges.ends))
@@ -63,7 +63,7 @@ def fill(target: bpy.types.Mesh, mesh: Mesh, edges: Edges, named: list[int], col
         write(attributes[".corner_vert"], "value", mesh.faces, np.int32)
         write(attributes[".corner_edge"], "value", edges.of_corners, np.int32)
         # Unsigned, or Blender converts them one by one.
-        starts: Any = np.arange(0, count * sides, sides, dtype=np.uint32)
+        starts = np.arange(0, count * sides, sides, dtype=np.uint32)
         target.polygons.foreach_set("loop_start", starts)
     if count and (colored or mesh.colors is not None):
         opaque = np.ones((len(mesh.vertices), 4), np.float32)

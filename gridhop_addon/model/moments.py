@@ -6,6 +6,7 @@ whether a command has moved the points as a whole, and how, without a copy of th
 
 from typing import Any
 
+import bpy
 import numpy as np
 from mathutils import Matrix
 
@@ -61,7 +62,7 @@ def kept_radii(data: Any) -> float:
     return float(data[_KEY][25])
 
 
-def has_kept_faces(mesh: Any) -> bool:
+def has_kept_faces(mesh: bpy.types.Mesh) -> bool:
     return bool(mesh[_KEY][26] == _winding(mesh))
 
 
@@ -95,7 +96,7 @@ def fitted(before: Array, after: Array) -> Matrix | None:
     return matrix if solid and follow(before, after, matrix) else None
 
 
-def knots(curve: Any) -> list[Any]:
+def knots(curve: bpy.types.Curve) -> list[Any]:
     return [p for spline in curve.splines for p in (*spline.bezier_points, *spline.points)]
 
 

@@ -27,7 +27,7 @@ def _source_can_change(source: Object) -> bool:
     return bool(deformed or tree.is_model(source) or any(map(_can_change, tree.lineage(source))))
 
 
-def track(model: Any) -> None:
+def track(model: Object) -> None:
     wanted = [(obj, path) for obj in moving(model) for path in _paths(obj)]
     curve = model.animation_data and model.animation_data.drivers.find(DRIVEN)
     targets = [variable.targets[0] for variable in curve.driver.variables] if curve else []
@@ -67,7 +67,7 @@ def _paths(obj: Object) -> list[str]:
 
 def fcurve_lists(obj: Object) -> list[Any]:
     """The collections that hold its drivers and its keyframes."""
-    animation: Any = obj.animation_data
+    animation = obj.animation_data
     if animation is None:
         return []
     action, slot = animation.action, getattr(animation, "action_slot", None)

@@ -26,14 +26,6 @@ _filling: set[int] = set()  # shapes whose fields are being filled in, not edite
 unfinished: list[steps.Steps[None]] = []  # readings for the operator that shows progress
 
 
-def active(context: Any) -> Object | None:
-    """The active shape, or the active model's only shape, if that is a network."""
-    obj = tree.active(context)
-    if obj and tree.is_model(obj) and len(shapes := tree.members(obj)) == 1:
-        obj = shapes[0]
-    return obj if tree.is_shape(obj) and tree.data(obj).kind == "NEURAL" else None
-
-
 def store(obj: Object, network: Network) -> None:
     """Give a shape this network, and pick the latent code that it has."""
     neural = tree.data(obj).neural

@@ -17,6 +17,7 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
+from bpy.types import Context, Object
 
 from gridhop import Shape
 from gridhop.host import MODIFIERS, OVERRIDES, SHAPES, VOLUME_OVERRIDES, Modifier, Settings
@@ -28,7 +29,7 @@ SHAPE_PARAMS = [p for p in declared.plain(Shape.params()) if p.name not in _HELD
 MODEL_PARAMS = [p for p in SHAPE_PARAMS if p.name in ("color", "bounds")]
 
 
-def summary(kind: Any) -> str:
+def summary(kind: type[Shape] | type[Modifier]) -> str:
     """A kind's description as a tooltip, to which Blender adds the full stop."""
     return str(kind.__doc__).splitlines()[0].removesuffix(".")
 
@@ -40,18 +41,18 @@ _registered: list[Any] = []
 _lines_hidden: set[int] = set()  # the views whose relationship lines we switched off
 
 
-def _changed(self: Any, _: Any) -> None:
+def _changed(self: Any, _: Context) -> None:
     changes.mark(self.id_data)
     self.id_data.update_tag(refresh={"OBJECT"})
 
 
-def _form_changed(self: Any, context: Any) -> None:
+def _form_changed(self: Any, context: Context) -> None:
     _changed(self, context)
     if tree.is_shape(self.id_data):
         links.share_form(self.id_data)
 
 
-def _wires_switched(self: Any, context: Any) -> None:
+def _wires_switched(self: Any, context: Context) -> None:
     """Blender's lines from each object to its parent can only be switched off for a whole view."""
     changes.stale.update(shape.session_uid for shape in tree.members(self.id_data))
     _changed(self, context)
@@ -67,7 +68,7 @@ def _wires_switched(self: Any, context: Any) -> None:
                     _lines_hidden.remove(key)
 
 
-def _source_chosen(self: Any, context: Any) -> None:
+def _source_chosen(self: Any, context: Context) -> None:
     """The shape hangs from its source, which so gives it its place."""
     obj = self.id_data
     if self.source and self.source != obj.parent and obj not in tree.lineage(self.source):
@@ -76,27 +77,27 @@ def _source_chosen(self: Any, context: Any) -> None:
     _changed(self, context)
 
 
-def _is_source(self: Any, obj: Any) -> bool:
+def _is_source(self: Any, obj: Object) -> bool:
     return bool(obj.type in sources.TYPES and not obj.name.startswith(".") and obj != self.id_data)
 
 
-def _is_mesh_source(self: Any, obj: Any) -> bool:
+def _is_mesh_source(self: Any, obj: Object) -> bool:
     return _is_source(self, obj) and not tree.is_shape(obj) and obj != tree.model_of(self.id_data)
 
 
-def _is_guide(self: Any, obj: Any) -> bool:
+def _is_guide(self: Any, obj: Object) -> bool:
     return _is_source(self, obj) and (self.kind == "SCATTER" or obj.type in ("CURVE", "FONT"))
 
 
-def _volume_overridden(self: Any, _: Any) -> None:
+def _volume_overridden(self: Any, _: Context) -> None:
     volumes.reload(self.id_data)
 
 
-def _overridden(self: Any, _: Any) -> None:
+def _overridden(self: Any, _: Context) -> None:
     networks.reload(self.id_data)
 
 
-def _latent_picked(self: Any, _: Any) -> None:
+def _latent_picked(self: Any, _: Context) -> None:
     self.use_latents = True
 
 

@@ -39,7 +39,7 @@ def reducing(mesh: Mesh, tolerance: float, max_faces: int) -> Generator[float, N
 
 def _decimate(request: Request) -> tuple[Array, Array]:
     """Nothing made here outlives the call, so undo or saving between steps finds none of it."""
-    source: Any = bpy.data.meshes.new("Gridhop reduction")
+    source = bpy.data.meshes.new("Gridhop reduction")
     obj = bpy.data.objects.new(source.name, source)
     scene = bpy.data.scenes.new(source.name)  # so that the user's is not evaluated
     try:

@@ -67,7 +67,7 @@ def new_mesh(name: str, data: MeshData) -> bpy.types.Mesh:
     mesh.polygons.add(len(data.faces))
     meshes.write(mesh.attributes["position"], "vector", data.vertices, np.float32)
     meshes.write(mesh.attributes[".corner_vert"], "value", data.faces, np.int32)
-    starts: Any = np.arange(0, data.faces.size, 3, dtype=np.uint32)
+    starts = np.arange(0, data.faces.size, 3, dtype=np.uint32)
     mesh.polygons.foreach_set("loop_start", starts)
     if data.colors is not None:
         rows = data.colors.reshape(-1, 3)
@@ -82,7 +82,7 @@ def new_mesh(name: str, data: MeshData) -> bpy.types.Mesh:
 
 def places_of(source: Object, helper: Object | None, depsgraph: Depsgraph) -> Array:
     """(n, 4, 4), in the source's space: its instances, or failing those its points or vertices."""
-    mesh: Any = (helper or source).evaluated_get(depsgraph).data
+    mesh = (helper or source).evaluated_get(depsgraph).data
     if not isinstance(mesh, bpy.types.Mesh) or not mesh.vertices:
         return np.empty((0, 4, 4))
     layer = mesh.attributes.get(_PLACE)

@@ -255,6 +255,14 @@ def active(context: Context) -> Object | None:
     return context.view_layer.objects.active
 
 
+def active_of_kind(context: Context, kind: str) -> Object | None:
+    """The active shape, or the active model's only shape, if it is of this kind."""
+    obj = active(context)
+    if obj and is_model(obj) and len(shapes := members(obj)) == 1:
+        obj = shapes[0]
+    return obj if is_shape(obj) and data(obj).kind == kind else None
+
+
 def select(context: Context, obj: Object, *others: Object) -> None:
     """Make these the only selected objects, and the first the active one."""
     objects = context.view_layer.objects

@@ -7,7 +7,6 @@ import bpy
 from bpy.types import Object
 
 from . import applied, cages, changes, copies, motion, sources, tree
-from .copies import link_beside as link_beside
 
 # By session_uid.
 _deleted: set[int] = set()
@@ -87,7 +86,7 @@ def _adopt(model: Object, forest: tree.Forest) -> bool:
     unplaced = [shape for shape in tree.members(model) if shape not in forest.placed]
     loaded = [shape for shape in unplaced if copies.is_new(shape)]
     for shape in loaded:
-        link_beside(shape, model)
+        copies.link_beside(shape, model)
     return bool(loaded)
 
 

@@ -79,7 +79,7 @@ def _new_group(name: str, for_mesh: bool) -> Any:
 
 def is_edited(obj: Object) -> bool:
     """Whether a cage is no longer as it was drawn."""
-    mesh: Any = obj.data
+    mesh = obj.data
     if obj.type != "MESH" or obj.mode != "OBJECT":
         return False
     return bool(mesh.polygons) or not (moments.kept(mesh) is None or moments.are_kept(mesh))

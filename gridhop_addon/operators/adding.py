@@ -144,7 +144,7 @@ class GRIDHOP_OT_add_shape(Operator):
     )
 
     @classmethod
-    def description(cls, context: Any, given: Any) -> str:
+    def description(cls, context: Context, given: Any) -> str:
         if given.text:
             return "Letters, drawn out along z. Press Tab to type"
         return properties.summary(SHAPES[given.kind.lower()])
@@ -222,7 +222,7 @@ class GRIDHOP_OT_use_curve(Operator):
     kind: EnumProperty(name="Kind", items=CURVE_KINDS, default="TUBE")
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         obj = tree.active(context)
         usable = obj and obj.type in curves.TYPES and not tree.is_shape(obj) and not obj.library
         return super().poll(context) and cls.require(usable, "Select a curve or a text")
@@ -268,7 +268,7 @@ class GRIDHOP_OT_use_mesh(Operator):
     )
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         obj = tree.active(context)
         usable = obj and obj.type in sources.TYPES and not tree.is_shape(obj)
         return super().poll(context) and cls.require(usable, "Select a mesh")

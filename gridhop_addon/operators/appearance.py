@@ -20,7 +20,7 @@ class GRIDHOP_OT_new_material(Operator):
     look: EnumProperty(name="Look", items=declared.enum_items((name, "") for name in _LOOKS))
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return cls.require(tree.is_shape(tree.active(context)), "Select a shape")
 
     def run(self, context: Context) -> None:
@@ -37,7 +37,7 @@ class GRIDHOP_OT_show_source(Operator):
     bl_label = "Show or Hide Source"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         obj = tree.active(context)
         source = obj and tree.mesh_source(obj)
         return super().poll(context) and cls.require(source, "Select a shape made from a mesh")

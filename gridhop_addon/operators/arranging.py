@@ -27,7 +27,7 @@ _DIRECTIONS = declared.enum_items(
 
 class _OnShapes(Operator):
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         obj = tree.active(context)
         usable = tree.is_shape(obj) and tree.is_tended(tree.model_of(obj))
         return super().poll(context) and cls.require(usable, "Select a shape of a model")
@@ -43,7 +43,7 @@ class _OnShapes(Operator):
         return found
 
     def run(self, context: Context) -> None:
-        active: Any = tree.active(context)
+        active = tree.active(context)
         model: Any = tree.model_of(active)
         upkeep.tidy([model])
         picked = {active, *context.selected_objects}
@@ -91,7 +91,7 @@ class GRIDHOP_OT_move_shape(_OnShapes):
     direction: EnumProperty(name="Direction", items=_DIRECTIONS)
 
     @classmethod
-    def description(cls, context: Any, given: Any) -> str:
+    def description(cls, context: Context, given: Any) -> str:
         return str(next(item[2] for item in _DIRECTIONS if item[0] == given.direction))
 
     def arrange(self, chosen: list[Object], container: Object) -> list[Object]:
@@ -159,7 +159,7 @@ class GRIDHOP_OT_ungroup(_OnShapes):
     bl_label = "Ungroup"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         group = tree.is_group(tree.active(context))
         return super().poll(context) and cls.require(group, "Select a group")
 
@@ -273,7 +273,7 @@ class GRIDHOP_OT_delete_model(Operator):
     bl_label = "Delete Model"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         model = tree.model_of(tree.active(context))
         return super().poll(context) and cls.require(model, "Select a model")
 

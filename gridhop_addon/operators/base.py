@@ -69,7 +69,7 @@ class Operator(bpy.types.Operator):
         return bool(condition)
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return cls.require(context.mode == "OBJECT", "Switch to Object mode")
 
 

@@ -10,7 +10,7 @@ from bpy.types import Context, Object
 from gridhop import GridhopError
 from gridhop.host import steps
 
-from ..model import candidates, networks
+from ..model import candidates, networks, tree
 from .base import Stepped, Steps
 
 T = TypeVar("T")
@@ -32,7 +32,7 @@ def shown(work: steps.Steps[T], low: float = 0, high: float = 1) -> Generator[fl
 
 
 def _shape(context: Context) -> Object:
-    if (obj := networks.active(context)) is None:
+    if (obj := tree.active_of_kind(context, "NEURAL")) is None:
         raise GridhopError("select a neural shape")
     return obj
 
@@ -45,7 +45,7 @@ class GRIDHOP_OT_read_network(Stepped):
     bl_options = {"UNDO"}
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return True  # a field can be edited in any mode
 
     def steps(self, context: Context) -> Steps:
@@ -63,8 +63,8 @@ class GRIDHOP_OT_choose_network(Stepped):
     index: IntProperty(name="Candidate", min=0, options={"SKIP_SAVE"})
 
     @classmethod
-    def description(cls, context: Any, properties: Any) -> str:
-        obj = networks.active(context)
+    def description(cls, context: Context, properties: Any) -> str:
+        obj = tree.active_of_kind(context, "NEURAL")
         offered = candidates.listed(obj)[properties.index :] if obj else []
         lines = [
             f"{name} = {text:.60}" for one in offered[:1] for name, text in one.settings.items()

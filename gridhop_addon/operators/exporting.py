@@ -132,7 +132,7 @@ class GRIDHOP_OT_bake(_Finishing):
         self.layout.prop(self, "hide_model")
 
     def steps(self, context: Context) -> Steps:
-        model: Any = model_to_use(context)
+        model = model_to_use(context)
         if not self.is_kept(model):
             made = yield from self.reduced((yield from self.fresh_mesh(model)))
             baked = _copy(model, made, "baked")

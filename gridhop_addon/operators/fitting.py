@@ -48,7 +48,7 @@ class GRIDHOP_OT_fit(Stepped):
     )
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         obj = tree.active(context)
         usable = obj and obj.type == "MESH" and not tree.is_shape(obj)
         return super().poll(context) and cls.require(usable, "Select a mesh to fit")
@@ -57,7 +57,7 @@ class GRIDHOP_OT_fit(Stepped):
         return context.window_manager.invoke_props_dialog(self, confirm_text="Fit")
 
     def steps(self, context: Context) -> Steps:
-        source: Any = tree.active(context)
+        source = tree.active(context)
         mesh = meshes.download(source.evaluated_get(context.evaluated_depsgraph_get()).data)
         if not len(mesh.faces):
             raise GridhopError(f"{source.name} has no faces to fit")

@@ -201,7 +201,7 @@ class GRIDHOP_FH_import(bpy.types.FileHandler):
     bl_file_extensions = ";".join(dict.fromkeys(ENDINGS))
 
     @classmethod
-    def poll_drop(cls, context: Any) -> bool:
+    def poll_drop(cls, context: Context) -> bool:
         return bool(context.area and context.area.type in ("VIEW_3D", "OUTLINER"))
 
 

@@ -9,7 +9,7 @@ from bpy.types import Context, Event, Object
 from gridhop import GridhopError
 
 from ..live import overlay, remeshing, scheduler
-from ..model import declared, tree, upkeep
+from ..model import copies, declared, tree
 from .base import Operator, current_model, model_to_use
 
 _HAND_EDITS = declared.enum_items(
@@ -30,7 +30,7 @@ def mesh_soon(operator: Operator, model: Object) -> None:
             operator.report({"WARNING"}, f"{model.name}: {caveat}")
 
 
-def plain_copy(model: Any, mesh: Any, suffix: str) -> Any:
+def plain_copy(model: Object, mesh: bpy.types.Mesh, suffix: str) -> Any:
     """An ordinary object where the model is, with its modifiers and animation, and this mesh."""
     overlay.remove(model)
     copy = model.copy()
@@ -41,7 +41,7 @@ def plain_copy(model: Any, mesh: Any, suffix: str) -> Any:
             copy.animation_data.drivers.remove(curve)
     copy.property_unset("gridhop")
     mesh.property_unset("gridhop")
-    upkeep.link_beside(copy, model)
+    copies.link_beside(copy, model)
     return copy
 
 
@@ -55,11 +55,11 @@ class GRIDHOP_OT_remesh(Operator):
     hand_edits: EnumProperty(name="Hand Edits", items=_HAND_EDITS, options={"SKIP_SAVE"})
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return True
 
     @classmethod
-    def description(cls, context: Any, given: Any) -> str:
+    def description(cls, context: Context, given: Any) -> str:
         chosen = (item[2] for item in _HAND_EDITS[1:] if item[0] == given.hand_edits)
         return str(next(chosen, cls.__doc__))
 
@@ -114,7 +114,7 @@ class GRIDHOP_OT_stop(Operator):
     bl_options = {"INTERNAL"}
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         # During playback, Esc is for stopping that.
         playing = context.screen and context.screen.is_animation_playing
         return bool(scheduler.busy()) and not playing

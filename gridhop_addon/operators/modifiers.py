@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from bpy.props import EnumProperty, FloatProperty, IntProperty
-from bpy.types import Context, Event
+from bpy.types import Context, Event, Object
 
 from gridhop import GridhopError
 from gridhop.host import MODIFIERS
@@ -20,12 +20,12 @@ _WALLS = ("shell", "offset", "infill")
 
 class _OnStack(Operator):
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         obj = tree.active(context)
         usable = obj and tree.role(obj) != "NONE" and not obj.library
         return cls.require(usable, "Select a shape or a model")
 
-    def edit(self, obj: Any) -> None:
+    def edit(self, obj: Object) -> None:
         raise NotImplementedError
 
     def run(self, context: Context) -> None:
@@ -35,7 +35,7 @@ class _OnStack(Operator):
         obj.update_tag()
 
 
-def _stack(obj: Any, index: int) -> Any:
+def _stack(obj: Object, index: int) -> Any:
     stack = tree.data(obj).modifiers
     if index >= len(stack):
         raise GridhopError(f"{obj.name} has {len(stack)} modifiers, so none has index {index}")
@@ -70,7 +70,7 @@ class GRIDHOP_OT_add_modifier(_OnStack):
             self.size = round_size(float(abs(sides).max()))
         return self.execute(context)
 
-    def _is_outer(self, obj: Any) -> bool:
+    def _is_outer(self, obj: Object) -> bool:
         if not tree.is_shape(obj):
             return False
         # From a script a wall stays in the shape's own space, unless that would make it uneven.
@@ -78,7 +78,7 @@ class GRIDHOP_OT_add_modifier(_OnStack):
         even = self.properties.is_property_set("size") or np.ptp(sizes) > 1e-4 * sizes.max()
         return self.kind.lower() in _IN_PARENT_SPACE or (self.kind.lower() in _WALLS and bool(even))
 
-    def edit(self, obj: Any) -> None:
+    def edit(self, obj: Object) -> None:
         kind = self.kind.lower()
         modifier = MODIFIERS[kind](space="parent" if self._is_outer(obj) else "local")
         building.add_modifier(obj, sized(modifier, declared.decimal(self.size)))
@@ -92,7 +92,7 @@ class GRIDHOP_OT_remove_modifier(_OnStack):
 
     index: IntProperty(name="Index", min=0, options={"HIDDEN"})
 
-    def edit(self, obj: Any) -> None:
+    def edit(self, obj: Object) -> None:
         stack = _stack(obj, self.index)
         _renumber_animation(obj, [i for i in range(len(stack)) if i != self.index])
         stack.remove(self.index)
@@ -107,7 +107,7 @@ class GRIDHOP_OT_move_modifier(_OnStack):
     index: IntProperty(name="Index", min=0, options={"HIDDEN"})
     direction: EnumProperty(name="Direction", items=declared.enum_items([("up", ""), ("down", "")]))
 
-    def edit(self, obj: Any) -> None:
+    def edit(self, obj: Object) -> None:
         stack = _stack(obj, self.index)
         to = min(max(self.index + (-1 if self.direction == "UP" else 1), 0), len(stack) - 1)
         order = list(range(len(stack)))
@@ -116,7 +116,7 @@ class GRIDHOP_OT_move_modifier(_OnStack):
         stack.move(self.index, to)
 
 
-def _renumber_animation(obj: Any, order: list[int]) -> None:
+def _renumber_animation(obj: Object, order: list[int]) -> None:
     """Keyframes and drivers name a modifier by its index. Those of a removed one go with it."""
     prefix = "gridhop.modifiers["
     for curves in motion.fcurve_lists(obj):

@@ -16,7 +16,7 @@ class GRIDHOP_OT_restore_transform(Operator):
     bl_label = "Restore Transform"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         obj = tree.active(context)
         usable = obj and tree.is_shape(obj) and obj.type != "FONT" and tree.applied(obj)
         return super().poll(context) and cls.require(usable, "No transform has been applied")
@@ -33,7 +33,7 @@ class GRIDHOP_OT_revive(Operator):
     bl_label = "Make a Model Again"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         retired = commands.is_retired(tree.active(context))
         return super().poll(context) and cls.require(retired, "Select a converted model")
 
@@ -55,7 +55,7 @@ class GRIDHOP_OT_dismiss(Operator):
     bl_options = {"INTERNAL"}
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return True
 
     def run(self, context: Context) -> None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import bpy
+from bpy.types import Context, UILayout
 
 from gridhop.host import examples
 
@@ -17,7 +18,7 @@ _LAST = ["FORMULA", "GROUP"]
 _OTHER = [item[0] for item in adding.KINDS if item[0] not in (*COMMON, *_DRAWN, *_LAST)]
 
 
-def add_button(layout: Any, kind: str, text: str | None = None) -> Any:
+def add_button(layout: UILayout, kind: str, text: str | None = None) -> Any:
     label = declared.title(kind) if text is None else text
     button = layout.operator("gridhop.add_shape", text=label, icon=icon(kind))
     button.kind = kind
@@ -27,7 +28,7 @@ def add_button(layout: Any, kind: str, text: str | None = None) -> Any:
 class GRIDHOP_MT_add(bpy.types.Menu):
     bl_label = "Add Shape"
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout: Any = self.layout
         layout.operator_context = "INVOKE_REGION_WIN"
         for kinds in (COMMON, _OTHER, _DRAWN):
@@ -54,8 +55,8 @@ class GRIDHOP_MT_add(bpy.types.Menu):
 class GRIDHOP_MT_examples(bpy.types.Menu):
     bl_label = "Examples"
 
-    def draw(self, context: Any) -> None:
-        layout: Any = self.layout
+    def draw(self, context: Context) -> None:
+        layout = self.layout
         layout.operator_context = "INVOKE_REGION_WIN"
         for name in examples.names():
             layout.operator("gridhop.add_example", text=declared.title(name)).name = name
@@ -64,7 +65,7 @@ class GRIDHOP_MT_examples(bpy.types.Menu):
 class GRIDHOP_MT_modifiers(bpy.types.Menu):
     bl_label = "Add Modifier"
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         self.layout.operator_context = "INVOKE_REGION_WIN"
         for kind, label, *_ in properties.MODIFIER_ITEMS:
             self.layout.operator("gridhop.add_modifier", text=label, icon=icon(kind)).kind = kind
@@ -73,8 +74,8 @@ class GRIDHOP_MT_modifiers(bpy.types.Menu):
 class GRIDHOP_MT_model(bpy.types.Menu):
     bl_label = "Model"
 
-    def draw(self, context: Any) -> None:
-        layout: Any = self.layout
+    def draw(self, context: Context) -> None:
+        layout = self.layout
         layout.operator_context = "INVOKE_REGION_WIN"
         for direction, label in (("IN", "Move into Group"), ("OUT", "Move out of Group")):
             layout.operator("gridhop.move_shape", text=label).direction = direction
@@ -106,20 +107,20 @@ def convert_buttons(layout: Any, obj: Any) -> None:
         layout.operator("gridhop.fit", icon=icon("NEURAL"))
 
 
-def _add_entry(self: Any, context: Any) -> None:
+def _add_entry(self: bpy.types.Menu, context: Context) -> None:
     self.layout.menu("GRIDHOP_MT_add", text="Gridhop", icon="META_DATA")
 
 
-def _object_entry(self: Any, context: Any) -> None:
+def _object_entry(self: bpy.types.Menu, context: Context) -> None:
     self.layout.separator()
     self.layout.operator("gridhop.use_mesh", text="Use as Gridhop Shape", icon=icon("FROM_MESH"))
 
 
-def _import_entry(self: Any, context: Any) -> None:
+def _import_entry(self: bpy.types.Menu, context: Context) -> None:
     self.layout.operator("gridhop.import_file", text="Gridhop Scene, Network, Volume or Mesh")
 
 
-def _export_entries(self: Any, context: Any) -> None:
+def _export_entries(self: bpy.types.Menu, context: Context) -> None:
     self.layout.operator("gridhop.export_scene", text="Gridhop Scene (.json)")
     self.layout.operator("gridhop.export_mesh", text="Gridhop Mesh (.stl/.obj/.ply/.glb/.3mf)")
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import bpy
+from bpy.types import Context, Object, UILayout
 
 from ..live import remeshing
 from ..model import notices, tree
@@ -57,12 +58,12 @@ class GRIDHOP_UL_shapes(bpy.types.UIList):
         mute = "CHECKBOX_DEHLT" if held.muted else "CHECKBOX_HLT"
         row.prop(held, "muted", text="", emboss=False, icon=mute)
 
-    def filter_items(self, context: Any, owner: Any, name: Any) -> tuple[list[int], list[int]]:  # type: ignore[override]
+    def filter_items(self, context: Context, owner: Any, name: Any) -> tuple[list[int], list[int]]:  # type: ignore[override]
         return [
             self.bitflag_filter_item * shown for shown in rows_shown(owner, self.filter_name)
         ], []
 
-    def draw_filter(self, context: Any, layout: Any) -> None:
+    def draw_filter(self, context: Context, layout: UILayout) -> None:
         layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
 
 
@@ -124,7 +125,7 @@ def _draw_start(layout: Any, context: Any) -> None:
     menus.convert_buttons(layout, active)
 
 
-def _draw_offers(layout: Any, context: Any, model: Any) -> None:
+def _draw_offers(layout: UILayout, context: Context, model: Object) -> None:
     """With two models selected, the active one may be meant as a shape of the other."""
     others = (tree.model_of(obj) for obj in context.selected_objects)
     if model == tree.active(context) and any(other and other != model for other in others):

@@ -3,6 +3,7 @@
 from typing import Any
 
 import bpy.utils.previews
+from bpy.types import Context, Object, UILayout
 
 from gridhop import GridhopError
 from gridhop.host import OVERRIDES
@@ -23,12 +24,12 @@ class GRIDHOP_PT_network(Panel):
             bpy.utils.previews.remove(_previews.pop())
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
-        return networks.active(context) is not None
+    def poll(cls, context: Context) -> bool:
+        return tree.active_of_kind(context, "NEURAL") is not None
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout: Any = self.layout
-        obj: Any = networks.active(context)
+        obj: Any = tree.active_of_kind(context, "NEURAL")
         neural = tree.data(obj).neural
         if neural.problem and obj != tree.active(context):
             paragraph(layout.box(), neural.problem, "ERROR", alert=True)
@@ -69,7 +70,7 @@ class GRIDHOP_PT_network(Panel):
             _draw_overrides(body, neural, [n for n in OVERRIDES if n not in chosen], facts)
 
 
-def _draw_candidates(layout: Any, obj: Any) -> None:
+def _draw_candidates(layout: UILayout, obj: Object) -> None:
     if not (offered := candidates.listed(obj)):
         return
     layout.label(text="Which one is right?" if offered[1:] else "Is this right?")
@@ -99,7 +100,7 @@ def _icon(candidate: candidates.Candidate) -> int:
     return int(known[key].icon_id)
 
 
-def _draw_overrides(layout: Any, neural: Any, names: list[str], facts: dict[str, str]) -> None:
+def _draw_overrides(layout: UILayout, neural: Any, names: list[str], facts: dict[str, str]) -> None:
     column = layout.column(align=True)
     for name in names:
         column.prop(neural.overrides, name, placeholder=facts.get(name, ""))

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from bpy.types import Context, Object, UILayout
+
 from gridhop.host import MODIFIERS, SHAPES, joining_params
 
 from ..model import changes, curves, declared, links, properties, tree, wires
@@ -12,20 +14,20 @@ _COLOR, _BOUNDS = ([p] for p in properties.MODEL_PARAMS)
 
 class _OfActive(Panel):
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return tree.role(tree.active(context)) != "NONE"
 
 
 class GRIDHOP_PT_shape(_OfActive):
     bl_label = ""
 
-    def draw_header(self, context: Any) -> None:
-        obj: Any = tree.active(context)
+    def draw_header(self, context: Context) -> None:
+        obj = tree.active(context)
         kind = tree.data(obj).kind if tree.is_shape(obj) else "Whole Model"
         title = "Mesh Shape" if kind == "FROM_MESH" else declared.title(kind)  # a panel is "Mesh"
         self.layout.label(text=title, icon=icon(kind))
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         obj: Any = tree.active(context)
         layout: Any = self.layout
         held = tree.data(obj)
@@ -61,7 +63,7 @@ class GRIDHOP_PT_shape(_OfActive):
             _draw_remarks(layout, obj)
 
 
-def _draw_remarks(layout: Any, obj: Any) -> None:
+def _draw_remarks(layout: UILayout, obj: Object) -> None:
     if linked := links.linked_to(obj):
         more = f" and {len(linked) - 1} more" * (len(linked) > 1)
         paragraph(layout, f"Shares its form with '{linked[0].name}'{more}.", "LINKED")
@@ -79,7 +81,7 @@ _OPERATIONS = (
 )
 
 
-def _draw_form(layout: Any, obj: Any) -> None:
+def _draw_form(layout: UILayout, obj: Object) -> None:
     held = tree.data(obj)
     kind = SHAPES.get(held.kind.lower())
     form = getattr(held, held.kind.lower(), None)
@@ -114,8 +116,8 @@ class GRIDHOP_PT_modifiers(_OfActive):
     bl_options = {"HIDE_HEADER"}
     bl_parent_id = "GRIDHOP_PT_shape"
 
-    def draw(self, context: Any) -> None:
-        layout: Any = self.layout
+    def draw(self, context: Context) -> None:
+        layout = self.layout
         obj = tree.active(context)
         for index, entry in enumerate(tree.data(obj).modifiers):
             box = layout.box().column()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bpy.types import Context, Object
+from bpy.types import Context
 
 from gridhop import GridhopError
 from gridhop.host import VOLUME_OVERRIDES
@@ -15,12 +15,12 @@ class GRIDHOP_PT_volume(Panel):
     bl_label = "Samples"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
-        return _volume_shape(context) is not None
+    def poll(cls, context: Context) -> bool:
+        return tree.active_of_kind(context, "FROM_VOLUME") is not None
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout: Any = self.layout
-        obj: Any = _volume_shape(context)
+        obj: Any = tree.active_of_kind(context, "FROM_VOLUME")
         held, facts = tree.data(obj).from_volume, {}
         layout.prop(held, "filepath", text="")
         try:
@@ -38,14 +38,6 @@ class GRIDHOP_PT_volume(Panel):
         for name in VOLUME_OVERRIDES:
             if name != "array" or name in facts or held.overrides.array:
                 column.prop(held.overrides, name, placeholder=facts.get(name, ("",))[0])
-
-
-def _volume_shape(context: Context) -> Object | None:
-    """The active shape, or the active model's only shape, if that is a volume."""
-    obj = tree.active(context)
-    if obj and tree.is_model(obj) and len(tree.data(obj).members) == 1:
-        obj = tree.data(obj).members[0].object
-    return obj if tree.is_shape(obj) and tree.data(obj).kind == "FROM_VOLUME" else None
 
 
 CLASSES = (GRIDHOP_PT_volume,)

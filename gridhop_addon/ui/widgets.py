@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import bpy
+from bpy.types import Object, UILayout
 
 from gridhop.host import Param
 
@@ -41,7 +42,7 @@ class Panel(bpy.types.Panel):
     bl_category = "Gridhop"
 
 
-def fields(layout: Any, holder: Any, params: Iterable[Param]) -> None:
+def fields(layout: UILayout, holder: Any, params: Iterable[Param]) -> None:
     for p in declared.plain(params):
         if p.default is not None:
             row = layout.row() if p.unit == "choice" else layout
@@ -82,7 +83,7 @@ def paragraph(layout: Any, text: str, first_icon: str = "NONE", alert: bool = Fa
         column.label(text=line, icon="BLANK1" if number and first_icon != "NONE" else first_icon)
 
 
-def error_of(obj: Any) -> str:
+def error_of(obj: Object) -> str:
     """The error that this object is the cause of."""
     model = tree.model_of(obj)
     status = remeshing.statuses[model.session_uid] if model else None

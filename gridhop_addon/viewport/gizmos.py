@@ -60,7 +60,7 @@ class GRIDHOP_GGT_handles(bpy.types.GizmoGroup):
     bl_options = {"PERSISTENT", "SCALE"}
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         """Not while the shape moves: finding them again would slow each step."""
         running = (op.bl_idname for op in context.window.modal_operators if op)
         moving = any(name.startswith(("TRANSFORM_OT", "GRIDHOP_OT_place")) for name in running)
@@ -71,7 +71,7 @@ class GRIDHOP_GGT_handles(bpy.types.GizmoGroup):
         gizmo = self.gizmos.new(GRIDHOP_GT_handles.__name__)
         gizmo.use_draw_modal, gizmo.use_tooltip = True, False
         for part in range(_MOST):
-            properties: Any = gizmo.target_set_operator("gridhop.drag_handle", index=part)
+            properties = gizmo.target_set_operator("gridhop.drag_handle", index=part)
             properties.index = part
 
     def draw_prepare(self, context: Context) -> None:

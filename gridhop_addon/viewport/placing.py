@@ -13,7 +13,7 @@ from bpy.props import (
     FloatVectorProperty,
     StringProperty,
 )
-from bpy.types import Context, Event, Object
+from bpy.types import Context, Event, Object, UILayout
 from mathutils import Matrix, Vector
 
 from gridhop import GridhopError, Shape, host, mirror
@@ -279,7 +279,7 @@ class PlaceTool(bpy.types.WorkSpaceTool):
     )
 
     @staticmethod
-    def draw_settings(context: Context, layout: Any, tool: Any) -> None:
+    def draw_settings(context: Context, layout: UILayout, tool: bpy.types.WorkSpaceTool) -> None:
         settings = tool.operator_properties("gridhop.place_shape")
         layout.prop(settings, "kind")
         layout.prop(settings, "operation")

@@ -83,13 +83,13 @@ def tidy(value: float, per_pixel: float) -> float:
 
 def length_text(context: Context, length: float) -> str:
     """In the unit that the panel has. Blender's `to_string` always picks one of its own."""
-    units: Any = context.scene.unit_settings
+    units = context.scene.unit_settings
     if units.system == "NONE":
         return f"{length:.4g}"
     if units.length_unit in _UNITS:
         metres, symbol = _UNITS[units.length_unit]
         return f"{length * units.scale_length / metres:.5g} {symbol}"
-    to_string: Any = bpy.utils.units.to_string
+    to_string = bpy.utils.units.to_string
     return str(to_string(units.system, "LENGTH", length * units.scale_length, precision=4))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from addon.kit import BALL, add, box_of, bpy, listed, ops, select, settle, solid
+from addon.kit import BALL, add, box_of, bpy, listed, ops, select, settle, solid, vertices
 
 pytestmark = pytest.mark.usefixtures("empty_file")
 
@@ -208,3 +208,11 @@ def test_a_new_modifier_does_the_same_at_any_size(kind):
         boxes.append(box_of(model) / size)
         ops.delete_model()
     assert np.array(boxes[1:]) == approx(np.array(boxes[:1] * 2), abs=1e-3)
+
+
+def test_the_wires_of_a_cylinders_rim_are_round():
+    cylinder = add("CYLINDER")
+    settle()
+    points = vertices(cylinder)
+    rim = points[np.isclose(abs(points[:, 2]), 0.498, atol=1e-5)]
+    assert len(rim) > 100 and np.hypot(rim[:, 0], rim[:, 1]) == approx(0.5, abs=0.002)

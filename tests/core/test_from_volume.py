@@ -149,6 +149,13 @@ def test_the_stored_samples_open():
     np.testing.assert_array_equal(corner.mesh.colors, corner.mesh.vertices)
 
 
+def test_stored_answers_are_followed(tmp_path):
+    np.save(path := tmp_path / "ball.npy", BALL)
+    answers = Path(__file__).parent / "files" / "stored" / "answers_v1.json"  # inside out, in ±1
+    (tmp_path / "ball.npy.gridhop.json").write_bytes(answers.read_bytes())
+    assert assert_solid(meshed(gh.load(path))).volume == pytest.approx(8 - VOLUME, rel=0.01)
+
+
 def test_openvdb_level_sets_open(tmp_path):
     bpy = pytest.importorskip("bpy")
     getattr(bpy.utils, "expose_bundled_modules", bool)()
