@@ -17,7 +17,15 @@ from types import ModuleType
 import bpy
 
 VERSION = "0.2.0"
-_PARTS = (".model.properties", ".operators", ".ui", ".viewport", ".live.handlers", ".command")
+_PARTS = (
+    ".model.properties",
+    ".model.undo",
+    ".operators",
+    ".ui",
+    ".viewport",
+    ".live.handlers",
+    ".command",
+)
 _registered: list[ModuleType] = []
 
 

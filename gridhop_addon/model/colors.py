@@ -6,6 +6,8 @@ from typing import Any
 import bpy
 from bpy.types import Material, Mesh
 
+from . import undo
+
 COLOR = "Color"
 _MATERIAL = "Gridhop Color"
 
@@ -32,12 +34,14 @@ def slots(mesh: Mesh, names: Sequence[str], own: int) -> list[int]:
         held = [material and material.name for material in mesh.materials]
         if name and name not in held:
             mesh.materials.append(bpy.data.materials.get(name) or new_material(name))
+            undo.repointed()
             held.append(name)
         found.append(held.index(name) if name else own)
     return found
 
 
 def default_material() -> Material:
+    undo.repointed()
     return bpy.data.materials.get(_MATERIAL) or new_material(_MATERIAL)
 
 

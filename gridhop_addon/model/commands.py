@@ -22,6 +22,8 @@ from . import (
     wires,
 )
 
+_pasted: set[int] = set()  # redo brings these models back, but not always the buffer's library
+
 
 def begins_converting(model: Object) -> bool:
     """Convert evaluates the scene half-way, while it has the meshes tagged.
@@ -204,8 +206,9 @@ def unpack_pasted(model: Object, layer: ViewLayer) -> bool:
 def _is_pasted(model: Object, layer: ViewLayer) -> bool:
     """As against copied with its scene or collection."""
     buffered = any(library.name.startswith("copybuffer") for library in bpy.data.libraries)
-    selected = model.select_get(view_layer=layer)
-    return buffered and selected
+    if buffered and model.select_get(view_layer=layer):
+        _pasted.add(model.session_uid)
+    return model.session_uid in _pasted
 
 
 def _destination(pasted: Object, layer: ViewLayer) -> Object:

@@ -23,6 +23,7 @@ from . import (
     notices,
     reading,
     tree,
+    undo,
     upkeep,
 )
 
@@ -93,6 +94,8 @@ def updated(depsgraph: Depsgraph) -> set[Object]:
         repaired |= bool(relisted)
         changed.update(model for model in models if _rewatch(model, depsgraph))
     repaired |= links.settle()
+    if repaired:
+        undo.repointed()
     if depsgraph.id_type_updated("SCENE") or _is_unknown(depsgraph):
         changed |= _reselect(depsgraph)
     _last.scenes.add(depsgraph.scene.session_uid)

@@ -165,7 +165,9 @@ class GRIDHOP_OT_place_shape(Operator):
         self.layout.use_property_split = True
         for name in ("kind", "operation", "radius", "blend"):
             self.layout.prop(self, name)
-        self.layout.row().prop(self, "mirror", toggle=True)
+        row = self.layout.row(heading="Mirror", align=True)
+        for index, axis in enumerate("XYZ"):
+            row.prop(self, "mirror", index=index, text=axis, toggle=True)
 
     def run(self, context: Context) -> None:
         self._add(context)

@@ -78,5 +78,5 @@ def test_handles_and_the_placing_tool_in_the_window(blender_executable, installe
     assert restored == [box] * 6
 
 
-def test_alt_d_links_the_shapes_of_a_group_in_the_window(blender_executable, installed, tmp_path):
+def test_groups_are_copied_linked_and_pasted_in_the_window(blender_executable, installed, tmp_path):
     run_in_window(blender_executable, installed, "duplicating.py", tmp_path)

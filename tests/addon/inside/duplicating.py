@@ -1,4 +1,4 @@
-"""Runs inside Blender's window: Alt+D and Shift+D on a group that holds a group."""
+"""Runs inside Blender's window: Alt+D, Shift+D and Paste of a group that holds a group."""
 
 import sys
 from pathlib import Path
@@ -53,6 +53,15 @@ def session():
     yield from idle()
     bpy.data.objects["Sphere.002"].gridhop.sphere.radius = 0.25
     assert radii_after(1) == [1, 1, 0.25, 0.25, 0.75]
+
+    bpy.context.preferences.filepaths.temporary_directory = sys.argv[-1]
+    count = len(bpy.data.objects)
+    yield from press("C", ctrl=True)
+    for key, shift, added in (("V", False, 3), ("Z", False, 0), ("Z", True, 3)):
+        yield from press(key, ctrl=True, shift=shift)
+        yield from idle()
+        assert len(bpy.data.objects["Model"].gridhop.members) == count - 1 + added
+        assert len(bpy.data.objects) == count + added
 
 
 run(session())
