@@ -9,6 +9,8 @@ such an undo crashes too.
 
 import bpy
 
+from . import tree
+
 _repointed = False  # since the file was opened
 _switched_off = False
 
@@ -37,6 +39,10 @@ def _after(*_: object) -> None:
     if _switched_off:
         _switched_off = False
         _set_global_undo(True)
+        # A new graph's first evaluation calls no handler, and the lists would stay stale.
+        bpy.context.view_layer.update()
+        for model in filter(tree.is_model, bpy.data.objects):
+            model.update_tag(refresh={"OBJECT"})
 
 
 def _set_global_undo(on: bool) -> None:

@@ -32,16 +32,16 @@ def kinds():
 @pytest.mark.parametrize(
     "command, rows",
     [
-        (bpy.ops.view3d.pastebuffer, ["Box", "Sphere", "Sphere"]),
-        (OBJECT.duplicate, ["Box", "Sphere", "Sphere"]),
-        (lambda: OBJECT.convert(target="CURVE"), ["Box", "Sphere"]),
+        (bpy.ops.view3d.pastebuffer, ["Box", "Tube", "Tube"]),
+        (OBJECT.duplicate, ["Box", "Tube", "Tube"]),
+        (lambda: OBJECT.convert(target="MESH"), ["Box", "Tube"]),
     ],
     ids=["paste", "duplicate", "convert"],
 )
 def test_undo_leaves_no_row_that_points_to_a_freed_object(command, rows, tmp_path):
     bpy.context.preferences.filepaths.temporary_directory = str(tmp_path)
     add("BOX")
-    select(add(at=(1, 0, 0)))
+    select(add("TUBE", at=(1, 0, 0)))
     ops.remesh()
     bpy.ops.view3d.copybuffer()
     for _ in range(2):  # the first step of a file is always read whole
@@ -53,7 +53,7 @@ def test_undo_leaves_no_row_that_points_to_a_freed_object(command, rows, tmp_pat
     assert bpy.data.objects["Model"].as_pointer() != address  # or looking at it could crash
     assert bpy.context.preferences.edit.use_global_undo
     settle()
-    assert kinds() == ["Box", "Sphere"] and len(bpy.data.objects) == 3
+    assert kinds() == ["Box", "Tube"] and len(bpy.data.objects) == 3
     bpy.ops.ed.redo()
     settle()
     assert kinds() == rows and len(bpy.data.objects) == 1 + len(rows)

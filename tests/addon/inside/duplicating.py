@@ -50,6 +50,7 @@ def session():
     yield from duplicate(alt=True)
     with in_view():
         bpy.ops.object.duplicate()
+        bpy.ops.ed.undo_push()
     yield from idle()
     bpy.data.objects["Sphere.002"].gridhop.sphere.radius = 0.25
     assert radii_after(1) == [1, 1, 0.25, 0.25, 0.75]
