@@ -22,6 +22,7 @@ sys.path.insert(0, str(ROOT))
 
 import gridhop_addon  # noqa: E402
 from benchmarks.measure import table  # noqa: E402
+from benchmarks.models import EXAMPLES  # noqa: E402
 from gridhop.host import MeshJob, Scene, examples, load_scene  # noqa: E402
 from gridhop_addon.live import following, remeshing, scheduler  # noqa: E402
 from gridhop_addon.model import building, reading, tree  # noqa: E402
@@ -31,8 +32,9 @@ STRIDE = 1.5  # cells that a step moves it
 
 
 def scenes(files: list[str]) -> Iterator[tuple[str, Scene]]:
-    for name, resolution in (("axolotl", 192), ("camera", 256)):
-        yield name, _at(load_scene(Path(examples.__file__).with_name(f"{name}.json")), resolution)
+    for name, options in EXAMPLES.items():
+        scene = load_scene(Path(examples.__file__).with_name(f"{name}.json"))
+        yield name, _at(scene, options["resolution"])
     for file in files:
         path, _, number = file.rpartition(":")
         yield Path(path).stem, _at(load_scene(Path(path)), int(number))

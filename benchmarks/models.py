@@ -20,15 +20,16 @@ from gridhop.steps import Steps
 
 Models = dict[str, Job]
 
+EXAMPLES: dict[str, dict[str, Any]] = {
+    "axolotl": {"resolution": 192},
+    "camera": {"resolution": 256, "style": "sharp"},
+}
 _ROUNDS = 3  # of edits, of which each one's quickest counts
 
 
 def real_models(files: list[str], quick: bool) -> Models:
     """The two examples as they were released, and each FILE:RESOLUTION."""
-    found = {
-        "axolotl": Job(released_example("axolotl"), {"resolution": 192}),
-        "camera": Job(released_example("camera"), {"resolution": 256, "style": "sharp"}),
-    }
+    found = {name: Job(released_example(name), {**own}) for name, own in EXAMPLES.items()}
     for file, _, resolution in (text.rpartition(":") for text in files):
         found[Path(file).stem] = Job(str(Path(file).resolve()), {"resolution": int(resolution)})
     for job in found.values():
