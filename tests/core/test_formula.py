@@ -207,6 +207,22 @@ def test_a_superball_has_its_volume_whatever_its_power(text, power, radius):
     assert np.linalg.norm(mesh.normals, axis=1) == pytest.approx(1, abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "exp(R) = exp(400)",
+        "exp(-3R) > exp(-1200)",
+        "cosh(R) < cosh(400)",
+        "sinh(R - 100) = sinh(300)",
+        "2^R = 2^400",
+        "e^R = e^400",
+    ],
+)
+def test_exponentials_do_not_overflow_either(text):
+    mesh = gh.polygonize(gh.formula(f"R = x^2 + y^2 + z^2; {text}"), 48)
+    assert assert_solid(mesh).volume == pytest.approx(4 / 3 * pi * 20**3, rel=0.03)
+
+
 def test_high_powers_may_stand_on_both_sides():
     mesh = gh.polygonize(gh.formula("x^50 + y^50 < z^50 and 0 < z < 100"), 48)
     assert assert_solid(mesh).volume == pytest.approx(4e6 / 3, rel=0.03)

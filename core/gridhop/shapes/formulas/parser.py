@@ -15,7 +15,7 @@ atom      = number | name | function | "(" choice ")" | "|" sum "|" | "{" cases 
 
 import math
 import re
-from functools import reduce
+from functools import partial, reduce
 from typing import NoReturn
 
 from gridhop.errors import GridhopError, suggest
@@ -227,6 +227,14 @@ class Reader(Cursor):
             self.extreme = True
         return found
 
+    def _exponential(self, name: str, argument: Number) -> Number:
+        value = powers.plain(argument)
+        huge = isinstance(value, float) and not powers.is_modest(math.exp(min(abs(value), 99)))
+        self.extreme |= huge
+        if self.logged and (huge or not isinstance(value, float)):
+            return powers.EXPONENTIALS[name](value)
+        return FUNCTIONS[name][0](value)
+
     def _atom(self) -> tuple[Number | None, Result]:
         """Any factor, and the part that a power binds to: in xy^2, x and y."""
         token = self.next
@@ -322,6 +330,8 @@ class Reader(Cursor):
                 values[0] = powers.multiply(values[0], number(self._power()))
         else:
             self.unexpected(f"'(' after {name}")
+        if name in powers.EXPONENTIALS:
+            function = partial(self._exponential, name)
         value = self._raise(*values) if name == "pow" else function(*values)
         if base is not None:
             value = powers.divide(value, powers.logarithm(number(base)))

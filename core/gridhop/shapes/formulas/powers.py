@@ -5,6 +5,7 @@ power is kept as its logarithm, and so is all that is made from it, until a plai
 """
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
@@ -83,6 +84,8 @@ def plain_power(base: Value, exponent: Value) -> Value:
 def power(base: Number, exponent: Number, logged: bool = False) -> Number:
     """If `logged`, a power that may be extreme is kept as its logarithm."""
     exponent = plain(exponent)
+    if logged and isinstance(exponent, Symbol) and isinstance(base, float) and base > 0:
+        return Logged(exponent * math.log(base))
     if isinstance(exponent, Symbol) or not exponent:
         return plain_power(plain(base), exponent)
     if not isinstance(base, Logged):
@@ -101,6 +104,14 @@ def power(base: Number, exponent: Number, logged: bool = False) -> Number:
         size = _size(base) * (2 * exponent)
         return multiply(power(base, -exponent, True), Logged(size))
     return Logged(*(None if side is None else side * exponent for side in (gain, loss)))
+
+
+_HALF = math.log(0.5)
+EXPONENTIALS: dict[str, Callable[[Value], Logged]] = {
+    "exp": Logged,
+    "sinh": lambda a: Logged(a + _HALF, _HALF - a),
+    "cosh": lambda a: Logged(_log_sum(a + _HALF, _HALF - a)),
+}
 
 
 def add(a: Number, b: Number) -> Number:
