@@ -87,53 +87,56 @@ def _schedule(table: Table, plan: Plan) -> Schedule:
 
     ranks = by_rank(plan, plan.count.nonzero()[0])
     starts, members = ranks.starts, gather(plan.node, ranks.children)
-    # One call for each joint in each run. A crowd has hundreds of runs, so the loop only slices.
-    later = ranks.rank.nonzero()[0]
-    labels = gather(ranks.run, later) * len(table.joints) + gather(table.joint, members[later])
+    # The steps: every child but the first, by run and then by joint.
+    steps = ranks.rank.nonzero()[0]
+    labels = gather(ranks.run, steps) * len(table.joints) + gather(table.joint, members[steps])
     order = stable_order(labels, len(starts) * len(table.joints))
-    labels, later = gather(labels, order), gather(later, order)
-    joined, a = np.empty((2, len(later)), np.intp), gather(ranks.fold, later)
-    nodes, b = members.take(later, 0, joined[0], "wrap"), joined[1]
-    cuts, children = run_starts(labels), gather(ranks.children, later)
-    runs, joints = (part.tolist() for part in np.divmod(labels[cuts[:-1]], len(table.joints)))
-    # One set of constants for all is quicker to apply.
-    sizes = gather(table.sizing, nodes)
-    alike = np.minimum.reduceat(sizes, cuts[:-1]) == np.maximum.reduceat(sizes, cuts[:-1])
-    calls = [*zip(runs, joints, pairwise(cuts.tolist()), alike.tolist(), strict=True)][::-1]
-    tapes, firsts = [joint_tape(joint) for joint in table.joints], nodes[cuts[:-1]].tolist()
-    negating = gather(table.negates, members) & (ranks.rank == 0)
-    shared: dict[tuple[int, int], Array] = {}
-    any_negated, levels, done = negating.any(), [], 0
+    labels, steps = gather(labels, order), gather(steps, order)
+    joined = np.array([gather(members, steps), gather(ranks.children, steps)])
+    a, b = gather(ranks.fold, steps), joined[1]  # each level makes slots of its own part of these
+    waiting, negated = _calls(table, labels, joined[0])[::-1], gather(table.negates, members)
 
-    for first, own in ranks.levels:
-        if not own:
+    levels, done = [], 0
+    for first, runs in ranks.levels:
+        if not runs:
             continue
-        rows = slice(starts[own.start], starts[own.start + 1])
+        rows = slice(starts[runs.start], starts[runs.start + 1])
         heads = gather(slot, ranks.children[rows])
-        width = starts[own.start + 2] - rows.stop if len(own) > 1 else 0
-        level = Level(
-            heads[negating[rows]] if any_negated else b[:0],
-            heads[:width],
-            slice(used, used + width),
-            [],
-        )
-        folds = ranks.folds[first : first + len(heads)]
+        width = starts[runs.start + 2] - rows.stop if len(runs) > 1 else 0
+        folds, own = ranks.folds[first : first + len(heads)], slice(used, used + width)
         slot[folds] = heads  # a fold of one child is that child
+        level = Level(heads[negated[rows]], heads[:width], own, [])
         if width:
-            slot[folds[:width]] = np.arange(used, used + width)
-            steps = slice(done, done := done + starts[own.stop] - rows.stop)
-            slot.take(children[steps], 0, b[steps], "wrap")
-            a[steps] += used - first
-        while calls and calls[-1][0] < own.stop:
-            node, (run, joint, (i, j), same) = firsts[-len(calls)], calls.pop()
-            constants = table.joint_constants[joint]
-            if same:  # one array for all that are alike, so that it is converted once
-                constants = shared.setdefault((joint, sizes[i]), constants[node : node + 1])
-            else:
-                constants = gather(constants, nodes[i:j])
-            onto = slice(used, used + j - i) if j - i == starts[run + 1] - starts[run] else a[i:j]
-            level.joints.append(JointCall(tapes[joint], constants, onto, b[i:j], slice(i, j)))
+            slot[folds[:width]] = np.arange(own.start, own.stop)
+            later = slice(done, done := done + starts[runs.stop] - rows.stop)
+            a[later], b[later] = a[later] + (used - first), gather(slot, b[later])
+        while waiting and waiting[-1][0] < runs.stop:
+            run, tape, constants, at = waiting.pop()
+            count = starts[run + 1] - starts[run]
+            onto = slice(used, used + count) if at.stop - at.start == count else a[at]
+            level.joints.append(JointCall(tape, constants, onto, b[at], at))
         if width or len(level.negated):
             levels.append(level)
         used += width
     return Schedule(work.leaves, work.nodes, used, levels, joined, slot[: len(plan)])
+
+
+def _calls(table: Table, labels: Array, nodes: Array) -> list[tuple[int, Tape, Array, slice]]:
+    """For each joint in each run: the run, its tape, its constants and its steps.
+
+    A crowd has hundreds of runs, so the loop only slices.
+    """
+    cuts, sizes = run_starts(labels), gather(table.sizing, nodes)
+    firsts, tapes = cuts[:-1], [joint_tape(joint) for joint in table.joints]
+    alike = np.minimum.reduceat(sizes, firsts) == np.maximum.reduceat(sizes, firsts)
+    columns = labels[firsts], nodes[firsts], sizes[firsts], alike, firsts, cuts[1:]
+    calls, shared = [], dict[tuple[int, complex], Array]()
+    for label, node, size, same, i, j in zip(*(c.tolist() for c in columns), strict=True):
+        run, joint = divmod(label, len(tapes))
+        constants = table.joint_constants[joint]
+        if same:  # one row for all is quicker to apply, and one array of it to convert
+            constants = shared.setdefault((joint, size), constants[node : node + 1])
+        else:
+            constants = gather(constants, nodes[i:j])
+        calls.append((run, tapes[joint], constants, slice(i, j)))
+    return calls

@@ -146,8 +146,8 @@ class Table:
 
     @cached_property
     def sizing(self) -> Array:
-        """A number for each node, which is the same where the joints' sizes are."""
-        return np.asarray(self.size.view(np.int64) + 3 * self.depth.view(np.int64))
+        """Each node's size and depth as one number, to be compared at once."""
+        return np.asarray(self.size + 1j * self.depth)
 
     @cached_property
     def joint_constants(self) -> list[Array]:
