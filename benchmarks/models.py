@@ -122,7 +122,7 @@ def _tenfold(shape: Any, grouped: bool = False) -> Any:
     places = [(0, 0), *((i, j) for i in range(-2, 3) for j in (0, 1) if i or j)]
     parts = [shape] if grouped else shape.children
     children = [part.translate(step * (i, j, 0)) for i, j in places for part in parts]
-    return gh.group(children) if grouped else replace(shape, children=children)
+    return gh.group(tuple(children)) if grouped else replace(shape, children=children)
 
 
 def edits(models: Models, quick: bool) -> str:

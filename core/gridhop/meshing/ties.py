@@ -33,7 +33,7 @@ def is_plain(table: Table, plan: Plan) -> Array:
     """Whether each region holds one convex shape alone. No tie on that has solid all around it."""
     convex = np.array([*(leaves.convex for leaves in table.leaves), True])[table.kind]
     weights = (table.kind >= 0) + 2 * (~convex | (table.op != UNION))
-    return np.bincount(plan.region, gather(weights, plan.node), len(plan)) == 1
+    return np.asarray(np.bincount(plan.region, gather(weights, plan.node), len(plan)) == 1)
 
 
 def break_ties(

@@ -188,7 +188,7 @@ def within(values: Array, limit: float) -> Array:
 
 
 @kernel
-def _within(values: Array, limit: float) -> Array:
+def _within(values: Array, limit: np.float32) -> Array:
     places, count = np.empty(len(values), np.int64), 0
     for start in range(0, len(values), 256):
         some, found = values[start : start + 256], False
