@@ -28,6 +28,13 @@ def test_solids_that_share_a_face_are_one(name, style, backend):
     assert (found.components, found.genus) == (1, 0)
 
 
+@pytest.mark.parametrize("copies", [gh.mirror(True, True, True), gh.radial_array(4)])
+def test_solids_that_share_an_edge_or_a_corner_are_one(copies):
+    block = gh.box(1, location=(0.5, 0.5, 0.5)).modify(copies)
+    found = assert_solid(gh.polygonize(block, 32, bounds=BOUNDS))
+    assert (found.components, found.genus) == (1, 0)
+
+
 def test_a_shared_face_leaves_no_groove():
     mesh = gh.polygonize(LEFT | RIGHT, 32, bounds=BOUNDS)
     x, y, z = mesh.vertices.T

@@ -17,7 +17,7 @@ from gridhop.steps import finish
 
 # (3, 8): into every octant, along no diagonal, so that no plane of a model holds them.
 _AROUND = (2 * CORNERS - 1) * np.array([[1.0], [0.83], [0.61]])
-_NEIGHBOURS = np.concatenate([np.eye(3), -np.eye(3)], axis=1)
+_NEIGHBOURS = np.concatenate([np.eye(3), -np.eye(3), _AROUND / 2], axis=1)
 
 
 def within(values: Array, limit: float) -> Array:
@@ -55,7 +55,10 @@ def break_ties(
     if len(buried := np.flatnonzero((beside < 0).all(axis=1))):
         # Its true depth is nearer to its neighbours' than to 0, which would leave a groove.
         around = points[:, buried, None] + grid.cell * _NEIGHBOURS[:, None]
-        deepest = _sample(field, around.astype(np.float32)).min(axis=1)
+        along, aslant = np.split(_sample(field, around.astype(np.float32)), [6], axis=1)
+        deepest = along.min(axis=1)
+        # Where shared faces cross, the neighbours along the axes lie on them too.
+        deepest = np.where(deepest < -8 * _rounding(grid), deepest, aslant.max(axis=1))
         deep = deepest < -8 * _rounding(grid)
         values[buried[deep]] = deepest[deep]
     return values
