@@ -10,6 +10,7 @@ from gridhop.jobs.drag.drag import Drag
 from gridhop.jobs.drag.pace import Pace, work_of
 from gridhop.jobs.drag.shading import normal_sums, unit
 from gridhop.jobs.drag.surgery import joined
+from gridhop.shapes import blocks
 from gridhop.shapes.measuring import Measurer
 
 STYLES = ["triangles", "quads", "sharp"]
@@ -275,3 +276,11 @@ def test_a_shape_away_from_a_wall_is_followed_at_full_detail():
     shown = triangles(drag.pieces)
     assert shown[shown[..., 0] > 3][:, 2].max() == approx(0.45, abs=0.01)
     assert open_length(shown, mesh.stats.cell_size) == 0
+
+
+def test_a_cutter_that_opens_a_wall_does_not_sample_its_shape_again(monkeypatch):
+    drag, _, _ = hollow_drag(edit := HOLLOW["cutter"], None)
+    before = triangles(drag.pieces)
+    monkeypatch.delattr(blocks, "_sample")
+    steps.finish(drag.follow(edit(0.97)))
+    assert not np.array_equal(triangles(drag.pieces), before)

@@ -30,6 +30,7 @@ from gridhop.meshing.grid import (
 from gridhop.meshing.local import FEW_BRICKS, Reached
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.pipeline import Model, hop_to, mesh_some, span_of
+from gridhop.shapes.blocks import Sampled
 from gridhop.shapes.drafting import Drafter, Outline, outline
 from gridhop.shapes.shape import Shape
 from gridhop.steps import Steps, quietly, within
@@ -61,6 +62,7 @@ class Region:
         self._form: _Form | None = None
         self._reached: Reached | None = None
         self._keys = _NONE  # of that reach
+        self._sampled: dict[float, dict[int, Sampled]] = {}  # for drafts, by the size of the cells
         room = 0 if self._bounded else min(_ROOM, (MAX_RESOLUTION - max(stats.cells)) // 2)
         self._box = np.array(stats.bounds) + np.array([[-1], [1]]) * (
             room // 64 * 64 * stats.cell_size
@@ -164,7 +166,8 @@ class Region:
         else:
             if walled:
                 thinnest = _THINNEST * grid.cell * (grid is not self._grids[1])
-                drafter = Drafter(self._form.model, grid.box[0], grid.cell, thinnest)
+                kept = self._sampled.setdefault(grid.cell, {})
+                drafter = Drafter(self._form.model, grid.box[0], grid.cell, thinnest, kept)
                 boxes = boxes_around(grid, np.unique(bricks_of(keys, size)), size)
                 root = yield from drafter.draft(outline, boxes)
             else:

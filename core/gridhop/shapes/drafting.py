@@ -1,4 +1,4 @@
-"""Walls while a shape is dragged: found from samples near the edit, with nothing kept or measured.
+"""Walls while a shape is dragged: found from samples near the edit, with nothing measured.
 
 An `Outline` is enough to tell where an edit acts. A `Drafter` gives each wall its values there.
 """
@@ -6,24 +6,20 @@ An `Outline` is enough to tell where an edit acts. A `Drafter` gives each wall i
 import math
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from gridhop import memory
 from gridhop.arrays import Array, Vector
 from gridhop.field.changes import crop
-from gridhop.field.field import Field
 from gridhop.field.frame import NOWHERE, Frame
 from gridhop.field.joints import Joint
 from gridhop.field.nodes import Fold, Leaf, Node, Step, bounding_box, hull
 from gridhop.field.ops import Value, call, hypot, maximum
-from gridhop.meshing.finding.hop import Bricks
-from gridhop.meshing.grid import BRICK, SIDE, Grid, pack
+from gridhop.meshing.grid import BRICK
 from gridhop.meshing.pipeline import Model
-from gridhop.meshing.sampling.dense import sample_bricks
-from gridhop.meshing.sampling.sparse import UNSAMPLED, sample_sparsely
+from gridhop.shapes.blocks import Sampled, sample_boxes
 from gridhop.shapes.declare import LARGEST, param, span
 from gridhop.shapes.resolving import Caveats, Use, box_within, stretch_of, survey
 from gridhop.shapes.shape import Primitive
@@ -36,7 +32,6 @@ from gridhop.volumes.field import Lattice
 FEW_WALLS = 6  # more are not worth taking one by one
 _NEAR = 1.25  # cells from a surface within which values place it
 _SLOPE = 1.25  # a distance, but for the errors of the transform
-_BYTES = 30  # for each sample
 
 
 class Placed(NamedTuple):
@@ -160,6 +155,9 @@ class Drafter:
     origin: Array  # a point of the lattice
     cell: float
     thinnest: float = 0.0  # no shell is drafted thinner
+    kept: dict[int, Sampled] | None = (
+        None  # by the wall's number, from the last draft on this lattice
+    )
 
     def draft(self, whole: Outline, boxes: list[Array]) -> Steps[Node | None]:
         """A model that is about right in these boxes."""
@@ -173,9 +171,11 @@ class Drafter:
             if held := [box.clip(*limits) for box in near]:
                 copies[wall.function.core, wall.level, wall.hollow].append((placed, held))
         drafts: dict[Node, Node] = dict.fromkeys(marks.values(), _NOTHING)
+        numbers = {leaf: number for number, leaf in enumerate(marks)}
         for alike in copies.values():
             for some in [alike] if len(alike) > FEW_WALLS else [[one] for one in alike]:
-                for (placed, _), node in zip(some, (yield from self._walls(some)), strict=True):
+                nodes = yield from self._walls(some, numbers[some[0][0].use.leaf])
+                for (placed, _), node in zip(some, nodes, strict=True):
                     drafts[marks[placed.use.leaf]] = node
         if not marks:
             return self._cropped(whole.source, boxes)
@@ -186,14 +186,14 @@ class Drafter:
         box = hull([tuple(box.ravel().tolist()) for box in boxes])
         return crop([node], box, self.model.reach, self.model.options.horizon)[0]
 
-    def _walls(self, copies: list[tuple[Placed, list[Array]]]) -> Steps[list[Node]]:
+    def _walls(self, copies: list[tuple[Placed, list[Array]]], number: int) -> Steps[list[Node]]:
         """Of one wall, each for some boxes of the world."""
         (first, boxes), frames = copies[0], [placed.use.leaf.frame for placed, _ in copies]
         wall, band = first.use.wall, max(p.use.band for p, _ in copies) + _NEAR * self.cell
         stretch, factor = max(map(stretch_of, frames)), min(frame.factor for frame in frames)
         if len(copies) == 1 and not frames[0].outer and math.isclose(stretch, factor, rel_tol=1e-4):
             # On the model's own lattice, where the old surface keeps its vertices.
-            parts, solid = yield from self._parts(first.solid, wall, stretch, band, boxes)
+            parts, solid = yield from self._parts(first.solid, wall, stretch, band, boxes, number)
             return [_joined(parts, Frame(), solid if wall.painter else None)]
         # In the wall's own space, which it stretches with, and which its copies share.
         own = Drafter(self.model, np.zeros(3), self.cell / stretch, self.thinnest / factor)
@@ -205,7 +205,7 @@ class Drafter:
         if (limits[0] > limits[1]).any():
             return [_NOTHING] * len(copies)
         boxes = [box.clip(*limits) for box in boxes]
-        parts, _ = yield from own._parts(core, wall, 1.0, band / factor, boxes)
+        parts, _ = yield from own._parts(core, wall, 1.0, band / factor, boxes, number)
         painters = (
             self._cropped(placed.use.wall.painter, [swollen(box, placed.depth) for box in held])
             for placed, held in copies
@@ -213,19 +213,22 @@ class Drafter:
         return [_joined(parts, *pair) for pair in zip(frames, painters, strict=True)]
 
     def _parts(
-        self, solid: Outline, wall: Wall, scale: float, band: float, boxes: list[Array]
+        self, solid: Outline, wall: Wall, scale: float, band: float, boxes: list[Array], number: int
     ) -> Steps[tuple[list[tuple[_Draft, Array]], Node | None]]:
         """Bodies that are right within `band` of the wall, with places; and the shape there."""
         origin, cell = self.origin, self.cell
         level = min(wall.level * scale, -self.thinnest) if wall.hollow else wall.level * scale
         reach, parts = math.ceil((abs(level) + band) / cell), []
         spans = np.floor((np.array(boxes) - origin) / cell) + np.array([[0], [1]])
-        padded = origin + swollen(spans, reach) * cell
-        inner = replace(self, thinnest=0.0)
-        node = yield from inner.draft(solid, [*swollen(padded, cell)])
-        field = self.model.field(node) if node else None
-        for (first, last), box in zip(spans, padded, strict=True):
-            samples = yield from quietly(_samples(field, box, cell))
+        padded = swollen(spans, reach).astype(np.int64)
+        around = origin + swollen(padded // BRICK * BRICK + [[0], [BRICK]], 1) * cell
+        node = yield from Drafter(self.model, origin, cell).draft(solid, [*around])
+        kept = {} if self.kept is None or solid.walls else self.kept
+        sampling = sample_boxes(
+            self.model, solid.source, node, origin, cell, padded, kept.get(number)
+        )
+        found, kept[number] = yield from quietly(sampling)
+        for (first, last), samples in zip(spans, found, strict=True):
             signed = (yield from signed_distances(samples, reach)) * np.float32(cell)
             values = np.maximum(signed, level - signed) if wall.hollow else signed - level
             body = _Draft(_Lookup(values), (last - first) * cell, 1 / cell)
@@ -242,35 +245,3 @@ def _replaced(node: Node, drafts: dict[Node, Node]) -> Node:
     if isinstance(node, Leaf):
         return drafts.get(node, node)
     return with_children(node, [_replaced(step.node, drafts) for step in node.steps])
-
-
-def _samples(field: Field | None, box: Array, cell: float) -> Steps[Array]:
-    """(z, y, x) values from corner to corner of the box. Away from the surface, only signs."""
-    counts = np.rint((box[1] - box[0]) / cell).astype(np.int64) + 1
-    memory.check(int(counts.prod()) * _BYTES, "a shell or an offset", "lower the resolution")
-    bricks = counts // BRICK + 1  # the grid's first point is a ghost
-    grid, reach = Grid(box[0] + np.outer([0, cell], bricks * BRICK + 1), cell), 2 * _NEAR * cell
-    values = np.full((int(bricks.prod()), BRICK, BRICK, BRICK), UNSAMPLED)
-    if field:
-        corners = BRICK * np.indices(bricks[::-1].tolist())[::-1].reshape(3, -1)
-        # With the cell before each brick, since both ends of a crossed edge need their values.
-        low, high = grid.positions(corners - 1), grid.positions(corners + BRICK)
-        keys, parents = pack(corners), np.zeros(len(values), np.intp)
-        least, most, plan = yield from field.enclose(
-            field.whole(1), parents, low, high, reach=reach
-        )
-        values[most < 0] = -UNSAMPLED
-        if len(rows := np.flatnonzero((least < 0) & (most >= 0))):
-            if field.table.costly.any():
-                found, _ = yield from sample_sparsely(field, grid, keys[rows], reach, 1.0)
-            else:
-                near = Bricks(keys[rows], plan.take(rows))
-                found = np.concatenate(
-                    (yield from sample_bricks(field, grid, near, lambda _, v: v.copy()))
-                )
-            values[rows] = found.reshape(-1, SIDE, SIDE, SIDE)[:, :BRICK, :BRICK, :BRICK]
-    dense = values.reshape(*bricks[::-1], *values.shape[1:]).transpose(0, 3, 1, 4, 2, 5)
-    x, y, z = counts.tolist()
-    return np.ascontiguousarray(
-        dense.reshape(bricks[::-1] * BRICK)[1 : z + 1, 1 : y + 1, 1 : x + 1]
-    )
