@@ -61,3 +61,13 @@ def test_three_materials_meet_in_a_solid_that_the_bounds_cut(style):
 
 def test_a_model_without_materials_has_none():
     assert gh.polygonize(gh.sphere(), 8).materials is None
+
+
+@pytest.mark.parametrize("style", ["triangles", "sharp"])
+def test_a_colour_ends_with_its_material(style):
+    knob = gh.cylinder(0.3, 1, material="metal", color=(1, 0, 0), location=(0, 0, 0.5))
+    mesh = gh.polygonize((gh.box(1, color=(0, 0, 1)) | knob).rotate(25, (1, 2, 3)), 48, style=style)
+    own = mesh.faces[mesh.materials == 0]
+    a, b, c = mesh.vertices[own.T]
+    red = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2 @ mesh.colors[own, 0].mean(axis=1)
+    assert red < 0.07 * mesh.stats.cell_size * 2 * np.pi * 0.3  # as a band around the knob

@@ -6,14 +6,16 @@ Triangles are split along a seam. Quads stay quads, and their vertices move onto
 import numpy as np
 
 from gridhop.arrays import Array, gather, spans
-from gridhop.meshing.grid import ranks_of
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.probe import Probe
+from gridhop.meshing.styles.splitting import crossed_edges, split
 from gridhop.steps import Steps
 
 _PIECE = 262_144
 _PARTS = 7  # into which each of two rounds cuts the way to a seam
 _SNAP = 0.04  # of a cell: a seam that is nearer to a vertex is taken to pass through it
+_HEM = 0.15  # of an edge that leaves a seam
+_CONTRAST = 0.05  # between the linear colours at its ends, under which it needs no hem
 _FARTHEST = 0.85  # of the way to the middle of a quad, that a vertex may move
 
 
@@ -36,7 +38,8 @@ def assign_materials(probe: Probe, piece: Piece) -> Steps[Piece]:
     judged[near] = True
     materials, near = gather(materials, parents), np.flatnonzero(gather(judged, parents))
     materials[near] = yield from _at_middles(probe, piece, near)
-    return piece._replace(materials=materials)
+    piece = piece._replace(materials=materials)
+    return piece if piece.colors is None else (yield from _hem(probe, piece, near))
 
 
 def nearest_materials(probe: Probe, piece: Piece) -> Steps[Piece]:
@@ -89,15 +92,8 @@ def _seams(probe: Probe, starts: Array, ways: Array, own: Array, cells: Array) -
 
 def _split(probe: Probe, piece: Piece, own: Array, mixed: Array) -> Steps[tuple[Piece, Array]]:
     """With a vertex on each edge that a seam crosses; and for each face, the one it came from."""
-    corners, count = gather(piece.faces, mixed).astype(np.int64), len(own)
-    # Number these corners as a whole mesh would, so that a part of one is split just the same.
-    involved, places = np.unique(corners, return_inverse=True)
-    order = np.argsort(ranks_of(piece.vertex_cells[involved]), kind="stable")
-    here = np.argsort(order)[places.reshape(corners.shape)].astype(np.int64)
-    ahead, crossed = here[:, [1, 2, 0]], own[corners] != own[corners[:, [1, 2, 0]]]
-    keys = np.minimum(here, ahead) * count + np.maximum(here, ahead)
-    edges, numbers = np.unique(keys[crossed], return_inverse=True)
-    a, b = (involved[order[end]] for end in np.divmod(edges, count))
+    edges = crossed_edges(piece, mixed, own)
+    a, b = edges.a, edges.b
     starts, ways = piece.vertices[a], piece.vertices[b] - piece.vertices[a]
     # In the sharp style most seams pass through vertices, which a look beside each end shows.
     cells, lengths = piece.vertex_cells[a], np.linalg.norm(ways, axis=1)
@@ -113,74 +109,30 @@ def _split(probe: Probe, piece: Piece, own: Array, mixed: Array) -> Steps[tuple[
     )
     points = starts + shares[:, None] * ways
     wanted = lengths * np.minimum(shares, 1 - shares) > snap
-
-    table, on_edges = np.vstack([piece.vertices, points]), np.full(corners.shape, -1)
-    while True:  # the edge of a sliver stays whole, if rounding would leave a part with no area
-        on_edges[crossed] = np.where(wanted, count + np.arange(len(edges)), -1)[numbers]
-        parts, parents = _parts(corners, on_edges, table)
-        p, q, r = table[parts.T].astype(float)
-        flat = on_edges[parents[~np.cross(q - p, r - p).any(axis=1)]]
-        _, place, sharing = np.unique(
-            points[wanted], axis=0, return_inverse=True, return_counts=True
-        )
-        refused = np.append(
-            flat[flat >= 0] - count, np.flatnonzero(wanted)[sharing[place.ravel()] > 1]
-        )
-        if not len(refused):
-            break
-        wanted[refused] = False
-    yield None
-
-    # Each new vertex follows the first end of its edge, and each face's parts take its place.
-    new = np.flatnonzero(wanted)
-    rows = np.insert(np.arange(count), a[new] + 1, count + new)
-    names = np.empty(len(table), np.int32)
-    names[rows] = np.arange(len(rows), dtype=np.int32)
-    counts = np.ones(len(piece.faces), np.intp)
-    counts[mixed] = np.bincount(parents, minlength=len(mixed))
-    sources = np.repeat(np.arange(len(counts)), counts)
-    yield None
-    faces, was_mixed = gather(names, gather(piece.faces, sources)), np.zeros(len(counts), bool)
-    was_mixed[mixed] = True
-    faces[gather(was_mixed, sources)] = names[parts]
-    yield None
-    colors = piece.colors
-    if (
-        colors is not None
-    ):  # on the seam itself, the field's colour would be either side's by chance
-        colors = np.insert(colors, a[new] + 1, (colors[a[new]] + colors[b[new]]) / 2, axis=0)
-    cells = np.insert(piece.vertex_cells, a[new] + 1, piece.vertex_cells[a[new]])
-    return Piece(
-        gather(table, rows), faces, cells, gather(piece.face_cells, sources), colors
-    ), sources
+    # On the seam itself, the field's colour would be either side's by chance.
+    colors = None if piece.colors is None else (piece.colors[a] + piece.colors[b]) / 2
+    return (yield from split(piece, edges, points, colors, wanted))
 
 
-def _parts(corners: Array, on_edges: Array, vertices: Array) -> tuple[Array, Array]:
-    """Cut (n, 3) triangles at the vertices on their edges (-1 for none): the parts, and of which.
+def _hem(probe: Probe, piece: Piece, near: Array) -> Steps[Piece]:
+    """Vertices close beside each seam, or a colour would run a cell beyond it, in steps.
 
-    Edge i runs from corner i to the next.
+    `near` has all the faces that touch a seam.
     """
-    cut = on_edges >= 0
-    cuts = cut.sum(axis=1)
-    turn = np.where(cuts == 2, cut.argmin(axis=1) + 1, cut.argmax(axis=1)) * (cuts % 3 > 0)
-    order = (turn[:, None] + np.arange(3)) % 3  # so that the cut edges come first
-    (a, b, c), (ab, bc, ca) = (np.take_along_axis(t, order, 1).T for t in (corners, on_edges))
-    across, other = (
-        np.square(vertices[p] - vertices[q]).sum(axis=1) for p, q in ((a, bc), (ab, c))
-    )
-    cuts[(cuts == 2) & (other < across)] = 4  # the shorter diagonal
-    unused = np.full(len(a), -1)
-    patterns = [
-        [(a, b, c)],
-        [(a, ab, c), (ab, b, c)],
-        [(ab, b, bc), (a, ab, bc), (a, bc, c)],
-        [(a, ab, ca), (ab, b, bc), (bc, c, ca), (ab, bc, ca)],
-        [(ab, b, bc), (a, ab, c), (ab, bc, c)],
-    ]
-    table = np.array([parts + [(unused,) * 3] * (4 - len(parts)) for parts in patterns])
-    parts = table[cuts, :, :, np.arange(len(a))]  # (n, 4, 3)
-    parents, which = np.nonzero(parts[:, :, 0] >= 0)
-    return parts[parents, which], parents
+    assert piece.colors is not None and piece.materials is not None
+    corners, materials = gather(piece.faces, near), gather(piece.materials, near)[:, None]
+    any_one, on_seam = np.empty(len(piece.colors), np.int32), np.zeros(len(piece.colors), bool)
+    any_one[corners] = materials
+    on_seam[corners[gather(any_one, corners) != materials]] = True
+    edges = crossed_edges(piece, (yield from _mixed(on_seam, piece.faces)), on_seam)
+    start, end = np.where(on_seam[edges.a], (edges.a, edges.b), (edges.b, edges.a))
+    starts, colors = gather(piece.vertices, start), gather(piece.colors, end)
+    ways = gather(piece.vertices, end) - starts
+    wanted = abs(colors - gather(piece.colors, start)).max(axis=1) > _CONTRAST
+    wanted &= np.linalg.norm(ways, axis=1) * _HEM > max(_SNAP * probe.grid.cell, probe.grid.gap)
+    if not wanted.any():
+        return piece
+    return (yield from split(piece, edges, starts + np.float32(_HEM) * ways, colors, wanted))[0]
 
 
 def _slide(probe: Probe, piece: Piece, own: Array, near: Array) -> Steps[Piece]:
