@@ -1,6 +1,7 @@
 """The bricks that a step of a drag can reach, found without measuring any wall."""
 
 import math
+from collections.abc import Hashable
 from copy import copy
 from itertools import zip_longest
 
@@ -20,9 +21,12 @@ _APART = 100_000  # cells: a draft in a box of its own takes as long as so many 
 _PAD = 16  # cells that it adds to each side of a box, roughly
 _NONE = np.empty(0, np.int64)
 
+# The bricks of the last wall that changed as a whole, for the next step of a drag of its thickness.
+Known = dict[Hashable, Array]
+
 
 def changes(
-    old: Outline | None, new: Outline, model: Model, limits: Box | None
+    old: Outline | None, new: Outline, model: Model, limits: Box | None, known: Known
 ) -> Steps[tuple[Array, Reached | None]]:
     """The sorted bricks in which two forms may differ, and the hop that found them."""
     keys, reached = _NONE, None
@@ -35,7 +39,7 @@ def changes(
         found, _ = yield from _hop(None, walls, model, limits)
         return np.union1d(keys, found), reached
     for pair in pairs:
-        keys = np.union1d(keys, (yield from _wall_changes(*pair, model, limits)))
+        keys = np.union1d(keys, (yield from _wall_changes(*pair, model, limits, known)))
     return keys, reached
 
 
@@ -53,18 +57,24 @@ def _hop(
 
 
 def _wall_changes(
-    old: Placed | None, new: Placed | None, model: Model, limits: Box | None
+    old: Placed | None, new: Placed | None, model: Model, limits: Box | None, known: Known
 ) -> Steps[Array]:
     """A wall changes as far as its depth from where its shape's surface does."""
     walls = [wall for wall in (old, new) if wall]
-    depth, keys = max(wall.depth for wall in walls), _NONE
-    limits = limits and tuple(swollen(np.reshape(limits, (2, 3)), depth).ravel().tolist())
+    rings, keys = math.ceil(max(wall.depth for wall in walls) / model.grid.cell / SIDE), _NONE
+    margin = rings * SIDE * model.grid.cell
+    limits = limits and tuple(swollen(np.reshape(limits, (2, 3)), margin).ravel().tolist())
     if old and new and old.form == new.form:
-        keys, _ = yield from changes(old.solid, new.solid, model, limits)
-    else:  # a change of thickness has the same shape twice
-        for solid in {wall.solid.source.key: wall.solid for wall in walls}.values():
-            keys = np.union1d(keys, (yield from changes(None, solid, model, limits))[0])
-    return _around(keys, math.ceil(depth / model.grid.cell / SIDE), model.grid)
+        keys, _ = yield from changes(old.solid, new.solid, model, limits, known)
+        return _around(keys, rings, model.grid)
+    for wall in walls:
+        if (found := known.get(key := (wall.solid.source.key, limits, rings))) is None:
+            found, _ = yield from changes(None, wall.solid, model, limits, known)
+            found = _around(found, rings, model.grid)
+            known.clear()
+            known[key] = found
+        keys = found if keys is found or not len(keys) else np.union1d(keys, found)
+    return keys
 
 
 def _around(keys: Array, rings: int, grid: Grid) -> Array:

@@ -16,7 +16,7 @@ from gridhop.jobs.preparing import (
     lower,
     options_of,
 )
-from gridhop.jobs.reaching import SIDE, boxes_around, changes
+from gridhop.jobs.reaching import SIDE, Known, boxes_around, changes
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh, Stats
 from gridhop.meshing.grid import (
@@ -62,6 +62,7 @@ class Region:
         self._form: _Form | None = None
         self._reached: Reached | None = None
         self._keys = _NONE  # of that reach
+        self._known: Known = {}
         self._sampled: dict[float, dict[int, Sampled]] = {}  # for drafts, by the size of the cells
         room = 0 if self._bounded else min(_ROOM, (MAX_RESOLUTION - max(stats.cells)) // 2)
         self._box = np.array(stats.bounds) + np.array([[-1], [1]]) * (
@@ -185,7 +186,9 @@ class Region:
             return _NONE, None
         limits = None if self._bounded else self._limits([form.model.root for form in forms])
         earlier = old.outline if old and new else None
-        return (yield from changes(earlier, forms[-1].outline, forms[-1].model, limits))
+        return (
+            yield from changes(earlier, forms[-1].outline, forms[-1].model, limits, self._known)
+        )
 
     def _lower(self, shape: Shape) -> tuple[Node | None, bool]:
         """The node to mesh, and whether its bounds are given."""

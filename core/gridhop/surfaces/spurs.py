@@ -16,14 +16,14 @@ from gridhop.surfaces.triangles import area_vectors, corners_of, length, unit
 
 _CREASED = 0.97  # the length of the mean of the normals around a vertex
 _ALIKE = 0.9  # the cosine between two tangent planes of one face
-_ROUNDS = 7
+_ROUNDS = 5
 _CHECKED = np.array([0.2, 0.4, 0.6, 0.8])  # shares of a spur's length
 _FACES = 32_768  # in one step
 # In cells:
 _AIMS = np.array([1.5, 5.0])  # from a vertex along its normal, to the points projected
 _DEPTH = 0.008  # within the wedge, of a spur's end
 _SAG, _BULGE = 0.3, 0.05  # the furthest that it may be within the wedge, and out of it
-LONGEST = 10  # of a spur; nor is the field looked at further from its start
+LONGEST = 8  # of a spur; nor is the field looked at further from its start
 
 
 def spurs(field: Field, vertices: Array, faces: Array, cell: float, side: int) -> Steps[Array]:
