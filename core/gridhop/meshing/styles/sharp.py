@@ -65,7 +65,7 @@ def sharpen(
         centres = np.ascontiguousarray(dual.centres[span].T)
         move = backend.fastest(moves)(loops, centres, planes.points, planes.normals)
         points[:, span], which, clamped = _confine(grid, keys, centres, move)
-        moved = (abs(move) > _CURVED * grid.cell).any(axis=0)
+        moved: Array = abs(move).max(axis=0) > _CURVED * grid.cell
         moved[which] = True
         rows = moved.nonzero()[0]
         members, cosines, across = _widest_angles(loops, rows, planes.normals)
