@@ -58,10 +58,9 @@ class Layout(NamedTuple):
     admitted: Array  # (3, _CACHED * samples): where a kink along each axis lies within its block
     around: Array  # (samples, 27): from each to those beside it in its block
     octants: Array  # (samples,)
-    # A few lines through each of its faces: their axes, first samples within, and steps inward.
-    axes: Array
-    inner: Array
-    inward: Array
+    # A few lines through each of its faces: their axes, and their first three samples.
+    axes: Array  # (lines,)
+    lines: Array  # (3, _CACHED * lines)
 
 
 @cache
@@ -75,8 +74,15 @@ def layout(samples: int) -> Layout:
     axes, end, u, v = np.indices((3, 2, max(last // 4, 1), max(last // 4, 1))).reshape(4, -1)
     inward, place = side**axes * (1 - 2 * end), (last * end, 2 + 4 * u, 2 + 4 * v)
     inner = inward + sum(side ** ((axes + turn) % 3) * index for turn, index in enumerate(place))
+    lines = (inner + np.outer([-1, 0, 1], inward))[:, None] + samples * np.arange(_CACHED)[:, None]
     return Layout(
-        side, points, admitted, around.T.astype(np.intp, order="C"), octants, axes, inner, inward
+        side,
+        points,
+        admitted,
+        around.T.astype(np.intp, order="C"),
+        octants,
+        axes,
+        lines.reshape(3, -1).astype(np.intp),
     )
 
 
@@ -93,7 +99,7 @@ def kinks(values: Array) -> tuple[Array, Array]:
     One beside a brick's face shows only by the slope on its inner side. That matters only for a
     wall along the face, so a few lines are enough; 3 is added to their axes.
     """
-    side, _, admitted, _, _, axes, firsts, inward = layout(values.shape[1])
+    side, _, admitted, _, _, axes, lines = layout(values.shape[1])
     found = []
     for span in spans(len(values), _CACHED):
         flat = values[span].reshape(-1)
@@ -107,9 +113,9 @@ def kinks(values: Array) -> tuple[Array, Array]:
         kinked &= admitted[:, :size]
         along, place = divided(kinked.ravel().nonzero()[0], size)
         found.append((place + span.start * side**3, along))
-    end, inner, beyond = (values.take(firsts + i * inward, 1, None, "wrap") for i in (-1, 0, 1))
-    brick, line = divided(((end >= 0) & (end + 2 * inner < beyond)).ravel().nonzero()[0], len(axes))
-    found.append((brick * side**3 + firsts[line], axes[line] + 3))
+        end, near, beyond = gather(flat, lines[:, : size // side**3 * len(axes)])
+        beside = ((end >= 0) & (end + 2 * near < beyond)).nonzero()[0]
+        found.append((lines[1, beside] + span.start * side**3, axes[beside % len(axes)] + 3))
     places, kinds = map(np.concatenate, zip(*found, strict=True))
     return places, kinds
 

@@ -12,8 +12,8 @@ _KINK = np.float32(thin.KINK)
 
 @twin_of(thin.kinks)
 def kinks(values: Array) -> tuple[Array, Array]:
-    side, _, admitted, _, _, axes, firsts, inward = thin.layout(values.shape[1])
-    lines = np.array([axes, firsts, inward], np.int64)
+    side, _, admitted, _, _, axes, lines = thin.layout(values.shape[1])
+    lines = np.vstack([axes, lines[:, : len(axes)]]).T.astype(np.int64, order="C")
     found = _kinks(values, admitted[:, : side**3].astype(np.uint8), side, lines)
     return found >> 3, found & 7
 
@@ -44,9 +44,9 @@ def _kinks(values: Array, admitted: Array, side: int, lines: Array) -> Array:
                     for axis in range(3):
                         found[u64(count)] = start + 8 * i + axis
                         count += marks[i] >> axis & 1
-        for axis, first, inward in zip(lines[0], lines[1], lines[2]):  # noqa: B905
-            end, inner = row[u64(first - inward)], row[u64(first)]
-            if (end >= 0) & (end + inner * np.float32(2) < row[u64(first + inward)]):
-                found[u64(count)] = start + 8 * first + axis + 3
+        for line in lines:
+            end, near, beyond = row[u64(line[1])], row[u64(line[2])], row[u64(line[3])]
+            if (end >= 0) & (end + near * np.float32(2) < beyond):
+                found[u64(count)] = start + 8 * line[2] + line[0] + 3
                 count += 1
     return found[:count].astype(np.int64)
