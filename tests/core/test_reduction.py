@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import gridhop as gh
+from gridhop.reduction.boxes import boxes_of, hierarchy_of
+from gridhop.steps import finish
 from solid import assert_solid
 
 pytest.importorskip("manifold3d")
@@ -142,3 +144,14 @@ def test_bad_requests_name_their_cause(monkeypatch):
     monkeypatch.setitem(sys.modules, "manifold3d", None)
     with pytest.raises(gh.GridhopError, match=r"gridhop\[reduce\]"):
         mesh.reduce(0.1)
+
+
+@pytest.mark.parametrize("count", [1, 8, 9, 700])
+def test_the_hierarchy_finds_just_the_boxes_within_reach(count):
+    random = np.random.default_rng(count)
+    corners = (random.uniform(0, 9, (3, count)) + random.normal(0, 1, (3, 3, count))).astype("f4")
+    points, reach = random.uniform(0, 9, (200, 3)).astype("f4"), random.uniform(0, 3, 200)
+    found = finish(hierarchy_of(boxes_of(corners))).within(points, reach)
+    outside = np.maximum(corners.min(0) - points[:, :, None], points[:, :, None] - corners.max(0))
+    expected = np.argwhere(outside.max(axis=1) <= reach[:, None]).tolist()
+    assert expected and sorted(np.column_stack(found).tolist()) == expected

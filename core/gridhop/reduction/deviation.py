@@ -2,24 +2,24 @@
 
 Each point takes a face from a landmark near it, and walks across edges to the face that it lies
 over. A walk may end at a face that is not the nearest, so a point that seems too far is then held
-against every face. A distance is never understated.
+against every face near it. A distance is never understated.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, spans
-from gridhop.reduction.soundness import cross, dot
+from gridhop.arrays import Array, gather, gather_columns, spans
+from gridhop.reduction.boxes import Hierarchy, boxes_of, hierarchy_of
+from gridhop.reduction.soundness import dot
 from gridhop.steps import Steps
 
 _PIECE = 32_768  # points or faces in one step
-_STRIDES = 40  # the longest walk
-_BALLS = 32_768  # the most that bound a sheet
+_STRIDES = 16  # the longest walk
+_SUSPECTS = 512  # in one step
 _ENOUGH = 100  # points that are truly too far: the others that seem so are taken at their word
 _HALVINGS = 9
 _UP = np.array([0.48, 0.6, 0.64], np.float32)  # tells the two sides of a wall apart
-_PRIMES = np.array([73_856_093, 19_349_663, 83_492_791], np.int64)
 
 
 class Sheet(NamedTuple):
@@ -31,15 +31,14 @@ class Sheet(NamedTuple):
     planes: Array  # (F, 4, 4): upright through each edge and facing in, and then the face's own
     sides: Array  # (F, 3): the edges' lengths
     areas: Array  # (F,)
-    run: int  # consecutive faces that one ball holds
-    balls: Array  # (B, 4): centre and radius
+    boxes: Hierarchy
 
     def normals(self, faces: Array) -> Array:
-        return np.asarray(self.planes[faces, 3, :3])
+        return gather(self.planes.reshape(-1, 4), 4 * faces + 3)[:, :3]
 
     def shares(self, points: Array, faces: Array) -> Array:
         """(n, 3): barycentric coordinates of the place on each face beneath its point."""
-        depths = _heights(gather(self.planes, faces), points)[:, :3]
+        depths = _heights(gather(self.planes, faces), _homogeneous(points))[:, :3]
         a, b, c = (np.maximum(depths, 0) * gather(self.sides, faces) + 1e-20).T
         return np.asarray(np.column_stack([b, c, a]) / (a + b + c)[:, None])
 
@@ -66,28 +65,28 @@ class Match(NamedTuple):
 
 def sheet_of(vertices: Array, faces: Array, twins: Array) -> Steps[Sheet]:
     planes, sides = np.empty((len(faces), 4, 4), np.float32), np.empty(faces.shape, np.float32)
-    areas = np.empty(len(faces), np.float32)
-    run, balls = min(1 << (len(faces) // _BALLS).bit_length(), _PIECE), []
-    for span in spans(len(faces), _PIECE):
-        corners = gather(vertices, faces[span])
-        edges = corners[:, [1, 2, 0]] - corners
-        sides[span] = np.sqrt(dot(edges, edges))
-        normal = cross(edges[:, 0].astype(float), edges[:, 1])
-        areas[span] = area = np.sqrt(dot(normal, normal)) / 2
-        planes[span, 3, :3] = normal / (2 * area + 1e-300)[:, None]
-        planes[span, :3, :3] = cross(planes[span, 3:, :3], edges) / (sides[span, :, None] + 1e-30)
-        planes[span, :, 3] = -dot(planes[span, :, :3], corners[:, [0, 1, 2, 0]])
-        planes[span.start + np.flatnonzero(area == 0), :3, 3] = -1  # none is over these
-        held = gather(
-            corners.reshape(-1, 3),
-            np.minimum(np.arange(-(-len(corners) // run) * run * 3), 3 * len(corners) - 1),
-        )
-        held = held.reshape(-1, 3 * run, 3)
-        centres = np.einsum("bnx->bx", held) / (3 * run)
-        held -= centres[:, None]
-        balls.append(np.column_stack([centres, np.sqrt(dot(held, held).max(axis=1))]))
+    areas, bounds = np.empty(len(faces), np.float32), np.empty((6, len(faces)), np.float32)
+    for span in spans(len(faces), _PIECE // 4):
+        # Faces run along the last axis, which NumPy is several times quicker at.
+        corners = np.ascontiguousarray(gather(vertices, faces[span].T).transpose(0, 2, 1))
+        edges, found = corners[[1, 2, 0]] - corners, np.empty((4, 4, corners.shape[2]), np.float32)
+        lengths = np.sqrt((edges * edges).sum(axis=1))
+        normal = _cross(edges[0].astype(float), edges[1])
+        areas[span] = area = np.sqrt((normal * normal).sum(axis=0)) / 2
+        found[3, :3] = normal / (2 * area + 1e-300)
+        for side in range(3):
+            found[side, :3] = _cross(found[3], edges[side]) / (lengths[side] + 1e-30)
+        found[:, 3] = -(found[:, :3] * corners[[0, 1, 2, 0]]).sum(axis=1)
+        found[:3, 3, area == 0] = -1  # none is over these
+        planes[span], sides[span] = found.transpose(2, 0, 1), lengths.T
+        bounds[:, span] = boxes_of(corners)
         yield None
-    return Sheet(vertices, faces, twins, planes, sides, areas, run, np.vstack(balls).astype(float))
+    return Sheet(vertices, faces, twins, planes, sides, areas, (yield from hierarchy_of(bounds)))
+
+
+def _cross(a: Array, b: Array) -> Array:
+    """Of (3, n) columns."""
+    return np.stack([a[i] * b[j] - a[j] * b[i] for i, j in ((1, 2), (2, 0), (0, 1))])
 
 
 def scatter(sheet: Sheet, which: Array, spacing: float) -> Marks:
@@ -109,15 +108,16 @@ class Gauge:
 
     def __init__(self, sheet: Sheet, marks: Marks, spacing: float, limit: float) -> None:
         self.sheet, self.marks, self.spacing, self.limit = sheet, marks, spacing, limit
+        self._tables: dict[float, tuple[Array, Array]] = {}  # by the side of a cell
 
-    def match(self, points: Array, normals: Array) -> Steps[Match]:
-        """For (n, 3) points of a surface that has such normals there."""
+    def match(self, points: Array, normals: Array, doubt: float = np.inf) -> Steps[Match]:
+        """For (n, 3) points of a surface with such normals. A gap over `doubt` is confirmed too."""
         found = Match(np.empty(len(points), np.intp), np.empty(len(points), np.float32))
         for span in spans(len(points), _PIECE):
             start = self._nearby(points[span], normals[span])
             found.faces[span], found.gaps[span] = self._walk(points[span], start)
             yield None
-        yield from self._confirm(points, found)
+        yield from self._confirm(points, found, min(doubt, self.limit))
         return found
 
     def far_along(
@@ -134,26 +134,28 @@ class Gauge:
         table = np.column_stack([points, self.sheet.normals(match.faces), match.gaps])
         for span in spans(edges.shape[1], 2 * _PIECE):
             faces = gather(match.faces, edges[:, span])
-            apart = np.flatnonzero(faces[0] != faces[1])
-            faces, ends = faces[:, apart], gather(table, edges[:, span][:, apart])
+            apart = gather_columns(edges[:, span], np.flatnonzero(faces[0] != faces[1]))
+            faces, ends = gather(match.faces, apart), gather(table, apart)
             for _ in range(_HALVINGS):
                 change, gap = ends[0] - ends[1], np.maximum(ends[0, :, 6], ends[1, :, 6])
                 length, bend = (np.sqrt(dot(v, v)) for v in (change[:, :3], change[:, 3:6]))
-                climb = abs(dot(ends[:, :, 3:6], change[:, :3])).max(axis=0)  # as over a step
+                climbs = abs(dot(ends[:, :, 3:6], change[:, :3]))  # as over a step
                 sag = length * np.minimum(bend + 0.06 * length / self.spacing, 2) / 4
-                reach = gap + np.maximum(np.maximum(sag, roughness * length), (climb - gap) / 2)
+                step = (np.maximum(*climbs) - gap) / 2
+                reach = gap + np.maximum(np.maximum(sag, roughness * length), step)
                 unsure = (reach > self.limit) & (gap <= self.limit) & (faces[0] != faces[1])
-                if not unsure.any():
+                if not len(unsure := np.flatnonzero(unsure)):
                     break
-                faces, ends = faces[:, unsure], ends[:, unsure]
+                faces, ends = faces.take(unsure, axis=1), ends.take(unsure, axis=1)
                 middles = (ends[0, :, :3] + ends[1, :, :3]) / 2
-                start, long = faces[0].copy(), np.flatnonzero(length[unsure] > 4 * self.spacing)
-                if len(long):
+                # From a crease, an edge runs on one of its sides: that of the face it stays over.
+                start = np.where(np.less(*climbs)[unsure], faces[0], faces[1])
+                if len(long := np.flatnonzero(length[unsure] > 3 * self.spacing)):
                     start[long] = self._nearby(
                         middles[long], ends[0, long, 3:6] + ends[1, long, 3:6]
                     )
                 found = self._walk(middles, start)
-                yield from self._confirm(middles, found)
+                yield from self._confirm(middles, found, self.limit)
                 lost = np.flatnonzero(found.gaps > self.limit)
                 if len(lost):
                     lost = lost[~self._past_rim(middles[lost], found.faces[lost])]
@@ -167,21 +169,17 @@ class Gauge:
 
     def _past_rim(self, points: Array, faces: Array) -> Array:
         """An edge between two of a patch's samples may cross a bay in its rim."""
-        heights = _heights(gather(self.sheet.planes, faces), points)
+        heights = _heights(gather(self.sheet.planes, faces), _homogeneous(points))
         across = (heights[:, :3] < 0) & (self.sheet.twins.reshape(-1, 3)[faces] < 0)
         return np.asarray(across.any(axis=1) & (abs(heights[:, 3]) < self.spacing))
 
     def _nearby(self, points: Array, normals: Array) -> Array:
-        """The face of a landmark in the same box as each point, with larger boxes where needed."""
-        marks, side = self.marks, self.spacing
-        found, waiting = np.empty(len(points), np.intp), np.arange(len(points))
-        size = 1 << (8 * len(marks.faces)).bit_length()
+        """The face of a landmark in the same cell as each point, with larger cells where needed."""
+        found, waiting, side = np.empty(len(points), np.intp), np.arange(len(points)), self.spacing
         for _ in range(3 + int(np.log2(1 + self.limit / side))):
-            table = np.zeros(size, np.int32)
-            theirs, ours = _boxes(marks.points, marks.normals, side), _boxes(points, normals, side)
-            table[theirs & size - 1] = np.arange(len(theirs), dtype=np.int32)
-            holders = gather(table, ours & size - 1)
-            found[waiting] = gather(marks.faces, holders)
+            (theirs, table), ours = self._table(side), _cells(points, normals, side)
+            holders = gather(table, ours & len(table) - 1)
+            found[waiting] = gather(self.marks.faces, holders)
             missed = np.flatnonzero(gather(theirs, holders) != ours)
             if not len(missed):
                 break
@@ -189,29 +187,40 @@ class Gauge:
             side *= 2.3
         return found
 
+    def _table(self, side: float) -> tuple[Array, Array]:
+        """Each landmark's cell, and a hash table from cells to landmarks."""
+        if side not in self._tables:
+            cells = _cells(self.marks.points, self.marks.normals, side)
+            table = np.zeros(1 << (4 * len(cells)).bit_length(), np.int32)
+            table[cells & len(table) - 1] = np.arange(len(cells), dtype=np.int32)
+            self._tables[side] = cells, table
+        return self._tables[side]
+
     def _walk(self, points: Array, faces: Array) -> Match:
         """From these faces toward the points. A gap that is small beside the limit ends a walk."""
-        found = Match(faces.astype(np.intp), np.full(len(points), np.inf, np.float32))
-        waiting, previous = np.arange(len(points)), faces
+        best, least = np.empty(len(points), np.intp), np.full(len(points), np.inf, np.float32)
+        places, waiting, previous = _homogeneous(points), np.arange(len(points)), faces
         near_enough = min(self.limit, self.spacing / 2) / 8
         for _ in range(_STRIDES):
-            heights = _heights(gather(self.sheet.planes, faces), points)
-            gaps, least = abs(heights[:, 3]), np.minimum(heights[:, 0], heights[:, 1])
-            beside = np.flatnonzero(np.minimum(least, heights[:, 2]) < 0)
-            edges = 3 * gather(faces, beside) + gather(heights, beside)[:, :3].argmin(axis=1)
-            points = gather(points, beside)
-            gaps[beside] = self._to_edges(points, edges)
-            better = np.flatnonzero(gaps < gather(found.gaps, waiting))
-            which = gather(waiting, better)
-            found.faces[which], found.gaps[which] = gather(faces, better), gather(gaps, better)
+            a, b, c, height = _heights(gather(self.sheet.planes, faces), places).T
+            inward = np.minimum(np.minimum(a, b), c)
+            edges = 3 * faces + (a != inward) * (1 + (b != inward))  # the way out
+            squares = height * height + np.square(np.minimum(inward, 0))  # at most the true one
+            better = np.flatnonzero(squares < gather(least, waiting))
+            which, outside = gather(waiting, better), inward < 0
+            best[which] = gather(2 * edges + outside, better)
+            least[which] = gather(squares, better)
+            # High over a face, a point may belong to the other side of a crease.
+            onward = (squares > self.limit**2) | (outside & (squares > near_enough**2))
             beyond = gather(self.sheet.twins, edges) // 3
-            onward = (beyond >= 0) & (beyond != gather(previous, beside))
-            going = np.flatnonzero(onward & (gather(gaps, beside) > near_enough))
-            if not len(going):
+            if not len(going := np.flatnonzero(onward & (beyond >= 0) & (beyond != previous))):
                 break
-            waiting, previous = gather(waiting, gather(beside, going)), gather(edges, going) // 3
-            points, faces = gather(points, going), gather(beyond, going)
-        return found
+            waiting, places, previous, faces = (
+                gather(rows, going) for rows in (waiting, places, faces, beyond)
+            )
+        gaps, beside = np.sqrt(least), np.flatnonzero(best & 1)
+        gaps[beside] = self._to_edges(gather(points, beside), gather(best, beside) >> 1)
+        return Match(best // 6, gaps)
 
     def _to_edges(self, points: Array, edges: Array) -> Array:
         """The distance from each point to its half-edge."""
@@ -223,30 +232,19 @@ class Gauge:
         offset -= share[:, None] * along
         return np.asarray(np.sqrt(dot(offset, offset)))
 
-    def _confirm(self, points: Array, found: Match) -> Steps[None]:
-        """Correct the matches that seem beyond the limit."""
-        suspects, confirmed = np.flatnonzero(found.gaps > self.limit), 0
-        if not len(suspects):
-            return
-        # Which balls reach each point is one product: p·c + (r² - c²) / 2 > p² / 2.
-        run, near = self.sheet.run, points[suspects].astype(float)
-        low, high = near.min(axis=0), near.max(axis=0)
-        centres, radii = self.sheet.balls[:, :3] - low, self.sheet.balls[:, 3] + self.limit
-        outside = centres - np.minimum(np.maximum(centres, 0), high - low)
-        possible = np.flatnonzero(dot(outside, outside) <= radii**2)
-        centres, near = centres[possible], near - low
-        bias = (radii[possible] ** 2 - dot(centres, centres)) / 2
-        for span in spans(len(suspects), 64):
+    def _confirm(self, points: Array, found: Match, doubt: float) -> Steps[None]:
+        """Correct the matches that seem farther than `doubt`."""
+        suspects, confirmed = np.flatnonzero(found.gaps > doubt), 0
+        crowd = 1 + (self.limit / self.spacing) ** 2  # as the faces within reach of a point
+        for span in spans(len(suspects), max(int(_SUSPECTS / crowd), 16)):
             which = suspects[span]
-            reached = near[span] @ centres.T + bias > dot(near[span], near[span])[:, None] / 2
-            rows, balls = np.divmod(np.flatnonzero(reached), max(len(possible), 1))
-            balls = possible[balls]
-            faces = np.minimum(balls[:, None] * run + np.arange(run), len(self.sheet.faces) - 1)
-            owners, faces = which[rows].repeat(run), faces.ravel()
-            heights = _heights(gather(self.sheet.planes, faces), gather(points, owners))
+            reach = np.minimum(found.gaps[which], self.limit + self.spacing / 2)
+            rows, faces = self.sheet.boxes.within(points[which], reach)
+            owners, places = gather(which, rows), _homogeneous(points[which])
+            heights = _heights(gather(self.sheet.planes, faces), gather(places, rows))
             inward = np.minimum(np.minimum(heights[:, 0], heights[:, 1]), heights[:, 2])
             least = np.maximum(abs(heights[:, 3]), -inward)
-            close = np.flatnonzero(least < np.minimum(gather(found.gaps, owners), 4 * self.limit))
+            close = np.flatnonzero(least < gather(reach, rows))
             owners, faces, heights = owners[close], faces[close], heights[close]
             edges = (3 * faces + np.arange(3)[:, None]).ravel()
             gaps = self._to_edges(gather(points, np.tile(owners, 3)), edges).reshape(3, -1)
@@ -260,13 +258,18 @@ class Gauge:
                 break
 
 
-def _boxes(points: Array, normals: Array, side: float) -> Array:
-    x, y, z = (np.floor(points * np.float32(1 / side)).astype(np.int64) * _PRIMES).T
-    return np.asarray((x + y + z) * 2 + (normals @ _UP > 0))
+def _cells(points: Array, normals: Array, side: float) -> Array:
+    x, y, z = np.floor(points * np.float32(1 / side)).astype(np.int64).T
+    upward = dot(normals, _UP) > 0  # not a product, for which BLAS would start threads
+    return np.asarray((x * 73_856_093 + y * 19_349_663 + z * 83_492_791) * 2 + upward)
 
 
-def _heights(planes: Array, points: Array) -> Array:
-    """(n, 4): of each point over its four planes."""
+def _homogeneous(points: Array) -> Array:
     places = np.ones((len(points), 4), np.float32)
     places[:, :3] = points
+    return places
+
+
+def _heights(planes: Array, places: Array) -> Array:
+    """(n, 4): of each of the (n, 4) homogeneous points over its four planes."""
     return np.asarray(np.einsum("npx,nx->np", planes, places))

@@ -11,7 +11,7 @@ from gridhop.reduction.patches import Request
 from gridhop.reduction.search import Decimator
 from gridhop.reduction.soundness import ends_of, position_keys
 
-_PATCH = 32_000
+_PATCH = 128_000  # faces: no interface waits on it, and each rim costs faces and a later pass
 _BOLDNESS = 1.5  # its tolerance is reached at few places, so it is given a wider one
 
 

@@ -70,8 +70,18 @@ def coincident(vertices: Array) -> Array:
     return np.asarray(order[1:][keys[order[1:]] == keys[order[:-1]]])
 
 
-def _parts(faces: Array, count: int) -> int:
-    return len(np.unique(finish(part_labels(count, faces))[faces[:, 0]]))
+def _odd_parts(before: Array, after: Array, count: int) -> Array:
+    """The vertices of the smallest parts, as many as either set of faces has more than the other.
+
+    What is lost or cut off is most likely a speck, or the end of a needle.
+    """
+    sides = []
+    for faces in (before, after):
+        used = np.flatnonzero(np.bincount(faces.ravel()))
+        labels = finish(part_labels(count, faces))[used]
+        sides.append((used, *np.unique(labels, return_inverse=True, return_counts=True)[1:]))
+    (*_, fewer), (used, parts, sizes) = sorted(sides, key=lambda side: len(side[2]))
+    return np.asarray(used[np.isin(parts, np.argsort(sizes)[: len(sizes) - len(fewer)])])
 
 
 def faults(
@@ -106,7 +116,7 @@ def faults(
     # With the rim unchanged, Euler's number is 2V - F and a constant. A hole or a neck may close.
     euler = 2 * np.count_nonzero(np.bincount(old_starts)) - len(before)
     if same and not parts_may_change and 2 * len(used) - len(after) != euler:
-        same = _parts(before, count) == _parts(after, count)
+        at_fault = np.append(at_fault, _odd_parts(before, after, count))
     if same and not len(rim):
         same = volume(vertices, after) * volume(vertices, before) > 0
     return None if same and not len(at_fault) else at_fault

@@ -8,7 +8,7 @@ from gridhop.arrays import Array, gather, gather_columns, spans
 from gridhop.reduction import deviation
 from gridhop.reduction.deviation import Gauge, Marks, Match, Sheet
 from gridhop.reduction.original import Original
-from gridhop.reduction.soundness import dot, ends_of, twins_of
+from gridhop.reduction.soundness import coincident, dot, ends_of, twins_of
 from gridhop.srgb import srgb
 from gridhop.steps import Steps
 
@@ -80,7 +80,8 @@ class Trial:
         used, faces = compacted(self.faces[changed], len(self.vertices))
         corners, holders = gather(self.vertices, used), np.empty(len(used), np.intp)
         holders[faces.T] = changed
-        back = yield from self.to_original.match(corners, sheet.normals(holders))
+        # However wide the limit, a vertex must take its colour and normal from just beneath it.
+        back = yield from self.to_original.match(corners, sheet.normals(holders), self.spacing / 2)
         kept = self.kept[used]
         self.rows[used[~kept]] = self.original.sheet.blend(
             self.original.rows, corners[~kept], back.faces[~kept]
@@ -152,6 +153,12 @@ class Trial:
         """Put a vertex on the original at each far place: move the one there, or split for one."""
         original, twins = self.original.sheet, self.sheet.twins
         targets = original.blend(original.vertices, far.points, far.original_faces)
+        # The nearest place is often a corner that has its vertex already. Stop short of that.
+        taken = coincident(np.vstack([self.vertices, targets])) - len(self.vertices)
+        taken = taken[taken >= 0]
+        ways = far.points[taken] - targets[taken]
+        short = np.random.default_rng(len(self.vertices)).uniform(0, self.limit / 2, len(ways))
+        targets[taken] += ways * (short / (np.sqrt(dot(ways, ways)) + self.limit))[:, None]
         shares = self.sheet.shares(far.points, far.faces)
         faces = self.faces.tolist()
         added: list[Array] = []
