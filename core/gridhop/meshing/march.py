@@ -171,9 +171,12 @@ def _rows(table: Table, layout: Block, cells: Array, cases: Array, numbers: Arra
     """The table's rows for each cell, with vertex numbers in place of edges."""
     counts = gather(table.counts, cases)
     starts = starts_of(counts)
-    # One repeat carries both the cell's place and, in the low bits, its row of the table.
-    packed = np.repeat((cells << 15) + gather(table.first, cases) - starts[:-1], counts)
-    packed += np.arange(len(packed))
+    # One running sum, which is quicker than a repeat, carries both the cell's place and, in the low
+    # bits, its row of the table.
+    packed, firsts = np.ones(starts[-1], np.int64), (cells << 15) + gather(table.first, cases)
+    firsts[1:] -= firsts[:-1] + (counts[:-1] - 1)
+    packed[starts[:-1]] = firsts
+    packed.cumsum(out=packed)
     places, table_rows = packed >> 13, packed & 8191
     rows = np.empty((len(packed), table.edges.shape[1]), np.int32)
     for column, offsets in enumerate(layout.offsets(table).T):
