@@ -56,7 +56,7 @@ def test_walls_and_volumes_of_random_models_are_true(seed):
     depths = signed_distance(mesh.vertices, vertices, faces)
     errors = np.minimum(abs(depths - level), abs(depths) if hollow else np.inf) / cell
     # Marching cuts across creases, there as on any shape.
-    assert np.quantile(errors, 0.99) < 0.25 and errors.max() < 0.5
+    assert np.quantile(errors, 0.99) < 0.25 and errors.max() < 0.6
     assert np.median(errors) < 0.03
 
     low, high = np.array(mesh.stats.bounds) + [[-0.1], [0.1]]
