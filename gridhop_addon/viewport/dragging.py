@@ -100,7 +100,9 @@ class GRIDHOP_OT_drag_handle(Operator):
         self._free += share * travel(start.with_value(self._free), self._view, self._pixel, pixel)
         self._pixel, value = pixel, self._free
         least = self._view.pixel_size(start.position()) / _per_unit(start).length
-        if event.ctrl != context.scene.tool_settings.use_snap:
+        if param.unit == "count":
+            value = round(value)
+        elif event.ctrl != context.scene.tool_settings.use_snap:
             least = self._step(context, least, event.shift)
             value = round(value / least) * least
         else:

@@ -56,6 +56,7 @@ class Handle:
         holder, name = obj.path_resolve(self.holder), self.core.param.name
         value = self.core.value
         value = math.radians(value) if self.core.param.unit == "angle" else value
+        value = round(value) if self.core.param.unit == "count" else value
         if self.core.index is None:
             setattr(holder, name, value)
         else:

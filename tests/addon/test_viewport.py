@@ -51,7 +51,7 @@ def test_every_length_of_every_primitive_has_a_handle_that_sets_it():
             assert handles()[label].core.value == approx(wanted), (kind, label)
 
 
-@pytest.mark.parametrize("kind", ["twist", "bend", "shell", "offset", "linear_array", "taper"])
+@pytest.mark.parametrize("kind", MODIFIERS)
 @pytest.mark.parametrize("whole_model", [False, True])
 def test_a_modifiers_handle_sets_its_value(kind, whole_model):
     shape = add("BOX")
@@ -59,8 +59,9 @@ def test_a_modifiers_handle_sets_its_value(kind, whole_model):
     ops.add_modifier(kind=kind.upper())
     label, handle = next(pair for pair in handles().items() if pair[1].role == "modifier")
     assert handle.core.param in MODIFIERS[kind].own_params()
-    handle.with_value(0.25).write(owner)
-    assert handles()[label].core.value == approx(0.25)
+    wanted = 5 if handle.core.param.unit == "count" else 0.25
+    handle.with_value(wanted).write(owner)
+    assert handles()[label].core.value == approx(wanted)
 
 
 def test_the_first_shape_has_no_blend_to_drag_and_a_broken_one_no_handles():

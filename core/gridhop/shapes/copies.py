@@ -12,7 +12,7 @@ from gridhop.field.frame import Frame
 from gridhop.field.nodes import Node, blended, fold
 from gridhop.shapes import rotation
 from gridhop.shapes.declare import margin, param
-from gridhop.shapes.drags import AXES, Track, along
+from gridhop.shapes.drags import AXES, Drag, Track, along, on_box
 from gridhop.shapes.placing import along_path, frames_at
 from gridhop.shapes.shape import Lowering, Modifier
 from gridhop.shapes.values import Lines, lines, table
@@ -22,8 +22,13 @@ MAX_COPIES = 100_000
 _SEAM = "Size of the blend where copies meet"
 
 
-def _count(default: int, help: str = "Number of copies") -> Any:
-    return param("count", help, default=default, minimum=1, maximum=MAX_COPIES)
+def _count(default: int, help: str = "Number of copies", drag: Drag | None = None) -> Any:
+    return param("count", help, default=default, minimum=1, maximum=MAX_COPIES, drag=drag)
+
+
+def _counting(_: Any, box: Array) -> list[Track]:
+    """A slider from the top of the shape: six copies for each of its lengths."""
+    return [Track(on_box(0, 0, 1)(_, box), AXES["z"], np.ptp(box, axis=0).max() / 6)]
 
 
 class _Copies(Modifier, abstract=True):
@@ -79,7 +84,7 @@ class LinearArray(_Copies):
 class RadialArray(_Copies):
     """Repeat the shape around an axis."""
 
-    count: int = _count(6)
+    count: int = _count(6, drag=_counting)
     axis: str = param("choice", "The axis to go around", default="z", choices=tuple("xyz"))
     blend: float = margin(_SEAM, default=0.0)
 
@@ -104,7 +109,7 @@ class CurveArray(_Copies):
         default=(),
         convert=_paths,
     )
-    count: int = _count(8, "Number of copies on each path")
+    count: int = _count(8, "Number of copies on each path", _counting)
     align: str = param(
         "choice",
         "The shape's axis that follows the curve",
@@ -156,7 +161,7 @@ class Scatter(_Copies):
         default=None,
         convert=_places,
     )
-    blend: float = margin(_SEAM, default=0.0)
+    blend: float = margin(_SEAM, default=0.0, drag=along("z", start=on_box(0, 0, 1)))
 
     def copies(self) -> int:
         return 1 if self.places is None else len(self.places)
