@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 import gridhop as gh
-from benchmarks import models, networks, paper, peers, reduction, scans, workloads
+from benchmarks import models, networks, paper, peers, reduction, scans, walls, workloads
 
 
 def _machine() -> str:
@@ -46,6 +46,7 @@ def main() -> None:
         "serial": lambda: models.serial_share(real()),
         "small": models.small_scenes,
         "scans": lambda: scans.compare(quick),
+        "walls": lambda: walls.against_solids(quick),
         "reduction": lambda: reduction.compare(64 if quick else 192),
         "peers": lambda: peers.compare(n),
         "network": lambda: workloads.network(*next(iter(shapes.items())), n),

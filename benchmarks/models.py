@@ -91,19 +91,19 @@ def serial_share(models: Models) -> str:
     return table(["Numba, split for 8 threads", "On one (s)", "Serial (%)"], rows)
 
 
-def _paths(shape: Any) -> Iterator[tuple[int, ...]]:
+def paths_in(shape: Any) -> Iterator[tuple[int, ...]]:
     for index, child in enumerate(shape.children):
         if child.kind == "group":
-            yield from ((index, *path) for path in _paths(child))
+            yield from ((index, *path) for path in paths_in(child))
         else:
             yield (index,)
 
 
-def _moved(shape: Any, path: tuple[int, ...], offset: Any) -> Any:
+def moved(shape: Any, path: tuple[int, ...], offset: Any) -> Any:
     if not path:
         return replace(shape, location=np.add(shape.location, offset))
     children = list(shape.children)
-    children[path[0]] = _moved(children[path[0]], path[1:], offset)
+    children[path[0]] = moved(children[path[0]], path[1:], offset)
     return replace(shape, children=children)
 
 
@@ -112,7 +112,7 @@ def _updates(shape: Any, options: dict[str, Any], paths: list[tuple[int, ...]]) 
     remesher = gh.Remesher(**options)
     offset = np.array([1.3, 0.9, 0.7]) * remesher.update(shape).stats.cell_size
     for path in paths:
-        shape = _moved(shape, path, offset)
+        shape = moved(shape, path, offset)
         yield best(partial(remesher.update, shape), 1)[0]
 
 
@@ -129,7 +129,7 @@ def edits(models: Models, quick: bool) -> str:
     rows = []
     for name, job in models.items():
         shape = gh.load(job.source)
-        paths = list(_paths(shape))[:: 8 if quick else 1]
+        paths = list(paths_in(shape))[:: 8 if quick else 1]
         for backend in (b for b in ("numpy", "numba") if find_spec(b)):
             options = {**job.options, "backend": backend}
             wholes, rounds = [], []
@@ -144,7 +144,7 @@ def edits(models: Models, quick: bool) -> str:
 
 def _growth(name: str, job: Job) -> str:
     shape = gh.load(job.source)
-    paths = list(_paths(shape))
+    paths = list(paths_in(shape))
     options = {**job.options, "backend": "numpy"}
     options["cell_size"] = gh.polygonize(shape, **options).stats.cell_size
     some = paths[:: 1 + len(paths) // 25]

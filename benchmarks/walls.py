@@ -9,7 +9,7 @@ import numpy as np
 
 import gridhop as gh
 from benchmarks.measure import table
-from benchmarks.models import _moved, _paths
+from benchmarks.models import moved, paths_in
 from gridhop.host import Drag, Pace, Settings
 from gridhop.steps import finish
 
@@ -36,7 +36,7 @@ def cases(resolution: int) -> Iterator[Case]:
     cell, small = (np.ptp(s.bounding_box(), axis=0).max() / resolution for s in (axolotl, bottle))
 
     def part(shape: Any, path: tuple[int, ...], cell: float) -> Edit:
-        return lambda walled, i: walled(_moved(shape, path, i * cell * _STRIDE), _WALL * cell)
+        return lambda walled, i: walled(moved(shape, path, i * cell * _STRIDE), _WALL * cell)
 
     def cutter(walled: Any, i: int) -> Any:
         top = axolotl.bounding_box().mean(axis=0) + (0, 0, 10 * cell)
@@ -49,7 +49,7 @@ def cases(resolution: int) -> Iterator[Case]:
         shape = walled(axolotl, (_WALL + i / 4) * cell)
         return shape.translate(i * cell * _STRIDE) if shape is axolotl else shape
 
-    parts = [part(axolotl, path, cell) for path in list(_paths(axolotl))[1::4]]
+    parts = [part(axolotl, path, cell) for path in list(paths_in(axolotl))[1::4]]
     yield Case("axolotl, its parts", resolution, parts)
     yield Case("axolotl, a cutter", resolution, [cutter])
     yield Case("axolotl, the thickness", resolution, [thickness])

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from gridhop import GridhopError, Mesh
-from gridhop.host import Drag, MeshJob, Pace
+from gridhop import GridhopError, Mesh, Remesher
+from gridhop.host import Drag, Pace
 
 from ..model import meshes, stamp, tree
 from . import overlay, remeshing
@@ -65,7 +65,7 @@ def begin(model: Object, target: Target) -> Run:
     drag = Drag((origin or target).settings, paces[model.session_uid])
     preparing: Steps = iter(())
     if origin and model.data.polygons:
-        preparing = _rest_on(drag, origin, _download(model))
+        preparing = _rest_on(drag, origin, _download(model), remeshing.remesher_of(model))
     run = Run(drag, _basis(model), remeshing.key_of(model)[0] or "none", preparing)
     # Pieces take as much memory again as the mesh, so only one model keeps them in reserve.
     for uid in [uid for uid, other in runs.items() if other.shape == other.basis[0]]:
@@ -96,9 +96,9 @@ def _download(model: Any) -> Mesh | None:
     return mesh if matrix is None else meshes.transformed(mesh, np.array(matrix.inverted_safe()))
 
 
-def _rest_on(drag: Drag, origin: Target, mesh: Mesh | None) -> Steps:
+def _rest_on(drag: Drag, origin: Target, mesh: Mesh | None, remesher: Remesher) -> Steps:
     if mesh is None:
-        job = MeshJob(origin.shape, origin.settings)
+        job = remesher.job(origin.shape, origin.settings)
         yield from job
         mesh = job.mesh
-    yield from drag.rest_on(origin.shape, mesh)
+    yield from drag.rest_on(origin.shape, mesh, remesher)

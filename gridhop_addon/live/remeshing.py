@@ -110,13 +110,17 @@ def forget_hand_edits(model: Object) -> None:
     statuses[model.session_uid].edited = []
 
 
-def start(model: Object, target: Target, interactive: bool = True) -> MeshJob:
-    """A job that reuses what it can of the model's last."""
+def remesher_of(model: Object) -> Remesher:
     uid = model.session_uid
     _remeshers[uid] = _remeshers.pop(uid) if uid in _remeshers else Remesher()
     if len(_remeshers) > _REMESHERS and not model.animation_data:
         del _remeshers[next(iter(_remeshers))]
-    return _remeshers[uid].job(target.shape, target.settings, interactive)
+    return _remeshers[uid]
+
+
+def start(model: Object, target: Target, interactive: bool = True) -> MeshJob:
+    """A job that reuses what it can of the model's last."""
+    return remesher_of(model).job(target.shape, target.settings, interactive)
 
 
 def deliver(model: Any, job: MeshJob, target: Target) -> None:

@@ -150,6 +150,22 @@ def test_creases_stay_crisp_in_the_sharp_style():
         assert (abs(unit(normal_sums(mesh, on_box))).max(axis=1) > 0.99).all()
 
 
+def test_a_drag_has_the_samples_that_the_mesh_at_rest_was_made_from():
+    seen = []
+    ball = gh.from_function(lambda p: seen.append(len(p)) or np.linalg.norm(p, axis=1) - 0.45)
+    rest, moved = (ball - gh.sphere(0.08, location=(x, 0, 0.45)) for x in (0, 0.05))
+    remesher, costs = gh.Remesher(96), []
+    mesh = remesher.update(rest)
+    for source in (None, remesher):
+        drag = Drag(Settings(96), Fixed(None))
+        steps.finish(drag.rest_on(rest, mesh, source))
+        seen.clear()
+        steps.finish(drag.follow(moved))
+        costs.append(sum(seen))
+        assert open_length(triangles(drag.pieces), mesh.stats.cell_size) < 3
+    assert costs[1] < costs[0] / 3
+
+
 def test_without_a_mesh_to_patch_the_whole_model_is_shown_coarse():
     drag = Drag(Settings(512), Pace())
     steps.finish(drag.follow(gh.sphere(radius=0.5)))

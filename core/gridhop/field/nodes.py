@@ -76,6 +76,11 @@ class Leaf:
     def costly(self) -> bool:
         return self.traced[0].costly
 
+    @cached_property
+    def heavy(self) -> bool:
+        """Whether it holds much data, or is costly."""
+        return self.costly or bool(getattr(self.body, "heavy", False))
+
 
 class Step(NamedTuple):
     node: "Node"
@@ -175,6 +180,10 @@ class Fold:
     @cached_property
     def costly(self) -> bool:
         return any(map(attrgetter("costly"), self.nodes))
+
+    @cached_property
+    def heavy(self) -> bool:
+        return any(map(attrgetter("heavy"), self.nodes))
 
 
 Node = Leaf | Fold

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop import backends
-from gridhop.arrays import Array, gather
+from gridhop.arrays import Array, among, gather
 from gridhop.errors import GridhopError
 from gridhop.field.nodes import NO_BOX, Box, Node, box_of, hull
 from gridhop.jobs.preparing import (
@@ -82,6 +82,9 @@ class Region:
         if self._root:
             self._form = self._resting = yield from self._form_of(self._root)
             self._root = None
+            model = self._form.model  # whose nodes are to know their boxes
+            model.cropped(model.root, np.zeros((2, 3), np.int64))
+            box_of(model.root, 0.0)
 
     def reach(self, shape: Shape) -> Steps[Array]:
         """Go on to this shape. Gives the sorted bricks where it differs from the last."""
@@ -144,7 +147,7 @@ class Region:
         else:
             corners = gather(piece.vertices, piece.faces.T)
             owners = self.bricks_of(corners.mean(axis=0))
-        chosen = keys.take(np.searchsorted(keys, owners), mode="clip") == owners
+        chosen = among(owners, keys)
         if not chosen.all():
             piece, owners = piece.only(chosen), owners[chosen]
         return as_mesh(piece, model, self._stats), owners

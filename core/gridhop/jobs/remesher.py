@@ -38,3 +38,8 @@ class Remesher:
     def job(self, shape: Shape, settings: Settings, interactive: bool = True) -> MeshJob:
         """For hosts: the same in short steps, with any settings. It may be dropped unfinished."""
         return MeshJob(shape, settings, None, interactive, self._history)
+
+
+def history_of(remesher: Remesher) -> History:
+    """For other work on its model. The samples are shared, and its mesh is left to it."""
+    return History(remesher._history.lowered, calls=remesher._history.calls)

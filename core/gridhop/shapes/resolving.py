@@ -147,6 +147,8 @@ class _Survey:
         self.uses: list[Use] = []
 
     def visit(self, node: Node, band: float) -> Steps[Node]:
+        if not node.heavy:
+            return node
         if (leaf := wall_of(node)) and isinstance(wall := leaf.body, Wall):
             yield from self._prepare(wall.function.core.node)
             if exact_sides(wall.function.core.node, Frame(), prepared=True)[wall.level > 0]:
@@ -158,9 +160,8 @@ class _Survey:
             return node
         band += _reach(node)
         children = []
-        for step in node.steps:
-            plain = isinstance(step.node, Leaf) and not isinstance(step.node.body, _SLOW)
-            children.append(step.node if plain else (yield from self.visit(step.node, band)))
+        for child in node.nodes:
+            children.append((yield from self.visit(child, band)) if child.heavy else child)
         return with_children(node, children)
 
     def _prepare(self, node: Node) -> Steps[None]:
@@ -171,9 +172,6 @@ class _Survey:
             yield from node.body.function.prepare()
         elif isinstance(node.body, MeshBody):
             self.caveats.texts[(yield from node.body.function.prepare()).caveat] = None
-
-
-_SLOW = (Wall, MeshBody, VolumeBody)
 
 
 def stretch_of(frame: Frame) -> float:

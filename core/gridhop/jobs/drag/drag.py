@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop import memory
-from gridhop.arrays import Array, spans
+from gridhop.arrays import Array, among, distinct, spans
 from gridhop.jobs.drag.band import banded
 from gridhop.jobs.drag.pace import Pace, work_of
 from gridhop.jobs.drag.pieces import Piece, Setting, fitted, having, hole, merged, tiled
-from gridhop.jobs.drag.surgery import among, centroids
+from gridhop.jobs.drag.surgery import centroids
 from gridhop.jobs.polygonize import MeshJob
 from gridhop.jobs.region import Region
+from gridhop.jobs.remesher import Remesher, history_of
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh
 from gridhop.shapes.shape import Shape
@@ -75,12 +76,15 @@ class Drag:
         detail = self._region.detail if self._region else 1.0
         return len(self._rough.bricks) * detail * self.pace.brick
 
-    def rest_on(self, shape: Shape, mesh: Mesh) -> Steps[None]:
-        """Start from this shape's finished mesh, on the lattice that its stats give."""
+    def rest_on(self, shape: Shape, mesh: Mesh, remesher: Remesher | None = None) -> Steps[None]:
+        """Start from this shape's finished mesh, on the lattice that its stats give.
+
+        The remesher that made it has the samples of its networks.
+        """
         count, stats = len(mesh.faces), mesh.stats
         if not count or stats.bounds is None or count * _BYTES > memory.budget() / 2:
             return
-        region = Region(self.settings, shape, stats)
+        region = Region(self.settings, shape, stats, history_of(remesher) if remesher else None)
         origin, sharp = np.array(stats.bounds[0]), self.settings.style == "sharp"
         self._setting = Setting(origin, stats.cell_size, sharp)
         side = max(_TILE, math.sqrt(count / _MOST_TILES / 2), max(stats.cells) / 31)
@@ -95,7 +99,7 @@ class Drag:
         fine = yield from tiled(mesh, keys, tiles, self._setting)
         yield from _made_ready(fine)
         for piece in fine:
-            _ = piece.bricks, piece.rim_sides
+            _ = piece.box, piece.rim_sides
             yield None
         yield from quietly(region.prepare())
         self._region, self._fine, self._resting, self.pieces = region, fine, fine, fine
@@ -111,7 +115,7 @@ class Drag:
         if not len(reached):
             return
         fine = _without(self._fine, reached)
-        stale = np.union1d(reached, self._rough.bricks)
+        stale = distinct(np.append(reached, self._rough.bricks))
         walled, trail = self._region.has_walls(stale), stale[~among(stale, reached)]
         detail = 1.0 if walled else self._region.detail
         # What the edit has left behind gets its detail back, once that is worth a patch of its own.

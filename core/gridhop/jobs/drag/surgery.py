@@ -115,10 +115,3 @@ def components(first: Array, second: Array, count: int) -> Array:
         apart = labels[first] != labels[second]
         first, second = first[apart], second[apart]
     return labels
-
-
-def among(values: Array, ordered: Array) -> Array:
-    """Whether each is in a sorted array."""
-    if not len(ordered):
-        return np.zeros(values.shape, bool)
-    return np.asarray(ordered.take(np.searchsorted(ordered, values), mode="clip") == values)
