@@ -26,7 +26,7 @@ _SCRAP, _MOST_SCRAPS = 1500, 6  # faces in a piece that is worth merging, and ho
 _CHUNK = 50_000  # faces in a step
 _BYTES = 160  # for each face of the mesh at rest
 _OVERGROWN = 8  # times its bricks, at which the model has outgrown the lattice
-_PATIENCE = 8  # budgets, after which a patch is begun again, coarser
+_PATIENCE = 16  # budgets, after which a patch is begun again, coarser
 _NONE = np.empty(0, np.int64)
 
 
@@ -122,17 +122,13 @@ class Drag:
         if walled and 2 * len(trail) > len(reached) and 2 * len(stale) > 3 * self._tidied:
             stale = yield from quietly(self._region.since_rest())
             fine, self._tidied = _without(self._resting, stale), len(stale)
-        elif (
-            not walled
-            and 2 * len(trail) > len(reached)
-            and self.pace.coarseness(len(stale), detail)
-        ):
-            trail = trail[: self._affordable(1)]
+        elif not walled and len(trail) > len(reached) and self.pace.coarseness(len(stale), detail):
+            trail = trail[: self._affordable(2)]
             if piece := (yield from self._mesh(trail, None)):
                 fine, stale = _with(fine, piece), stale[~among(stale, trail)]
         coarseness = self.pace.coarseness(len(stale), detail)
         if walled:  # cells as large as its wall is thick would hide that, so they come late
-            coarseness = max(min(coarseness or 1, 2), self.pace.coarseness(len(stale) // 3, 1) or 1)
+            coarseness = max(min(coarseness or 1, 2), self.pace.coarseness(len(stale) // 6, 1) or 1)
         while (piece := (yield from self._mesh(stale, coarseness))) is None:
             coarseness = max(2 * (coarseness or 1), self.pace.coarseness(len(stale), detail) or 1)
         if coarseness is None:
@@ -153,7 +149,7 @@ class Drag:
                 self._fine, _Rough(bricks, piece if piece and len(piece.keys) else None, 1, True)
             )
             return
-        count = max(self._affordable(8), len(bricks) // 8)
+        count = max(self._affordable(16), len(bricks) // 8)
         piece = yield from self._mesh(bricks[:count], None, patient=True)
         assert piece
         coarse = coarse and coarse.without(bricks[:count])

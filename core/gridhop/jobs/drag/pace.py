@@ -5,7 +5,8 @@ from dataclasses import dataclass
 _ROUGH = {1: 1.0, 2: 0.4, 4: 0.2, 8: 0.12}  # the work for a brick at each coarseness
 _TELLING = 400  # bricks, from which a time says as much about each as about the overhead
 _USUAL, _COARSEST = 48, 24  # cells across a whole model
-_BEARABLE = 3.0  # budgets that are worth waiting for, where the next coarser form is ugly
+_WHOLE = 2.0  # budgets for a whole model, which has no change to find and no pieces to fit
+_BEARABLE = 6.0  # budgets that are worth waiting for, where the next coarser form is ugly
 
 
 def work_of(bricks: int, detail: float, coarseness: int | None) -> float:
@@ -17,7 +18,7 @@ def work_of(bricks: int, detail: float, coarseness: int | None) -> float:
 class Pace:
     """A patch takes some overhead, which coarser cells do not save, and then time by its work."""
 
-    budget: float = 0.025  # seconds, for the work
+    budget: float = 0.0125  # seconds, for the work
     brick: float = 1e-5  # seconds for a unit of it
     quickest: float = 0.01  # seconds, of the recent patches
     resolution: int = _USUAL  # for when the whole model must be remade
@@ -36,7 +37,9 @@ class Pace:
         """Part of the way, to ride out a single slow frame."""
         self.quickest = min(1.1 * self.quickest + 1e-4, seconds)
         seen = max(seconds - 0.8 * self.quickest, 1e-6) / max(work, 1)
-        trust = 1 if seconds > self.quickest + 2 * self.budget else work / (work + _TELLING)
+        # A time also tells if it was long, or was foreseen to be.
+        long = max(seconds - self.quickest, 4 * work * self.brick) > 2 * self.budget
+        trust = 1 if long else work / (work + _TELLING)
         self.brick *= (seen / self.brick) ** (trust / 2)
 
     def gave_up(self, work: float, seconds: float) -> None:
@@ -45,7 +48,7 @@ class Pace:
 
     def learn_whole(self, seconds: float) -> None:
         """Time goes as the square of the resolution."""
-        fluid = self.resolution * (self.budget / max(seconds, 1e-6)) ** 0.5
-        wanted = max(fluid, min(fluid * _BEARABLE**0.5, _USUAL), _COARSEST)
+        fluid = self.resolution * (_WHOLE * self.budget / max(seconds, 1e-6)) ** 0.5
+        wanted = max(fluid, min(fluid * (_BEARABLE / _WHOLE) ** 0.5, _USUAL), _COARSEST)
         if abs(wanted / self.resolution - 1) > 0.1:
             self.resolution = round(min(max(wanted, 0.7 * self.resolution), 1.2 * self.resolution))
