@@ -108,13 +108,15 @@ def march_bricks(search: Search, bricks: Bricks, safety: float = 1.0) -> Steps[M
     field, grid, known, sound, start = search.field, search.grid, None, True, 0.0
     if not field.table.trusted:
         bricks = yield from planned(search, bricks.keys)
-    plan = bricks.plan
+    plan, wanted = bricks.plan, bricks
     costly = np.bincount(plan.region, gather(field.table.costly, plan.node), len(plan)) > 0
     if costly.any():
         steps = sample_sparsely(field, grid, bricks.keys[costly], search.reach, safety)
-        values, sound = yield from within(0, start := 0.8, steps)
-        known = costly, values
-    patches, evidence = yield from within(start, 1, _sample_and_march(search, bricks, known))
+        signs, values, sound = yield from within(0, start := 0.8, steps)
+        kept = np.delete(np.arange(len(plan)), np.flatnonzero(costly)[signs != 0])
+        wanted = bricks._replace(keys=bricks.keys[kept], plan=plan.take(kept))
+        known = costly[kept], values
+    patches, evidence = yield from within(start, 1, _sample_and_march(search, wanted, known))
     return Marched(patches, bricks, sound, evidence)
 
 

@@ -85,7 +85,8 @@ def _sample(field: Field, origin: Array, cell: float, bricks: Array) -> Steps[Ar
     if len(rows := np.flatnonzero((least < 0) & (most >= 0))):
         near = Bricks(pack(corners[:, rows]), plan.take(rows))
         if field.table.costly.any():
-            values, _ = yield from sample_sparsely(field, grid, near.keys, reach, 1.0)
+            signs, values, _ = yield from sample_sparsely(field, grid, near.keys, reach, 1.0)
+            blocks[rows], rows = signs[:, None, None, None], rows[signs == 0]
         else:
             batches = yield from sample_bricks(field, grid, near, lambda _, found: found.copy())
             values = np.concatenate(batches)

@@ -1,10 +1,12 @@
 """Sample bricks of a costly field: hop on within them, and evaluate only what places a vertex.
 
-Each brick's own 8³ points are split into eighths, down to 2³. A part whose bounds exclude zero gets
-only a sign, ±`UNSAMPLED`. Then every point at the end of a crossed edge gets its value too, which
-also shows whether a slope that was only claimed has misled the search. No point is evaluated twice,
-so all bricks agree on it, even for a network, whose rounding depends on its batch.
+Each brick's own 8³ points are split into eighths, down to *blocks* of 2³. A part whose bounds
+exclude zero gets only a sign, ±`UNSAMPLED`. Then every point at the end of a crossed edge gets its
+value too, which also shows whether a slope that was only claimed has misled the search. No point is
+evaluated twice, so all bricks agree on it, even for a network, whose rounding depends on its batch.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,43 +20,49 @@ from gridhop.field.table import PAINT
 from gridhop.meshing.grid import BRICK, SIDE, Grid, bricks_of, pack, unpack
 from gridhop.meshing.sampling.dense import clear_ghosts
 from gridhop.meshing.ties import break_ties, find_ties
-from gridhop.steps import Steps, quietly
+from gridhop.steps import Steps, quietly, within
 
 UNSAMPLED = np.float32(4 * HUGE)
-_CHUNK = 1024  # bricks whose bookkeeping is one step
+_CHUNK = 2048  # bricks whose bounds and samples are found together
+_CACHED = 256  # bricks whose values are put in order at once
+_OUTSIDE, _INSIDE, _SAMPLED = 0, 1, 2  # rows of the table of blocks
 
 _POINTS = np.indices((SIDE,) * 3)[::-1].reshape(3, -1)
 _POINT_KEYS = pack(_POINTS)
-# For each of a brick's 9³ points: which of the eight bricks from this one on owns it, and its place
-# there, eighth within eighth.
-_OWNER = np.array([1, 2, 4]) @ (_POINTS // BRICK)
-_PLACE = sum(np.array([1, 2, 4]) @ (_POINTS >> bit & 1) << 3 * bit for bit in range(3))
+# For each of the 5³ blocks that a brick's 9³ points lie in: which of the eight bricks from this one
+# on owns it, and its place there, eighth within eighth. For each point: its place among theirs.
+_BLOCKS = np.indices((5, 5, 5))[::-1].reshape(3, -1)
+_OWNER = np.array([1, 2, 4]) @ (_BLOCKS // 4)
+_BLOCK = sum(np.array([1, 2, 4]) @ (_BLOCKS >> bit & 1) << 3 * bit for bit in range(2))
+_PLACE = np.array([8, 40, 200]) @ (_POINTS // 2) + np.array([1, 2, 4]) @ (_POINTS % 2)
+
+
+class Sparse(NamedTuple):
+    signs: Array  # (bricks,): ±`UNSAMPLED` for one that lies wholly on one side; else 0
+    values: Array  # (n, 9³), of those with a 0
+    sound: bool  # every sign that was foreseen and then checked was right
 
 
 def sample_sparsely(
     field: Field, grid: Grid, bricks: Array, reach: float, safety: float
-) -> Steps[tuple[Array, bool]]:
-    """(bricks, 9³) values, and whether every sign that was foreseen and then checked was right."""
+) -> Steps[Sparse]:
     memory.check(len(bricks) * 8 * SIDE**3, "the samples", "lower the resolution")
     around = bricks[:, None] + BRICK * pack(CORNERS)
     owners, neighbours = np.unique(around.ravel(), return_inverse=True)
     corners = unpack(owners)
     plan = yield from _plan(field, grid, corners, reach)
-    owned = np.empty((len(owners), BRICK**3), np.float32)
-    for span in spans(len(owners), _CHUNK):
-        regions = np.arange(span.start, span.stop)
-        yield from _fill(field, grid, corners[:, span], plan, regions, safety, owned[span])
-        yield 0.8 * span.stop / len(owners)
+    owned, blocks = yield from within(0, 0.8, _blocks(field, grid, corners, plan, safety))
+    signs, rows = yield from _sift(grid, bricks, owned, neighbours.reshape(-1, 8))
+    bricks, values = bricks[signs == 0], np.empty((len(rows), SIDE**3), np.float32)
 
-    values, neighbours = np.empty((len(bricks), SIDE**3), np.float32), neighbours.reshape(-1, 8)
-    lacking = []
-    for span in spans(len(bricks), _CHUNK // 2):
-        places = (neighbours[span] * BRICK**3).take(_OWNER, axis=1) + _PLACE
-        owned.ravel().take(places, out=values[span], mode="wrap")
+    def arrange(span: slice, _: Evaluator) -> Array:
+        found = gather(blocks, rows[span]).reshape(-1, 8 * 5**3)
+        found.take(_PLACE, 1, values[span], "wrap")
         clear_ghosts(grid, unpack(bricks[span])[:, :, None] + np.arange(SIDE), values[span])
-        lacking.append(_unsampled_ends(values[span]) + span.start * SIDE**3)
-        yield None
-    places = np.concatenate(lacking)
+        return _unsampled_ends(values[span]) + int(span.start) * SIDE**3
+
+    lacking = yield from quietly(field.each(arrange, spans(len(bricks), _CACHED)))
+    places = np.concatenate([np.empty(0, np.intp), *lacking])
     brick, point = np.divmod(places, SIDE**3)
     keys, copies = np.unique(bricks[brick] + _POINT_KEYS[point], return_inverse=True)
     regions = np.searchsorted(owners, bricks_of(keys))
@@ -62,7 +70,7 @@ def sample_sparsely(
     found[order] = yield from _sample(field, grid, unpack(keys[order]), plan, regions[order])
     foreseen = values.ravel()[places] < 0
     values.ravel()[places] = found[copies]
-    return values, bool((foreseen == (found[copies] < 0)).all())
+    return Sparse(signs, values, bool((foreseen == (found[copies] < 0)).all()))
 
 
 def _plan(field: Field, grid: Grid, corners: Array, reach: float) -> Steps[Plan]:
@@ -78,25 +86,55 @@ def _plan(field: Field, grid: Grid, corners: Array, reach: float) -> Steps[Plan]
     return bare((yield from field.plan_for(low, high, reach)))
 
 
+def _blocks(
+    field: Field, grid: Grid, corners: Array, plan: Plan, safety: float
+) -> Steps[tuple[Array, Array]]:
+    """(bricks, 4³) rows, of a (n, 8) table of values."""
+    owned = np.empty((len(plan), 64), np.int32)
+    tables, count = [np.repeat([[UNSAMPLED], [-UNSAMPLED]], 8, axis=1)], _SAMPLED
+    for span in spans(len(owned), _CHUNK):
+        regions, out = np.arange(span.start, span.stop), owned[span]
+        parts, table = yield from _fill(field, grid, corners[:, span], plan, regions, safety, out)
+        out.ravel()[parts] = count + np.arange(len(parts))
+        tables.append(table)
+        count += len(parts)
+        yield span.stop / len(owned)
+    return owned, np.concatenate(tables)
+
+
+def _sift(grid: Grid, bricks: Array, owned: Array, neighbours: Array) -> Steps[tuple[Array, Array]]:
+    """`Sparse.signs`; and (n, 5³) rows of the table, for the bricks that have none."""
+    signs, chosen = np.zeros(len(bricks), np.float32), [np.empty((0, 5**3), np.int32)]
+    for span in spans(len(bricks), 2 * _CHUNK):
+        rows = gather(owned.ravel(), (neighbours[span] * 64).take(_OWNER, axis=1) + _BLOCK)
+        first = unpack(bricks[span])
+        capped = (grid.ghostly(first) | grid.ghostly(first + BRICK)).any(axis=0)
+        signs[span][(rows == _OUTSIDE).all(axis=1)] = UNSAMPLED
+        signs[span][(rows == _INSIDE).all(axis=1) & ~capped] = -UNSAMPLED
+        chosen.append(rows[signs[span] == 0])
+        yield None
+    return signs, np.concatenate(chosen)
+
+
 def _fill(
     field: Field, grid: Grid, corners: Array, plan: Plan, regions: Array, safety: float, out: Array
-) -> Steps[None]:
-    """`out` is (bricks, 8³)."""
+) -> Steps[tuple[Array, Array]]:
+    """Give signs to the (bricks, 4³) blocks of `out`. The others' places, and (n, 8) values."""
     parts, offsets = np.arange(len(regions)), np.zeros((3, 1), np.int64)
     for size in (8, 4, 2):
         corners = corners[:, :, None] + offsets[:, None]
         least, most = yield from _bound(field, grid, corners, size, plan, regions, safety)
         parts = (parts[:, None] * offsets.shape[1] + np.arange(offsets.shape[1])).ravel()
-        rows = out.reshape(-1, size**3)
-        rows[parts[least >= 0]], rows[parts[most < 0]] = UNSAMPLED, -UNSAMPLED
+        rows = out.reshape(-1, (size // 2) ** 3)
+        rows[parts] = np.where(most < 0, np.int32(_INSIDE), np.int32(_OUTSIDE))[:, None]
         near = np.flatnonzero((least < 0) & (most >= 0))
         parts, regions = gather(parts, near), gather(regions, near // offsets.shape[1])
         corners, offsets = gather_columns(corners.reshape(3, -1), near), size // 2 * CORNERS
         if not len(near):
-            return
+            return near, np.empty((0, 8), np.float32)
     points = (corners[:, :, None] + CORNERS[:, None]).reshape(3, -1)
     values = yield from _sample(field, grid, points, plan, np.repeat(regions, 8))
-    out.reshape(-1, 8)[parts] = values.reshape(-1, 8)
+    return parts, values.reshape(-1, 8)
 
 
 def _bound(
