@@ -23,7 +23,7 @@ from gridhop.meshing.ties import break_ties, find_ties
 from gridhop.steps import Steps, quietly, within
 
 UNSAMPLED = np.float32(4 * HUGE)
-_CHUNK = 2048  # bricks whose bounds and samples are found together
+_CHUNK = 262_144  # boxes or points whose bookkeeping is one step
 _CACHED = 256  # bricks whose values are put in order at once
 _OUTSIDE, _INSIDE, _SAMPLED = 0, 1, 2  # rows of the table of blocks
 
@@ -91,21 +91,36 @@ def _blocks(
 ) -> Steps[tuple[Array, Array]]:
     """(bricks, 4³) rows, of a (n, 8) table of values."""
     owned = np.empty((len(plan), 64), np.int32)
-    tables, count = [np.repeat([[UNSAMPLED], [-UNSAMPLED]], 8, axis=1)], _SAMPLED
-    for span in spans(len(owned), _CHUNK):
-        regions, out = np.arange(span.start, span.stop), owned[span]
-        parts, table = yield from _fill(field, grid, corners[:, span], plan, regions, safety, out)
-        out.ravel()[parts] = count + np.arange(len(parts))
-        tables.append(table)
-        count += len(parts)
-        yield span.stop / len(owned)
-    return owned, np.concatenate(tables)
+    parts, offsets = np.arange(len(plan)), np.zeros((3, 1), np.int64)
+    for size in (8, 4, 2):
+        rows, fan = owned.reshape(-1, (size // 2) ** 3), offsets.shape[1]
+        found = [(parts[:0], corners[:, :0])]
+        for span in spans(len(parts), _CHUNK // 16):
+            children = (parts[span, None] * fan + np.arange(fan)).ravel()
+            firsts = corners[:, span, None] + offsets[:, None]
+            regions = children[::fan] // (BRICK // size) ** 3
+            least, most = yield from _bound(field, grid, firsts, size, plan, regions, safety)
+            rows[children] = np.where(most < 0, np.int32(_INSIDE), np.int32(_OUTSIDE))[:, None]
+            near = np.flatnonzero((least < 0) & (most >= 0))
+            found.append((gather(children, near), gather_columns(firsts.reshape(3, -1), near)))
+            yield 0.6 / size * (1 + span.stop / len(parts)) / 2
+        parts, corners = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
+        offsets = size // 2 * CORNERS
+    owned.ravel()[parts] = _SAMPLED + np.arange(len(parts))
+    table = np.empty((_SAMPLED + len(parts), 8), np.float32)
+    table[_OUTSIDE], table[_INSIDE] = UNSAMPLED, -UNSAMPLED
+    for span in spans(len(parts), _CHUNK // 8):
+        points = (corners[:, span, None] + CORNERS[:, None]).reshape(3, -1)
+        values = yield from _sample(field, grid, points, plan, np.repeat(parts[span] // 64, 8))
+        table[_SAMPLED:][span] = values.reshape(-1, 8)
+        yield 0.3 + 0.7 * span.stop / len(parts)
+    return owned, table
 
 
 def _sift(grid: Grid, bricks: Array, owned: Array, neighbours: Array) -> Steps[tuple[Array, Array]]:
     """`Sparse.signs`; and (n, 5³) rows of the table, for the bricks that have none."""
     signs, chosen = np.zeros(len(bricks), np.float32), [np.empty((0, 5**3), np.int32)]
-    for span in spans(len(bricks), 2 * _CHUNK):
+    for span in spans(len(bricks), _CHUNK // 5**3):
         rows = gather(owned.ravel(), (neighbours[span] * 64).take(_OWNER, axis=1) + _BLOCK)
         first = unpack(bricks[span])
         capped = (grid.ghostly(first) | grid.ghostly(first + BRICK)).any(axis=0)
@@ -114,27 +129,6 @@ def _sift(grid: Grid, bricks: Array, owned: Array, neighbours: Array) -> Steps[t
         chosen.append(rows[signs[span] == 0])
         yield None
     return signs, np.concatenate(chosen)
-
-
-def _fill(
-    field: Field, grid: Grid, corners: Array, plan: Plan, regions: Array, safety: float, out: Array
-) -> Steps[tuple[Array, Array]]:
-    """Give signs to the (bricks, 4³) blocks of `out`. The others' places, and (n, 8) values."""
-    parts, offsets = np.arange(len(regions)), np.zeros((3, 1), np.int64)
-    for size in (8, 4, 2):
-        corners = corners[:, :, None] + offsets[:, None]
-        least, most = yield from _bound(field, grid, corners, size, plan, regions, safety)
-        parts = (parts[:, None] * offsets.shape[1] + np.arange(offsets.shape[1])).ravel()
-        rows = out.reshape(-1, (size // 2) ** 3)
-        rows[parts] = np.where(most < 0, np.int32(_INSIDE), np.int32(_OUTSIDE))[:, None]
-        near = np.flatnonzero((least < 0) & (most >= 0))
-        parts, regions = gather(parts, near), gather(regions, near // offsets.shape[1])
-        corners, offsets = gather_columns(corners.reshape(3, -1), near), size // 2 * CORNERS
-        if not len(near):
-            return near, np.empty((0, 8), np.float32)
-    points = (corners[:, :, None] + CORNERS[:, None]).reshape(3, -1)
-    values = yield from _sample(field, grid, points, plan, np.repeat(regions, 8))
-    return parts, values.reshape(-1, 8)
 
 
 def _bound(
