@@ -12,13 +12,14 @@ from gridhop.reduction.search import Decimator
 from gridhop.reduction.soundness import ends_of, position_keys
 
 _PATCH = 128_000  # faces: no interface waits on it, and each rim costs faces and a later pass
+_WORTH = 0.1  # its later passes save fewer faces than they are expected to
 _BOLDNESS = 1.5  # its tolerance is reached at few places, so it is given a wider one
 
 
 def decimator() -> Decimator:
     """Raises an error that says what to install, if need be."""
     _library()
-    return Decimator(_decimate, _PATCH)
+    return Decimator(_decimate, _PATCH, _WORTH)
 
 
 def _library() -> Any:

@@ -26,7 +26,6 @@ _PASSES = 14
 _TRIES = 3  # at one patch in a pass, with more pins each time
 _BUDGET_PASSES = 40
 _SLOWED = 0.45  # of a patch's faces
-_WORTH = 0.1  # faces for each of its samples
 _NEAR_ENOUGH = 0.95  # of a face budget
 _LEAST_SHARE = 0.14  # of a patch's faces, that the first pass keeps; later ones keep twice that
 _STRAIN = 0.38  # of the tolerance: the typical face's error when the worst one's reaches it
@@ -54,6 +53,7 @@ class Target(Declared):
 class Decimator(NamedTuple):
     decimate: Callable[[Request], tuple[Array, Array]]  # gives float32 vertices, and faces
     patch: int  # the most faces to hand it at once
+    worth: float = 0.06  # the faces that a later pass must save, for each sample it measures
 
 
 def reducing(solid: Solid, target: Target, decimator: Decimator) -> Steps[Solid]:
@@ -152,7 +152,7 @@ class _Search:
             caution = float(self.caution[own].mean())
             share = float(shares[own].mean()) ** (1 / caution)
             # A pass costs by the sample, so it must save a good share of either count.
-            worth = min(_SLOWED * len(own), _WORTH * len(held)) * (not budget)
+            worth = min(_SLOWED * len(own), self.decimator.worth * len(held)) * (not budget)
             if count <= budget or not len(held) or (1 - share) * len(own) < worth:
                 continue
             share = max(min(share, 0.95), 1 - (count - budget + 1) / len(own))
