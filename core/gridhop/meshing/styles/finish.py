@@ -20,6 +20,7 @@ from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, within
 
 _BESIDE = 0.15  # of a cell, from a crease
+_LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
 
 
 def needs_neighbours(style: str, normals: bool, materials: tuple[str, ...]) -> bool:
@@ -50,7 +51,7 @@ def finish(
 
 
 def _colors(probe: Probe, piece: Piece, creases: Creases | None) -> Steps[Array]:
-    """On a crease, the mean of its two sides: its own colour would be either's by chance."""
+    """On a crease, the darker of its two sides: its own colour would be either's by chance."""
     points, cells = piece.vertices.T, piece.vertex_cells
     if creases is None:
         return (yield from probe.colors(points, cells, strays=False))
@@ -59,7 +60,9 @@ def _colors(probe: Probe, piece: Piece, creases: Creases | None) -> Steps[Array]
     points = np.concatenate([points, on_crease - step], axis=1)
     points[:, numbers] = on_crease + step
     colors = yield from probe.colors(points, np.concatenate([cells, gather(cells, numbers)]))
-    colors[numbers] = (gather(colors, numbers) + colors[len(cells) :]) / 2
+    other = colors[len(cells) :]
+    darker = (other - gather(colors, numbers)) @ _LUMINANCE < 0
+    colors[numbers[darker]] = other[darker]
     return colors[: len(cells)]
 
 
