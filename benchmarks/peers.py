@@ -1,5 +1,6 @@
 """The four scenes, by Gridhop and by every peer that is installed, checked to be one surface."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
@@ -79,8 +80,9 @@ def compare(n: int) -> str:
     missing = [label for label, module, _ in _MESHERS if not find_spec(module)]
     meshers = {label: mesher for label, _, mesher in _MESHERS if label not in missing}
     for name in SCENES:
-        for mesher in meshers.values():
-            mesher(name, 16)
+        with warnings.catch_warnings(action="ignore", category=gh.GridhopWarning):
+            for mesher in meshers.values():
+                mesher(name, 16)  # to warm up; so few cells tear the thin parts
         works = {label: partial(mesher, name, n) for label, mesher in meshers.items()}
         for label, (time, result) in race(works, patience=8).items():
             _check_same_surface(label, name, n, _points(result))
