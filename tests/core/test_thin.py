@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gridhop as gh
-from gridhop.meshing import thin
+from gridhop.meshing import sieve
 from solid import assert_solid
 
 CUBE, CELL = [(-1, -1, -1), (1, 1, 1)], 2 / 32
@@ -88,5 +88,7 @@ def test_the_compiled_sieve_finds_the_same(samples):
     from gridhop.backends.compiled.kinks import kinks
 
     values = np.random.default_rng(0).normal(0.5, 1, (5, samples)).astype(np.float32)
-    assert sorted(zip(*kinks(values), strict=True)) == sorted(zip(*thin.kinks(values), strict=True))
+    assert sorted(zip(*kinks(values), strict=True)) == sorted(
+        zip(*sieve.kinks(values), strict=True)
+    )
     assert set(kinks(values)[1]) == set(range(6))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhop.arrays import Array, gather, ranges, spans
 from gridhop.field.field import Field
-from gridhop.meshing import thin
+from gridhop.meshing import sieve, thin
 from gridhop.meshing.backend import Backend
 from gridhop.meshing.cases import Table
 from gridhop.meshing.finding.audit import audit
@@ -126,19 +126,19 @@ def _sample_and_march(
     field, grid, backend, polygonize = search.field, search.grid, search.backend, _marcher(search)
     watched = bricks.keys[:0]
     if search.watchful:
-        watched = bricks.keys[thin.may_hide(field.table, bricks.plan, grid.cell)]
+        watched = bricks.keys[sieve.may_hide(field.table, bricks.plan, grid.cell)]
 
     def use(keys: Array, values: Array) -> tuple[Patch, Array]:
-        patch, suspects = polygonize(keys, values), thin.NO_SUSPECTS
+        patch, suspects = polygonize(keys, values), sieve.NO_SUSPECTS
         first, last = watched.searchsorted((keys[0], keys[-1] + 1))
         if first < last:
             if last - first < len(keys):
                 keys, values = watched[first:last], values[keys.searchsorted(watched[first:last])]
-            suspects = thin.suspects(keys, values, *backend.fastest(thin.kinks)(values), patch)
+            suspects = sieve.suspects(keys, values, *backend.fastest(sieve.kinks)(values), patch)
         return patch if search.keyed else _without_keys(patch), suspects
 
     found = yield from sample_bricks(field, grid, bricks, use, known, backend)
-    suspects = np.concatenate([thin.NO_SUSPECTS, *(suspects for _, suspects in found)], axis=1)
+    suspects = np.concatenate([sieve.NO_SUSPECTS, *(suspects for _, suspects in found)], axis=1)
     evidence = thin.NO_EVIDENCE
     if suspects.size:
         probe = Probe(field, grid, bricks, backend, exact=False)

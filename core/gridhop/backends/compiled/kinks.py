@@ -5,14 +5,14 @@ import numpy as np
 from gridhop.arrays import Array
 from gridhop.backends.compiled.interpreter import u64
 from gridhop.backends.compiled.jit import inline, kernel, twin_of
-from gridhop.meshing import thin
+from gridhop.meshing import sieve
 
-_KINK = np.float32(thin.KINK)
+_KINK = np.float32(sieve.KINK)
 
 
-@twin_of(thin.kinks)
+@twin_of(sieve.kinks)
 def kinks(values: Array) -> tuple[Array, Array]:
-    side, _, admitted, _, _, axes, lines = thin.layout(values.shape[1])
+    side, _, admitted, _, _, axes, lines = sieve.layout(values.shape[1])
     lines = np.vstack([axes, lines[:, : len(axes)]]).T.astype(np.int64, order="C")
     found = _kinks(values, admitted[:, : side**3].astype(np.uint8), side, lines)
     return found >> 3, found & 7
