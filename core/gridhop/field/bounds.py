@@ -37,13 +37,17 @@ def leaf_bounds(
     centre = (low + high) / 2
     half = (high - low) * (ROOM / 2) + abs(centre) * (2 * np.finfo(low.dtype).eps)
     radius = np.sqrt(np.square(half).sum(axis=0))
-    bounds = np.empty((len(plan.node), 2, low.shape[2]), low.dtype)
+    node, region, nudged = plan.node, plan.region, gather(table.earlier, plan.node).nonzero()[0]
+    if len(nudged):  # their earlier forms get entries too, for now
+        node = np.concatenate([node, gather(table.earlier, gather(node, nudged))])
+        region = np.concatenate([region, gather(region, nudged)])
+    bounds = np.empty((len(node), 2, low.shape[2]), low.dtype)
     plain = table.trusted and all(k.slopes is not None and not k.kind.warped for k in table.leaves)
     even = plain and table.slope is not None and table.slope <= _EVEN
-    slopes = np.zeros((0 if even else len(plan.node), low.shape[2]), low.dtype)
+    slopes = np.zeros((0 if even else len(node), low.shape[2]), low.dtype)
     sloped: dict[bool, list[tuple[Leaves, Array]]] = {}
     with np.errstate(all="ignore"):
-        for index, entries in groups(gather(table.kind, plan.node)):
+        for index, entries in groups(gather(table.kind, node)):
             leaves = table.leaves[index]
             if index < 0:
                 continue
@@ -54,12 +58,12 @@ def leaf_bounds(
                 continue
             slopes[entries], bounds[entries, 0], bounds[entries, 1] = np.inf, -_LARGEST, _LARGEST
             if leaves.kind.trusted:
-                at, rows = plan.region[entries], table.row[plan.node[entries]]
+                at, rows = region[entries], table.row[node[entries]]
                 ends = _by_intervals(leaves, rows, centre[:, at], half[:, at], evaluator)
                 _store(bounds, entries, *ends)
         for convex, kinds in sloped.items():
             entries = np.concatenate([of_kind for _, of_kind in kinds])
-            nodes, at = gather(plan.node, entries), gather(plan.region, entries)
+            nodes, at = gather(node, entries), gather(region, entries)
             steepness = gather(table.steepness, nodes).astype(low.dtype)[:, None]
             slack, start = gather(radius, at) * steepness, 0
             if convex and corners is not None:
@@ -82,6 +86,13 @@ def leaf_bounds(
                     slopes[of_kind] = np.inf
             slack += ROUNDING * abs(value)
             _store(bounds, entries, value - slack, value + slack, plain)
+    if len(nudged):
+        count = len(plan.node)
+        bounds, earlier = bounds[:count], bounds[count:]
+        bounds[nudged, 0] = np.minimum(bounds[nudged, 0], earlier[:, 0])
+        bounds[nudged, 1] = np.maximum(bounds[nudged, 1], earlier[:, 1])
+        if not even:
+            slopes[nudged] = np.maximum(slopes[nudged], slopes[count:])
     return bounds, np.full_like(radius, table.slope) if even else _steepest(table, plan, slopes)
 
 

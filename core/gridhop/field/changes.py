@@ -13,9 +13,6 @@ from itertools import zip_longest
 from operator import is_
 from typing import NamedTuple
 
-import numpy as np
-
-from gridhop.arrays import Array, gather
 from gridhop.field.joints import ADDING, CUTTING, NEGATING
 from gridhop.field.nodes import (
     NO_BOX,
@@ -30,14 +27,10 @@ from gridhop.field.nodes import (
     meet,
     overlap,
 )
-from gridhop.field.plan import Plan
-from gridhop.field.table import UNION, Table
 
 _ALL: Box = (-math.inf,) * 3 + (math.inf,) * 3
 _LOCAL = (*ADDING, *NEGATING, "paint")  # these do nothing far from their own shape
 _SHORT = 8  # steps
-_MIX = np.uint64(0xBF58476D1CE4E5B9)
-_HALF = np.uint64(31)
 
 Levels = tuple[float, float]  # above, below
 
@@ -236,47 +229,3 @@ def _unmatched(old: tuple[Step, ...], new: tuple[Step, ...]) -> Iterator[tuple[i
         if tag != "equal":
             places = range(start + i, start + i_end), range(start + j, start + j_end)
             yield from zip_longest(*places, fillvalue=-1)
-
-
-class Fingerprints:
-    """A hash of each region's plan. Where two are equal, so are the values and the looks."""
-
-    def __init__(self, table: Table, change: Change) -> None:
-        numbers: dict[Hashable, int] = {}
-        nodes = [step.node for step in table.steps]
-        known = dict.fromkeys(nodes, 0)  # most leaves are the same objects in both models
-        for node in known:
-            if isinstance(node, Leaf):
-                leaf = change.partial[id(node)][0] if id(node) in change.partial else node
-                known[node] = numbers.setdefault(leaf.key, len(numbers) + 1)
-        own = [known[node] for node in nodes]
-        self._own, self._adds = _scrambled(np.array(own, np.uint64)), table.op == UNION
-        self._joint = (4 * table.joint + table.looks * ~self._adds).astype(np.uint64)
-        for sizes in (table.size, table.depth):
-            self._joint = _scrambled(_scrambled(self._joint) + sizes.astype(float).view(np.uint64))
-
-    def __call__(self, plan: Plan) -> Array:
-        found, count, children = gather(self._own, plan.node), plan.count, plan.node[len(plan) :]
-        folds = count.nonzero()[0]
-        if not len(folds):
-            return found
-        first, counts = gather(plan.first, folds) - len(plan), gather(count, folds)
-        plain = gather(self._adds, gather(children, first))
-        salts = gather(self._joint, children)
-        salts[first[plain]] = 0  # a first union blends with nothing
-        salts += (np.arange(len(children)) - first.repeat(counts)).astype(np.uint64) * _MIX
-        same, cuts = plain & (counts == 1), folds.searchsorted(plan.levels).tolist()
-        for depth in range(len(cuts) - 3, -1, -1):
-            if (i := cuts[depth]) < (j := cuts[depth + 1]):
-                start, stop = plan.levels[depth + 1 : depth + 3]
-                own, starts = found[start:stop], first[i:j] - (start - len(plan))
-                terms = _scrambled(own + salts[start - len(plan) : stop - len(plan)])
-                sums = np.add.reduceat(terms, starts)
-                found[folds[i:j]] = np.where(same[i:j], gather(own, starts), sums)
-        return found[: len(plan)]
-
-
-def _scrambled(numbers: Array) -> Array:
-    numbers = (numbers + _MIX) * _MIX
-    numbers ^= numbers >> _HALF
-    return np.asarray(numbers * _MIX)

@@ -1,7 +1,7 @@
 """Evaluate a model: over regions with plans of their own, or at any points."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from threading import Lock
@@ -12,7 +12,7 @@ import numpy as np
 from gridhop.arrays import Array, gather, gather_columns, ranges, spans, starts_of
 from gridhop.field.bounds import Boxes, leaf_bounds
 from gridhop.field.evaluator import Evaluator
-from gridhop.field.nodes import Node
+from gridhop.field.nodes import Leaf, Node
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan, concatenate
 from gridhop.field.table import PAINT, Function, Table
@@ -53,6 +53,7 @@ class Field:
 
     Unless `interactive`, batches are larger: that suits threads, but makes each step longer.
     With a `horizon` under 1, chains of blends are cut short, and pruning is only nearly exact.
+    Bounds and plans hold for the earlier forms of `nudged` leaves too.
     """
 
     def __init__(
@@ -63,8 +64,9 @@ class Field:
         interactive: bool = False,
         bind: Callable[[Any], Function] | None = None,
         horizon: float = 1.0,
+        nudged: Mapping[Leaf, Leaf] | None = None,
     ) -> None:
-        self.table, self._interactive = Table(roots, bind, horizon), interactive
+        self.table, self._interactive = Table(roots, bind, horizon, nudged or {}), interactive
         self.evaluators = [evaluator() for _ in range(threads if self.table.thread_safe else 1)]
         self.evaluations = 0  # points, and boxes bounded
         self._counting = Lock()

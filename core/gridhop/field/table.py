@@ -1,7 +1,7 @@
 """Trees of nodes as flat arrays, with a row for each node, numbered level by level."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import chain
@@ -54,12 +54,20 @@ def _facts(joint: Joint) -> tuple[float, ...]:
 
 
 class Table:
-    """Root r is node r. `bind` gives the function to call in place of each that a tape names."""
+    """Root r is node r. `bind` gives the function to call in place of each that a tape names.
+
+    The earlier forms of `nudged` leaves become further roots.
+    """
 
     def __init__(
-        self, roots: Sequence[Node], bind: Callable[[Any], Function] | None, horizon: float
+        self,
+        roots: Sequence[Node],
+        bind: Callable[[Any], Function] | None,
+        horizon: float,
+        nudged: Mapping[Leaf, Leaf],
     ) -> None:
-        self.roots = roots
+        places: dict[Node, int] = {leaf: place for place, leaf in enumerate(nudged, len(roots))}
+        self.roots = roots = [*roots, *nudged.values()]
         self.steps = [Step(root) for root in roots]
         counts: list[int] = []
         pulls = [(0.0, 0.0)] * len(roots)
@@ -78,6 +86,9 @@ class Table:
                     counts.append(0)
         self.whole = Plan(np.arange(len(counts), dtype=np.intp), np.array(counts, np.intp), levels)
         self._enter_joints(np.fromiter(chain.from_iterable(pulls), float).reshape(-1, 2))
+        self.earlier = np.zeros(len(counts), np.intp)  # the root that each leaf was, or 0
+        if places:
+            self.earlier[:] = [places.get(step.node, 0) for step in self.steps]
 
         # Each leaf's kind, and its row there.
         self.leaves = [self._leaves(kind, nodes, bind) for kind, nodes in members.items()]

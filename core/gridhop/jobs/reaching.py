@@ -10,8 +10,8 @@ import numpy as np
 from gridhop.arrays import CORNERS, Array
 from gridhop.field.nodes import Box, Fold, Node, Step
 from gridhop.meshing.grid import BITS, BRICK, MASK, STRIDES, Grid, pack, unpack
-from gridhop.meshing.local import Reached, reach
 from gridhop.meshing.pipeline import Model
+from gridhop.meshing.reach import Reached, reach
 from gridhop.shapes.drafting import FEW_WALLS, Outline, Placed
 from gridhop.steps import Steps
 from gridhop.surfaces.layers import swollen

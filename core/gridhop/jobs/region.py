@@ -27,9 +27,9 @@ from gridhop.meshing.grid import (
     pack,
     unpack,
 )
-from gridhop.meshing.local import FEW_BRICKS, Reached
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.pipeline import Model, hop_to, mesh_some, span_of
+from gridhop.meshing.reach import FEW_BRICKS, Reached
 from gridhop.shapes.blocks import Sampled
 from gridhop.shapes.drafting import Drafter, Outline, outline
 from gridhop.shapes.shape import Shape
@@ -61,7 +61,6 @@ class Region:
         self._resting: _Form | None = None
         self._form: _Form | None = None
         self._reached: Reached | None = None
-        self._keys = _NONE  # of that reach
         self._known: Known = {}
         self._sampled: dict[float, dict[int, Sampled]] = {}  # for drafts, by the size of the cells
         room = 0 if self._bounded else min(_ROOM, (MAX_RESOLUTION - max(stats.cells)) // 2)
@@ -91,9 +90,9 @@ class Region:
         yield from self.prepare()
         root, _ = self._lower(shape)
         form = (yield from self._form_of(root)) if root else None
-        self._keys, self._reached = yield from self._between(self._form, form)
+        keys, self._reached = yield from self._between(self._form, form)
         self._form = form
-        return self._keys
+        return keys
 
     def since_rest(self) -> Steps[Array]:
         """The sorted bricks where the shape differs from the one at rest."""
@@ -157,31 +156,31 @@ class Region:
         assert self._form
         grid, last, outline = model.grid, self._reached, self._form.outline
         walled = self.has_walls(keys)
-        if grid is not self._grids[1]:
+        if coarse := grid is not self._grids[1]:
             middles = self._grids[1].positions(unpack(keys) + SIDE // 2)
-            keys, last = np.unique(bricks_of(pack(grid.cells_at(middles)), SIDE)), None
-        elif not np.array_equal(self._keys, keys):
-            last = None
+            keys = np.unique(bricks_of(pack(grid.cells_at(middles)), SIDE))
         size = BRICK if outline.rest.costly or len(keys) > 8 * FEW_BRICKS else SIDE
         if model.needs_neighbours:
             keys = grid.bricks_around(keys, SIDE)
-        if last and not outline.walls:
-            search = None if last.emptied else last.search._replace(table=model.cases)
+        if last and not (coarse or outline.walls) and last.covers(keys):
+            search = last.search._replace(table=model.cases)
+            return (
+                None
+                if last.emptied
+                else (yield from mesh_some(model, search, last.planned(keys))).piece
+            )
+        if walled:
+            kept = self._sampled.setdefault(grid.cell, {})
+            thinnest = _THINNEST * grid.cell * coarse
+            drafter = Drafter(self._form.model, grid.box[0], grid.cell, thinnest, kept)
+            boxes = boxes_around(grid, np.unique(bricks_of(keys, size)), size)
+            root = yield from drafter.draft(outline, boxes)
         else:
-            if walled:
-                thinnest = _THINNEST * grid.cell * (grid is not self._grids[1])
-                kept = self._sampled.setdefault(grid.cell, {})
-                drafter = Drafter(self._form.model, grid.box[0], grid.cell, thinnest, kept)
-                boxes = boxes_around(grid, np.unique(bricks_of(keys, size)), size)
-                root = yield from drafter.draft(outline, boxes)
-            else:
-                root = model.cropped(outline.rest, span_of(keys))
-            search, last = model.search(root) if root else None, None
-        if search is None:
+            root = model.cropped(outline.rest, span_of(keys))
+        if root is None:
             return None
-        hopped = last and not model.needs_neighbours and last.bricks
-        bricks = hopped or (yield from hop_to(search, keys, size))
-        return (yield from mesh_some(model, search, bricks)).piece
+        search = model.search(root)
+        return (yield from mesh_some(model, search, (yield from hop_to(search, keys, size)))).piece
 
     def _between(self, old: _Form | None, new: _Form | None) -> Steps[tuple[Array, Reached | None]]:
         forms = [form for form in (old, new) if form]

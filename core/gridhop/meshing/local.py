@@ -5,19 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array, among, distinct
-from gridhop.field.changes import Fingerprints, find_change
-from gridhop.field.nodes import Box, Fold, Leaf, Node, meet, overlap
-from gridhop.field.plan import Plan
-from gridhop.meshing.finding.hop import Bricks, hop
-from gridhop.meshing.grid import BRICK, Grid, bricks_of
-from gridhop.meshing.pipeline import Model, Outcome, hop_to, mesh_all, mesh_some
-from gridhop.meshing.search import Search
+from gridhop.field.nodes import Leaf, Node
+from gridhop.meshing.grid import bricks_of
+from gridhop.meshing.pipeline import Model, Outcome, mesh_all, mesh_some
+from gridhop.meshing.reach import Reached, reach
 from gridhop.meshing.splice import Slabs, cut_into_slabs, join, splice, with_ids
 from gridhop.steps import Steps, within
 
 _MOST_CHANGED = 0.6  # of the mesh: past that, to do it all is as quick
 _FACES_PER_CELL = 1.5  # of a brick's side, roughly
-FEW_BRICKS = 600  # for more, to halve them takes longer than it saves
 _MARGIN = 1  # cells around the changed bricks in which a style's vertices can move with them
 
 
@@ -33,14 +29,6 @@ class Remeshed(NamedTuple):
     outcome: Outcome
     kept: Kept | None  # None if the next edit must start afresh
     changed: Array | None = None  # the keys of the bricks that were redone; None for all
-
-
-class Reached(NamedTuple):
-    """The bricks whose surface may differ from what it was."""
-
-    bricks: Bricks
-    search: Search  # its field's first model is the part of the new one that matters around them
-    emptied: bool  # no part does: then the field and the plans are the old model's
 
 
 def remesh(kept: Kept | None, model: Model) -> Steps[Remeshed]:
@@ -77,9 +65,7 @@ def _patched(kept: Kept, reached: Reached) -> Steps[Kept]:
     part, margin = Outcome(None), _MARGIN * model.needs_neighbours
     if not reached.emptied:
         if margin:
-            bricks = yield from hop_to(
-                reached.search, model.grid.bricks_around(changed, size), size
-            )
+            bricks = reached.planned(model.grid.bricks_around(changed, size))
         part = yield from mesh_some(model, reached.search, bricks)
     fresh = part.piece and with_ids(part.piece, part.slots)
     old, new = (among(bricks_of(e["brick"], size), changed) for e in (evidence, part.evidence))
@@ -104,44 +90,3 @@ def _claims(node: Node) -> set[object]:
     if isinstance(node, Leaf):
         return {(node.traced[0], node.body.slope())}
     return set().union(*(_claims(step.node) for step in node.steps))
-
-
-def reach(before: Node | None, model: Model, limits: Box | None = None) -> Steps[Reached | None]:
-    """Both forms hop side by side, and a box is given up once both prune to the same plan."""
-    grid = model.grid
-    change = find_change(before or Fold(()), model.root, model.reach, model.options.horizon)
-    cells = _cells_in(grid, change.box if limits is None else overlap(change.box, limits))
-    if cells is None:
-        return None
-    around = cells + BRICK * model.needs_neighbours * np.array([[-1], [1]])
-    new, old = model.crop([model.root, before], around)
-    if not (roots := [root for root in (new, old) if root]):
-        return None
-    search = model.search(*roots)
-    field = search.field
-    fingerprints = Fingerprints(field.table, change)
-    spans = (_cells_in(grid, box) for _, boxes in change.partial.values() for box in boxes)
-    partial = [span for span in spans if span is not None]
-
-    def differ(corners: Array, size: int, plan: Plan) -> Array:
-        found = np.ones(corners.shape[1], bool)
-        if len(roots) == 2:
-            old, new = fingerprints(plan).reshape(-1, 2).T
-            found = old != new
-        for first, last in partial:
-            found |= ((corners.T <= last) & (corners.T + size > first)).all(axis=1)
-        found &= ((corners.T <= cells[1]) & (corners.T + size > cells[0])).all(axis=1)
-        return found
-
-    # A costly field is sampled in whole bricks.
-    few = 0 if model.root.costly or (before and before.costly) else FEW_BRICKS
-    bricks = yield from hop(field, grid, model.reach, 1.0, cells, differ, BRICK, few, len(roots))
-    return Reached(bricks, search, new is None)
-
-
-def _cells_in(grid: Grid, box: Box) -> Array | None:
-    """(2, 3): the first and the last cell that has a corner in the box."""
-    if not meet(box, tuple(grid.box.ravel().tolist())):
-        return None
-    cells = grid.cells_at(np.array(box).reshape(2, 3).T).T
-    return np.asarray(np.clip(cells + np.array([[-1], [1]]), 0, grid.last - 1), np.int64)

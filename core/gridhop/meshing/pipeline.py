@@ -77,7 +77,7 @@ class Model:
         )
         return max(field.evaluations - asked, 0) + made
 
-    def field(self, *roots: Node) -> Field:
+    def field(self, *roots: Node, nudged: dict[Leaf, Leaf] | None = None) -> Field:
         backend = self.options.backend
         return Field(
             *roots,
@@ -86,11 +86,14 @@ class Model:
             interactive=self.options.interactive,
             bind=self._bind,
             horizon=self.options.horizon,
+            nudged=nudged,
         )
 
-    def search(self, *roots: Node, keyed: bool = True) -> Search:
+    def search(
+        self, *roots: Node, keyed: bool = True, nudged: dict[Leaf, Leaf] | None = None
+    ) -> Search:
         return Search(
-            self.field(*roots),
+            self.field(*roots, nudged=nudged),
             self.grid,
             self.cases,
             self.options.backend,

@@ -1,0 +1,93 @@
+"""Two ways to tell from plans in which regions two forms of a model are the same.
+
+If some leaves have only been nudged, one tree stands for both forms, with bounds that hold both
+forms of those leaves: they agree wherever pruning drops them. Otherwise each form has a tree of its
+own, which is twice the work, and their plans are compared.
+"""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from gridhop.arrays import Array, gather
+from gridhop.field.changes import Change
+from gridhop.field.nodes import Fold, Leaf, Node, box_of
+from gridhop.field.plan import Plan
+from gridhop.field.table import UNION, Table
+
+_MIX = np.uint64(0xBF58476D1CE4E5B9)
+_HALF = np.uint64(31)
+
+
+def nudged(new: Node, old: Node, distance: float) -> dict[Leaf, Leaf] | None:
+    """Each leaf that has changed, with what it was. None unless that is all, and none went far.
+
+    Joint bounds cannot rule out the space that a leaf has swept, so that must be small.
+    """
+    found: dict[Leaf, Leaf] = {}
+    pairs = [(new, old)]
+    for a, b in pairs:
+        if a.looks != b.looks:
+            return None
+        if isinstance(a, Fold) and isinstance(b, Fold) and a.joining is b.joining:
+            pairs += [(c, d) for c, d in zip(a.nodes, b.nodes, strict=True) if c is not d]
+        elif isinstance(a, Fold) or isinstance(b, Fold):
+            return None
+        elif a.key != b.key:
+            near = all(
+                abs(p - q) <= distance for p, q in zip(box_of(a, 0), box_of(b, 0), strict=True)
+            )
+            if not near or a.costly or b.costly or found.setdefault(a, b) is not b:
+                return None
+    return found
+
+
+def has_nudged(table: Table, plan: Plan) -> Array:
+    """For each region."""
+    found = np.zeros(len(plan), bool)
+    found[plan.region[gather(table.earlier, plan.node) > 0]] = True
+    return found
+
+
+class Fingerprints:
+    """A hash of each region's plan. Where two are equal, so are the values and the looks."""
+
+    def __init__(self, table: Table, change: Change) -> None:
+        numbers: dict[Hashable, int] = {}
+        nodes = [step.node for step in table.steps]
+        known = dict.fromkeys(nodes, 0)  # most leaves are the same objects in both models
+        for node in known:
+            if isinstance(node, Leaf):
+                leaf = change.partial[id(node)][0] if id(node) in change.partial else node
+                known[node] = numbers.setdefault(leaf.key, len(numbers) + 1)
+        own = [known[node] for node in nodes]
+        self._own, self._adds = _scrambled(np.array(own, np.uint64)), table.op == UNION
+        self._joint = (4 * table.joint + table.looks * ~self._adds).astype(np.uint64)
+        for sizes in (table.size, table.depth):
+            self._joint = _scrambled(_scrambled(self._joint) + sizes.astype(float).view(np.uint64))
+
+    def __call__(self, plan: Plan) -> Array:
+        found, count, children = gather(self._own, plan.node), plan.count, plan.node[len(plan) :]
+        folds = count.nonzero()[0]
+        if not len(folds):
+            return found
+        first, counts = gather(plan.first, folds) - len(plan), gather(count, folds)
+        plain = gather(self._adds, gather(children, first))
+        salts = gather(self._joint, children)
+        salts[first[plain]] = 0  # a first union blends with nothing
+        salts += (np.arange(len(children)) - first.repeat(counts)).astype(np.uint64) * _MIX
+        same, cuts = plain & (counts == 1), folds.searchsorted(plan.levels).tolist()
+        for depth in range(len(cuts) - 3, -1, -1):
+            if (i := cuts[depth]) < (j := cuts[depth + 1]):
+                start, stop = plan.levels[depth + 1 : depth + 3]
+                own, starts = found[start:stop], first[i:j] - (start - len(plan))
+                terms = _scrambled(own + salts[start - len(plan) : stop - len(plan)])
+                sums = np.add.reduceat(terms, starts)
+                found[folds[i:j]] = np.where(same[i:j], gather(own, starts), sums)
+        return found[: len(plan)]
+
+
+def _scrambled(numbers: Array) -> Array:
+    numbers = (numbers + _MIX) * _MIX
+    numbers ^= numbers >> _HALF
+    return np.asarray(numbers * _MIX)
