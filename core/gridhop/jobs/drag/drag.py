@@ -191,7 +191,7 @@ class Drag:
         nothing = Mesh(np.empty((0, 3), np.float32), np.empty((0, 3), np.int32))
         coarse = rough.piece or Piece(nothing, _NONE, self._setting)
         cell = rough.coarseness * self._setting.cell
-        mesh = banded(coarse, hole(fine), cell) if fine else coarse.mesh
+        mesh = banded(coarse, hole(fine, self._resting), cell) if fine else coarse.mesh
         if len(mesh.faces):
             self.pieces = [*fine, Piece(mesh, _NONE, replace(self._setting, sharp=False))]
 

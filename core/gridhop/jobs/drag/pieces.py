@@ -181,9 +181,13 @@ def merged(pieces: Sequence[Piece]) -> Piece:
     return Piece(joined([piece.mesh for piece in pieces]), keys, pieces[0].setting)
 
 
-def hole(pieces: Sequence[Piece]) -> Mesh:
-    """The parts of their rims that no other of them meets, welded."""
-    sides = np.sort(np.concatenate([p.rim_sides for p in pieces]))
+def hole(pieces: Sequence[Piece], closed: Sequence[Piece]) -> Mesh:
+    """The parts of their rims that no other of them meets, welded.
+
+    Most of them are also in a `closed` surface, and need not be looked at.
+    """
+    differing = set(pieces) ^ set(closed)
+    sides = np.sort(np.concatenate([_MIX[:0], *(piece.rim_sides for piece in differing)]))
     starts = run_starts(sides)
     unmet = gather(sides, starts[(np.diff(starts) & 1 == 1).nonzero()[0]])
     beside = having(pieces, [piece.rim_sides for piece in pieces], unmet) or pieces[:1]
