@@ -88,6 +88,21 @@ def edited(random, group):
     return replace(group, children=children)
 
 
+def touched_up(random, shape):
+    """A small change to one shape's numbers, as each step of a drag is."""
+    if shape.kind == "group" and random.random() < 0.8:
+        children, at = list(shape.children), random.integers(len(shape.children))
+        children[at] = touched_up(random, children[at])
+        return replace(shape, children=children)
+    changes = [
+        {"location": shape.location + random.normal(0, 0.03, 3)},
+        {"rotation": shape.rotation + random.normal(0, 10, 3)},
+        {"scaling": shape.scaling * random.uniform(0.8, 1.2, 3)},
+        {"color": shape.color and random.uniform(0, 1, 3)},
+    ]
+    return replace(shape, **pick(random, changes))
+
+
 def assert_equal(mesh, fresh):
     np.testing.assert_array_equal(mesh.faces, fresh.faces)
     np.testing.assert_allclose(mesh.vertices, fresh.vertices, rtol=0, atol=1e-5)
@@ -99,7 +114,7 @@ def assert_equal(mesh, fresh):
             np.testing.assert_allclose(own, wanted, rtol=0, atol=slack)
 
 
-def check_edits(seed, style, backend, edits=6):
+def check_edits(seed, style, backend, edits=6, edit=edited):
     """The share of a fresh mesh's evaluations that each edit took."""
     random = np.random.default_rng(seed)
     first = gh.box((1.2, 1.2, 0.16), material="wood" * (seed % 3 == 2))
@@ -109,7 +124,7 @@ def check_edits(seed, style, backend, edits=6):
     remesher, shares = gh.Remesher(**options), []
     remesher.update(model)
     for _ in range(edits):
-        model = edited(random, model)
+        model = edit(random, model)
         mesh, fresh = remesher.update(model), gh.polygonize(model, **options)
         assert_equal(mesh, fresh)
         shares.append(mesh.stats.evaluations / fresh.stats.evaluations)
@@ -121,6 +136,12 @@ def check_edits(seed, style, backend, edits=6):
 def test_random_edits_of_random_models_give_the_fresh_mesh(style):
     shares = [check_edits(seed, style, "numpy") for seed in range(4)]
     assert np.median(shares) < 0.75  # or this would be testing whole meshes
+
+
+@pytest.mark.parametrize("style", ["triangles", "quads", "sharp"])
+def test_so_do_small_edits_for_which_one_tree_stands_for_both_forms(style):
+    shares = [check_edits(seed, style, "numpy", edit=touched_up) for seed in (4, 5)]
+    assert np.median(shares) < 0.5
 
 
 def test_they_do_on_numba_too():
@@ -162,6 +183,18 @@ def test_a_cut_that_hid_one_shape_behind_another_is_noticed():
     assert assert_solid(remesher.update(block - gh.sphere(0.4) | ball)).components == 3
     after = block - gh.sphere(0.4).translate((5, 0, 0)) | ball
     assert assert_solid(remesher.update(after)).components == 1
+
+
+def test_a_nudged_cutter_gives_back_a_shape_that_it_had_swallowed():
+    """Pruning drops the cutter with the ball before, and on its own afterwards."""
+    models = [
+        gh.union(
+            gh.box(0.3, location=(0.7, 0, 0)), gh.sphere(0.012) - gh.box(1, location=(x, 0, 0))
+        )
+        for x in (-0.45, -0.55)
+    ]
+    remesher = gh.Remesher(200, bounds=BOUNDS)
+    assert [assert_solid(remesher.update(model)).components for model in models] == [1, 2]
 
 
 @pytest.mark.parametrize("style", ["triangles", "sharp"])

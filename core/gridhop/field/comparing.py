@@ -6,6 +6,7 @@ own, which is twice the work, and their plans are compared.
 """
 
 from collections.abc import Hashable
+from operator import sub
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from gridhop.field.nodes import Fold, Leaf, Node, box_of
 from gridhop.field.plan import Plan
 from gridhop.field.table import UNION, Table
 
+_BOXLESS = ("displace", "hollow")  # their operands are no solids
 _MIX = np.uint64(0xBF58476D1CE4E5B9)
 _HALF = np.uint64(31)
 
@@ -25,18 +27,18 @@ def nudged(new: Node, old: Node, distance: float) -> dict[Leaf, Leaf] | None:
     Joint bounds cannot rule out the space that a leaf has swept, so that must be small.
     """
     found: dict[Leaf, Leaf] = {}
-    pairs = [(new, old)]
-    for a, b in pairs:
+    pairs = [(new, old, True)]
+    for a, b, solid in pairs:
         if a.looks != b.looks:
             return None
         if isinstance(a, Fold) and isinstance(b, Fold) and a.joining is b.joining:
-            pairs += [(c, d) for c, d in zip(a.nodes, b.nodes, strict=True) if c is not d]
+            steps = zip(a.nodes, b.nodes, a.joining.ops, strict=True)
+            pairs += [(c, d, solid and op not in _BOXLESS) for c, d, op in steps if c is not d]
         elif isinstance(a, Fold) or isinstance(b, Fold):
             return None
         elif a.key != b.key:
-            near = all(
-                abs(p - q) <= distance for p, q in zip(box_of(a, 0), box_of(b, 0), strict=True)
-            )
+            moves = map(sub, box_of(a, 0), box_of(b, 0)) if solid else ()
+            near = all(abs(move) <= distance for move in moves)
             if not near or a.costly or b.costly or found.setdefault(a, b) is not b:
                 return None
     return found
