@@ -213,6 +213,21 @@ def test_a_cutter_dragged_through_a_costly_shape_hardly_evaluates_it(style):
     assert_equal(mesh, gh.polygonize(model, **options))
 
 
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+def test_a_cap_has_the_colour_of_the_nearest_surface_however_deep_it_is(backend):
+    pytest.importorskip(backend)
+    remesher = gh.Remesher(128, bounds=[(-1, -1, -1), (1, 1, 0)], backend=backend)
+    for centre in ((0.2, 0.1, -0.25), (0.24, 0.1, -0.25)):
+        bubble = gh.sphere(0.1, color=(1, 0, 0), location=centre)
+        mesh = remesher.update(gh.box(1.6, color=(0, 0, 1)) - bubble)
+        cap = mesh.vertices[:, 2] == 0
+        points = mesh.vertices[cap]
+        lead = 0.8 - abs(points).max(axis=1) - bubble(points)
+        clear = abs(lead) > 1e-4
+        assert (lead > 0).sum() > 1000
+        np.testing.assert_array_equal(mesh.colors[cap, 0][clear], lead[clear] > 0)
+
+
 def test_changing_a_mesh_or_dropping_a_job_leaves_the_remesher_sound():
     model, settings = crowd(4), Settings(64)
     remesher = gh.Remesher(64)

@@ -47,25 +47,28 @@ class _Rules(NamedTuple):
 
 
 def crop(
-    roots: Sequence[Node | None], box: Box, reach: float, horizon: float = 1.0
+    roots: Sequence[Node | None], box: Box, reach: float, horizon: float = 1.0, deep: bool = False
 ) -> list[Node | None]:
-    """Smaller models with the same values and looks in the box, within `reach` of the surface."""
+    """Smaller models with the same values and looks in the box, within `reach` of the surface.
+
+    If `deep`, also at any depth below it.
+    """
     cropper, found = _Cropper(box), []
     for root in roots:
         if root and (band := _band(root, reach)) < math.inf:
-            root = cropper.crop(root, (band, band), _Rules(root.looks, horizon))
+            root = cropper.crop(
+                root, (band, math.inf if deep else band), _Rules(root.looks, horizon)
+            )
         found.append(root)
     return found
 
 
-def find_change(before: Node, after: Node, reach: float, horizon: float = 1.0) -> Change:
-    band, partial = (
-        max(_band(before, reach), _band(after, reach)),
-        dict[int, tuple[Leaf, list[Box]]](),
-    )
-    return Change(
-        _changed(before, after, (band, band), _Rules(after.looks, horizon), partial), partial
-    )
+def find_change(
+    before: Node, after: Node, reach: float, horizon: float = 1.0, deep: bool = False
+) -> Change:
+    band = max(_band(before, reach), _band(after, reach))
+    levels, partial = (band, math.inf if deep else band), dict[int, tuple[Leaf, list[Box]]]()
+    return Change(_changed(before, after, levels, _Rules(after.looks, horizon), partial), partial)
 
 
 def _band(root: Node, reach: float) -> float:

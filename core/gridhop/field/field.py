@@ -54,6 +54,7 @@ class Field:
     Unless `interactive`, batches are larger: that suits threads, but makes each step longer.
     With a `horizon` under 1, chains of blends are cut short, and pruning is only nearly exact.
     Bounds and plans hold for the earlier forms of `nudged` leaves too.
+    If `deep`, pruning keeps the values inside the solid exact, at any depth.
     """
 
     def __init__(
@@ -65,7 +66,9 @@ class Field:
         bind: Callable[[Any], Function] | None = None,
         horizon: float = 1.0,
         nudged: Mapping[Leaf, Leaf] | None = None,
+        deep: bool = False,
     ) -> None:
+        self._deep = deep
         self.table, self._interactive = Table(roots, bind, horizon, nudged or {}), interactive
         self.evaluators = [evaluator() for _ in range(threads if self.table.thread_safe else 1)]
         self.evaluations = 0  # points, and boxes bounded
@@ -151,7 +154,11 @@ class Field:
         bounds, slopes = leaf_bounds(self.table, plan, Boxes(low, high, corners), safety, evaluator)
         if len(plan.node) == len(plan):
             return bounds, np.ones(slopes.shape, bool)
-        kept = evaluator.prune(self.table, plan, bounds, np.maximum(slopes, 1e-9) * reach)
+        bands = np.empty((2, *slopes.shape), slopes.dtype)
+        bands[:] = np.maximum(slopes, 1e-9) * reach
+        if self._deep:
+            bands[1] = np.inf
+        kept = evaluator.prune(self.table, plan, bounds, bands)
         return bounds[: len(plan)], kept
 
     def enclose(

@@ -39,10 +39,10 @@ _WIDE = 48  # children of a hard union, from which it is quicker to take them al
 _NESTED = 128  # beside the table's traits: the child is a fold
 
 
-def prune(table: Table, plan: Plan, bounds: Array, band: Array) -> Array:
+def prune(table: Table, plan: Plan, bounds: Array, bands: Array) -> Array:
     """(entries, boxes): which entries each box keeps. Fills in the folds' rows of `bounds`.
 
-    A value beyond ±`band`, which is (regions, boxes), keeps only its sign, and stays beyond.
+    `bands` is (2, regions, boxes): the roots' ceilings. A value beyond them keeps only its sign.
     """
     is_wide = gather(table.is_hard_union, plan.node) & (plan.count > _WIDE)
     wide, walk = is_wide.nonzero()[0], _Walk(table, plan, is_wide, bounds)
@@ -55,7 +55,7 @@ def prune(table: Table, plan: Plan, bounds: Array, band: Array) -> Array:
                 _bound_hard_unions(plan, wide[i:j], bounds)
             if runs:
                 walk.forward(first, runs)
-        walk.turn(band)
+        walk.turn(bands)
         for (first, runs), i, j in reversed(levels):
             if i < j:
                 _prune_hard_unions(plan, wide[i:j], walk, kept)
@@ -184,11 +184,11 @@ class _Walk:
                 b[at] = np.minimum(b[at], a[at] + depth)
         return b
 
-    def turn(self, band: Array) -> None:
+    def turn(self, bands: Array) -> None:
         """Between the two passes."""
-        ranks, count, boxes = self.ranks, self.ceilings.shape[1], band.shape[1]
-        roots = self.plan.count[: len(band)].nonzero()[0]
-        self.ceilings[:, self.places[roots]] = gather(band, roots)
+        ranks, count, boxes = self.ranks, self.ceilings.shape[1], bands.shape[2]
+        roots = self.plan.count[: len(self.plan)].nonzero()[0]
+        self.ceilings[:, self.places[roots]] = bands.take(roots, 1)
         self.side = (self.traits & CUTS).astype(np.intp)
         rows = np.arange(len(self.nodes))
         self.size, self.root, self.horizon, sign = self._spread(

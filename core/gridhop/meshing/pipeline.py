@@ -10,7 +10,7 @@ from gridhop.arrays import Array, among, distinct
 from gridhop.field.changes import crop
 from gridhop.field.colors import material_names
 from gridhop.field.field import Field
-from gridhop.field.nodes import COLORED, Leaf, Node
+from gridhop.field.nodes import COLORED, Leaf, Node, bounding_box
 from gridhop.field.plan import Plan
 from gridhop.field.table import Function
 from gridhop.meshing import cases
@@ -64,6 +64,8 @@ class Model:
         memory.keep_pooled()
         self.reach = _REACH[options.style] * grid.cell
         self.colored, self.materials = bool(root.looks & COLORED), material_names(root)
+        # A cap shows the looks of what is deep within the solid.
+        self.deep = bool(root.looks) and not _holds(grid, root)
         self.needs_neighbours = needs_neighbours(options.style, options.normals, self.materials)
         self.cases = cases.triangles() if options.style == "triangles" else cases.crossings()
         cell = grid.cell if options.interpolate else None
@@ -87,6 +89,7 @@ class Model:
             bind=self._bind,
             horizon=self.options.horizon,
             nudged=nudged,
+            deep=self.deep,
         )
 
     def search(
@@ -109,7 +112,7 @@ class Model:
         """What matters of models from the brick of the first of (2, 3) cells to the last's."""
         corners = cells // BRICK * BRICK + np.array([[-_MARGIN], [BRICK + _MARGIN]])
         box = tuple(self.grid.positions(corners.T).T.ravel().tolist())
-        return crop(roots, box, self.reach, self.options.horizon)
+        return crop(roots, box, self.reach, self.options.horizon, self.deep)
 
     def finish(self, search: Search, surface: Surface, bricks: Bricks | None) -> Steps[Piece]:
         options, bricks = self.options, bricks or (yield from bricks_with(search, surface))
@@ -137,6 +140,11 @@ def mesh_all(model: Model, seeds: Array | None = None, keyed: bool = False) -> S
         piece = yield from within(searched, 1, model.finish(search, surface, found.bricks))
     evaluations = model.evaluations(search.field)
     return Outcome(piece, evaluations, found.recovered, found.excess, found.evidence, slots=slots)
+
+
+def _holds(grid: Grid, root: Node) -> bool:
+    low, high = bounding_box(root)
+    return bool((grid.box[0] < low).all() and (high < grid.box[1]).all())
 
 
 def _may_jump(node: Node) -> bool:

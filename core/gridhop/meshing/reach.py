@@ -65,7 +65,9 @@ class Reached(NamedTuple):
 def reach(before: Node | None, model: Model, limits: Box | None = None) -> Steps[Reached | None]:
     """If the model needs neighbours, the result covers those too."""
     grid = model.grid
-    change = find_change(before or Fold(()), model.root, model.reach, model.options.horizon)
+    change = find_change(
+        before or Fold(()), model.root, model.reach, model.options.horizon, model.deep
+    )
     cells = _cells_in(grid, change.box if limits is None else overlap(change.box, limits))
     if cells is None:
         return None

@@ -40,8 +40,8 @@ class NumbaEvaluator(Evaluator):
             return super().leaves(table, nodes, regions, points)
         return np.asarray(self.walk(table, _alone(nodes), regions, points)[0])
 
-    def prune(self, table: Table, plan: Plan, bounds: Array, band: Array) -> Array:
-        return pruning.prune(table, plan, bounds, band)
+    def prune(self, table: Table, plan: Plan, bounds: Array, bands: Array) -> Array:
+        return pruning.prune(table, plan, bounds, bands)
 
     def take(self, plan: Plan, regions: Array, kept: Array, boxes: Array) -> Plan:
         return pruning.take(plan, regions, kept, boxes)

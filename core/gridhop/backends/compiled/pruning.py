@@ -13,13 +13,13 @@ from gridhop.field.table import CURVED, DISPLACE, EMBOSS, EXPOSES, HOLLOW, INTER
 _INF = f32(np.inf)
 
 
-def prune(table: Table, plan: Plan, bounds: Array, band: Array) -> Array:
+def prune(table: Table, plan: Plan, bounds: Array, bands: Array) -> Array:
     smooth, exposes = table.traits & CURVED == 0, table.traits & EXPOSES > 0
     marks = table.op, table.cuts, table.negates, smooth, exposes
     sizes = np.stack([table.size, table.depth, table.dip, table.horizon]).astype(np.float32)
     tree, running = (plan.node, plan.count, plan.first), np.empty_like(bounds)
     _bound(tree, marks, sizes, bounds, running)
-    return _prune(tree, marks, sizes, bounds, running, band.astype(np.float32))
+    return _prune(tree, marks, sizes, bounds, running, bands.astype(np.float32))
 
 
 @inline
@@ -73,7 +73,7 @@ def _prune(
     sizes: Array,
     bounds: Array,
     running: Array,
-    band: Array,
+    bands: Array,
 ) -> Array:
     node, count, first = tree
     ops, cuts, negates, smooth, exposes = marks
@@ -85,8 +85,8 @@ def _prune(
             continue
         for side in range(u64(2)):
             for i in range(boxes):
-                if fold < len(band):
-                    ceilings[fold, side, i] = band[fold, i]
+                if fold < bands.shape[1]:
+                    ceilings[fold, side, i] = bands[side, fold, i]
                 now[side, i], buried[i] = ceilings[fold, side, i], False
         for rank in range(count[fold] - 1, -1, -1):
             child, before = u64(first[fold] + rank), u64(first[fold] + rank - 1)

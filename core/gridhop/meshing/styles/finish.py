@@ -56,9 +56,11 @@ def _colors(probe: Probe, piece: Piece, creases: Creases | None) -> Steps[Array]
     if creases is None:
         return (yield from probe.colors(points, cells, strays=False))
     numbers, step = creases.numbers, creases.across * np.float32(_BESIDE * probe.grid.cell)
-    on_crease = gather_columns(points, numbers)
-    points = np.concatenate([points, on_crease - step], axis=1)
-    points[:, numbers] = on_crease + step
+    on_crease, box = gather_columns(points, numbers), probe.grid.box.astype(np.float32)
+    # No plan holds beyond the bounds.
+    sides = np.clip([on_crease - step, on_crease + step], *box[:, :, None])
+    points = np.concatenate([points, sides[0]], axis=1)
+    points[:, numbers] = sides[1]
     colors = yield from probe.colors(points, np.concatenate([cells, gather(cells, numbers)]))
     other = colors[len(cells) :]
     darker = (other - gather(colors, numbers)) @ _LUMINANCE < 0
