@@ -57,6 +57,14 @@ x, y, z = POINTS.T
         ("asinh(-x) + acosh(1 + y) + atanh(z)", np.arccosh(1 + y) + np.arctanh(z) - np.arcsinh(x)),
         ("smoothstep(0, 1, x) + step(0.5, y)", x * x * (3 - 2 * x) + (y >= 0.5)),
         ("f(x, y, z) = x + y", x + y),
+        (
+            "{\\displaystyle a=2,}\n" r"{\displaystyle {x^{2} \over a+y}\leqslant z.}",
+            x * x / (2 + y) - z,
+        ),
+        ("{x < 0.5} + {y < 2}", np.where(x < 0.5, 2, 1e30)),
+        ("ArcTan[-x, y] + Log[2, z] + Log[x]", np.arctan2(y, -x) + np.log2(z) + np.log(x)),
+        ("x.^2 + np.maximum(y, z)./2.*fabs(-x)", x * x + np.maximum(y, z) / 2 * x),
+        ("sech(x) + csch(y) coth(z)", 1 / np.cosh(x) + 1 / np.sinh(y) / np.tanh(z)),
         ("ir = 1; or = 2; a_ = 3\nor - ir + a_(x)", 1 + 3 * x),
         ("x < 1 and y > z or z < 0.3", np.minimum(np.maximum(x - 1, z - y), z - 0.3)),
         ("|x| < 1 && not y > z || z < 0.3", np.minimum(np.maximum(x - 1, y - z), z - 0.3)),
@@ -196,6 +204,8 @@ def test_a_formula_finds_snug_bounds_of_its_own(text, high):
         ("x^60 + y^60 + z^60 - 0.001^60", 60, 0.001),
         ("x^8 + y^8 + z^8 = 1e40", 8, 1e5),
         ("(|x|^25 + |y|^25 + pow(|z|, 25))^(1/25) = 300", 25, 300),
+        ("(x^16 + y^16 + z^16)^(1/16) = 500", 16, 500),
+        ("(x^12 + y^12 + z^12)^(1/12) = 0.0001", 12, 0.0001),
         ("(x^2 + y^2 + z^2)^12 / 50^24 = 1", 2, 50),
         ("x^(2/3) + y^(2/3) + z^(2/3) = 1", 2 / 3, 1),
     ],
@@ -216,6 +226,7 @@ def test_a_superball_has_its_volume_whatever_its_power(text, power, radius):
         "sinh(R - 100) = sinh(300)",
         "2^R = 2^400",
         "e^R = e^400",
+        "log(exp(R) + exp(-R)) = 400",
     ],
 )
 def test_exponentials_do_not_overflow_either(text):
@@ -239,6 +250,7 @@ def test_a_formula_in_pieces_finds_its_own_bounds():
         ("1/xy", 1 / (x * y), r"column 3 is ambiguous: /xy is read as /\(xy\)"),
         ("z/2y", z / 2 * y, "divides by 2 alone"),
         ("1/x(y + 1)", (y + 1) / x, "divides by x alone"),
+        ("x^0.667", x**0.667, r"undefined for a negative number; write \^\(2/3\)"),
         ("2^xy", 2 ** (x * y), r"read as \^\(xy\)"),
     ],
 )
@@ -249,7 +261,7 @@ def test_an_ambiguous_formula_says_once_how_it_was_read(text, expected, reading)
     assert shape(POINTS) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("text", ["9/4y^2", "x/2 sin(y)", "1/(xy)", "1/x*y", "xy^2"])
+@pytest.mark.parametrize("text", ["9/4y^2", "x/2 sin(y)", "1/(xy)", "1/x*y", "xy^2", "|x|^0.667"])
 def test_a_usual_spelling_is_not_warned_of(text):
     assert not gh.formula(text).warnings
 

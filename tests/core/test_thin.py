@@ -31,6 +31,8 @@ THIN = {  # with the thickness in cells, and the number of parts
     "function": (gh.from_function(PLATE), 0.6, 1),
     "between the planes": (BALL | gh.box((1, 1, CELL / 2)).translate((0, 0, CELL / 2)), 0.5, 1),
     "by a brick's face": (BALL | gh.box((1, 1, CELL / 3)).translate((0, 0, -0.8 * CELL)), 1 / 3, 1),
+    "one whole cell": (BALL | gh.box((1, 1, CELL)).translate((0, 0, CELL / 2)), 1, 1),
+    "a quarter": (BALL | gh.box((1, 1, CELL / 4)).translate((0, 0, CELL / 2)), 0.25, 1),
     "wire": (BALL | turned(gh.capsule(0.35 * CELL, 1.6)), 0.7, 1),
     "bar": (BALL | turned(gh.box((0.6 * CELL, 0.6 * CELL, 1.6))), 0.6, 1),
     "speck": (BALL | gh.sphere(0.3 * CELL).translate(np.array([8.5, 0.4, 0.5]) * CELL), 0.6, 2),
@@ -76,6 +78,20 @@ def test_the_examples_are_let_be(name):
 
 def test_a_stretched_ball_can_be_stout_in_the_middle_and_torn_at_its_rim():
     assert said(turned(gh.ellipsoid((0.95, 0.95, 0.95 * 2 / 160))), 160)[1]
+
+
+@pytest.mark.parametrize("resolution", [64, 128, 256])
+def test_the_feather_edge_of_a_tangent_cut_is_let_be(resolution):
+    cove = gh.box((10, 10, 2)) - gh.cylinder(10, 20, location=(5, 5, 0))
+    assert not said(cove, resolution, bounds=None)[1]
+
+
+def test_bounds_that_a_close_cut_left_far_too_large_are_warned_of():
+    stub = gh.cylinder(5, 200) - gh.cylinder(5.1, 200, location=(0, 0, 10))
+    with pytest.warns(gh.GridhopWarning, match=r"spans only \d of the 64 cells") as caught:
+        gh.polygonize(stub, 64)
+    cell = 200 / int(str(caught[0].message).split()[-1])
+    assert assert_solid(gh.polygonize(stub, cell_size=cell)).volume == pytest.approx(785, rel=0.01)
 
 
 def test_a_speck_under_min_part_was_not_wanted():

@@ -88,6 +88,16 @@ def test_a_wall_goes_around_the_true_tip_of_a_knife_edge_or_a_crevice(degrees, l
     assert abs(np.hypot(x, z)[around] - 0.15).max() < 0.15 * mesh.stats.cell_size
 
 
+def test_an_offset_goes_around_the_tip_of_a_needle():
+    needle = gh.cone(1, 1).scale((2, 2, 40)).modify(gh.offset(2))
+    assert gh.polygonize(needle, 128).vertices[:, 2].max() == pytest.approx(22, abs=0.09)
+
+
+def test_a_stretched_sheet_under_a_cell_can_be_thickened():
+    sheet = gh.box(1).scale((100, 100, 0.3)).modify(gh.offset(2))
+    assert assert_solid(gh.polygonize(sheet, 128)).volume == pytest.approx(45_700, rel=0.01)
+
+
 def test_spurs_do_not_depend_on_the_history_of_edits():
     def model(x):
         blades = [

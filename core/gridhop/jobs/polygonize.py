@@ -20,6 +20,7 @@ from gridhop.jobs.preparing import (
     lower,
     model_of,
     options_of,
+    slack_advice,
 )
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh, Stats
@@ -98,7 +99,10 @@ class MeshJob:
                 return (yield from self._run(hopeful=False))
         if too_steep := bool(recovered or outcome.excess > 1):
             self.warnings.append(_too_steep(outcome.excess, recovered))
-        if advice := advise(outcome.evidence, grid, settings.min_part):
+        advice = advise(outcome.evidence, grid, settings.min_part)
+        if piece and not (advice or advised or settings.min_part or self.seeds is not None):
+            advice = slack_advice(root, grid, piece, settings)
+        if advice:
             self.warnings.append(advice.text)
             advised.append(advice.resolution)
         self.advised_resolution = max(advised, default=None)

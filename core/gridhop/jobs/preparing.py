@@ -1,5 +1,6 @@
 """From a shape and its settings to what meshing is given: nodes, a lattice and a backend."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,18 +14,20 @@ from gridhop.field.tighten import TIGHT, tighten
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh, Stats
 from gridhop.meshing.backend import Backend
-from gridhop.meshing.grid import Grid
+from gridhop.meshing.grid import MAX_RESOLUTION, Grid
 from gridhop.meshing.local import Kept
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.pipeline import Model, Options
 from gridhop.meshing.sampling.calls import Calls
 from gridhop.meshing.sampling.dense import MARCHING
+from gridhop.meshing.thin import Advice
 from gridhop.shapes.resolving import resolve
 from gridhop.shapes.shape import Shape, lower_root
 from gridhop.steps import Steps, quietly
 
 _FARTHEST = 1e15  # single precision must square a distance
 _SECONDS = 4e-9  # of NumPy, for each cell of the bounds' faces and each operation: very roughly
+_LEAST_FILLED = 0.4  # of the cells along automatic bounds
 _CROWD = 5  # leaves in a brick's plan, likewise
 
 
@@ -70,9 +73,12 @@ def lay_out(root: Node | None, settings: Settings) -> Steps[tuple[Node | None, G
     if (box[0] > box[1]).any() or (box[0] == box[1]).all():
         return root, None
     if endless := [axis for axis, side in zip("xyz", box.T, strict=True) if np.isinf(side).any()]:
+        inverted = len(endless) == 3 and isinstance(root, Leaf) and root.body.slope() is None
         raise GridhopError(
             f"no end to the shape was found along {', '.join(endless)}; "
             "give bounds, or intersect it with a finite shape"
+            + "; if the formula is inside out, swap its two sides"
+            * inverted
         )
     if (reach := abs(box).max()) > _FARTHEST:
         raise GridhopError(
@@ -100,6 +106,21 @@ def fills(root: Node, grid: Grid, piece: Piece | None) -> bool:
         return False
     length = np.ptp(piece.vertices[:: 1 + len(piece.vertices) // 8192, sides.argmax()])
     return bool(length - 4 * grid.cell >= TIGHT * sides.max())
+
+
+def slack_advice(root: Node, grid: Grid, piece: Piece, settings: Settings) -> Advice | None:
+    """For automatic bounds that stayed far too large: a close cut cannot be proved to be whole."""
+    if settings.cell_size or not root.trusted or given_box(root, settings)[1] is not None:
+        return None
+    for points in (piece.vertices[:: 1 + len(piece.vertices) // 256], piece.vertices):
+        cells = max(float(np.ptp(axis)) for axis in points.T) / grid.cell + 1
+        if cells > _LEAST_FILLED * settings.resolution:
+            return None
+    resolution = min(8 * math.ceil(settings.resolution**2 / cells / 8), MAX_RESOLUTION)
+    text = f"the solid spans only {cells:.0f} of the {settings.resolution} cells, as no tighter "
+    return Advice(
+        f"{text}bounds could be proved; give bounds, or resolution {resolution}", resolution
+    )
 
 
 def backend_for(

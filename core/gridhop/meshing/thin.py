@@ -18,7 +18,8 @@ from gridhop.meshing.sieve import SAFE
 from gridhop.steps import Steps
 
 _PARALLEL = math.cos(math.radians(4))
-_THIN_WALL, _THIN_ROD = 0.97, 1.35  # cells, under which each may tear
+_THIN_WALL, _THIN_ROD = 1.02, 1.35  # cells, under which each may tear
+_FEATHER = 10, 30  # cells: a wall that would thin out to nothing within so many is an edge
 _DEPTHS = np.array([0.12, 0.45, 1.0, SAFE], np.float32)  # in cells, along the ray
 _AROUND = 1.6  # cells from the middle, at which to look for the rest of the shape
 _APART = 0.7  # cells: if all is at least so far outside there, the part is a separate one
@@ -57,8 +58,13 @@ def examine(probe: Probe, found: Array) -> Steps[Array]:
     heights, facing, slopes = (a.reshape(*a.shape[:-1], -1, len(_DEPTHS)) for a in _tangents(along))
     opposed = -(facing * normals[:, :, None]).sum(axis=0)
     rows, first = np.arange(len(bricks)), (opposed > 0.5).argmax(axis=1)
-    # A little further out, a difference of values tells the direction better.
-    further = opposed[rows, np.minimum(first + 1, len(_DEPTHS) - 1)]
+    # A little further out, a difference of values tells the direction better. One that was taken
+    # across the middle of the wall is too small as well.
+    after = np.minimum(first + 1, len(_DEPTHS) - 1)
+    further = opposed[rows, after]
+    first = np.where(
+        (further > 0.9) & (slopes[rows, first] < 0.9 * slopes[rows, after]), after, first
+    )
     opposed, slopes = opposed[rows, first], slopes[rows, first]
     opposed = np.where((opposed > 0.5) & (further > 0.9), further, opposed)
     thickness = cell * _DEPTHS[first] - heights[rows, first] / np.maximum(opposed, 0.5)
@@ -83,10 +89,13 @@ def examine(probe: Probe, found: Array) -> Steps[Array]:
     slipped = (kinds > 2) | ((values[:, 1] < 0) & (abs(shift) < cell))  # between the samples
     unsampled, nearest = (values[:, 2:10] >= 0).all(axis=1), values[:, 10:].min(axis=1)
     alone = unsampled & (nearest > _APART)
-    stands_free = (opposed > _PARALLEL) & (nearest > -_DEEP)
     around = values[:, 10:]  # reversed, these are in the opposite directions
     goes_on = np.maximum(around, around[:, ::-1]).min(axis=1) < 0.3
     is_rod = goes_on & ((around < 0).sum(axis=1) <= 2)
+    # The sides of a feather edge, where a cut is tangent to a face, are nearly parallel too.
+    run = np.clip(max(grid.cells) / 10, *_FEATHER) * cell
+    level = is_rod | (opposed > np.cos(thickness / run) - 1e-6)
+    stands_free = (opposed > _PARALLEL) & level & (nearest > -_DEEP)
     too_thin = thickness < np.where(is_rod, _THIN_ROD, _THIN_WALL) * cell
     lost = (values[:, 0] < 0) & (alone | (stands_free & too_thin & (slipped | unsampled)))
     evidence = np.empty(len(thin), EVIDENCE)

@@ -124,10 +124,11 @@ def _resolve(
         state, spare_state = states[core]
         measure = yield from _measure(core, _lattice(box, cell), needed, state, options)
         # A part that is too thin for the lattice is thick enough once it has grown.
-        most = min(_FINEST_FOR_PARTS, _MOST_CELLS / max(measure.grid.cells))
-        if demand.grows and 1 < measure.finer <= most:
-            finer, state = _lattice(box, measure.grid.cell / measure.finer / 1.1), spare_state
-            measure = yield from _measure(core, finer, needed, state, options)
+        (x, y, z), finer = measure.grid.cells, measure.finer
+        most = min(_FINEST_FOR_PARTS, _MOST_CELLS / math.sqrt((x * y + y * z + z * x) / 3))
+        if demand.grows and 1 < finer <= most:
+            fine, state = _lattice(box, measure.grid.cell / finer / 1.1), spare_state
+            measure = yield from _measure(core, fine, needed, state, options)
         measures[core] = measure
         texts = {_TOO_STEEP * measure.too_steep: None}
         caveats.add(Caveats(texts, measure.finer if demand.grows or demand.hollow else 1.0))

@@ -23,7 +23,7 @@ _FACES = 32_768  # in one step
 _AIMS = np.array([1.5, 5.0])  # from a vertex along its normal, to the points projected
 _DEPTH = 0.008  # within the wedge, of a spur's end
 _SAG, _BULGE = 0.3, 0.05  # the furthest that it may be within the wedge, and out of it
-LONGEST = 8  # of a spur; nor is the field looked at further from its start
+LONGEST = 24  # of a spur; nor is the field looked at further from its start
 
 
 def spurs(field: Field, vertices: Array, faces: Array, cell: float, side: int) -> Steps[Array]:

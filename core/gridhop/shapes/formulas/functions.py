@@ -39,6 +39,9 @@ _UNARY: dict[str, Callable[[Value], Value]] = {
     "sinh": lambda a: (_exp(a) - _exp(-a)) * 0.5,
     "cosh": lambda a: (_exp(a) + _exp(-a)) * 0.5,
     "tanh": partial(apply, "tanh"),
+    "coth": lambda a: _over(1, apply("tanh", a)),
+    "sech": lambda a: _over(2, _exp(a) + _exp(-a)),
+    "csch": lambda a: _over(2, _exp(a) - _exp(-a)),
     "asinh": lambda a: powers.sign(a) * _log(abs(a) + ops.hypot(a, 1)),
     "acosh": lambda a: _log(a + ops.sqrt(a - 1) * ops.sqrt(a + 1)),
     "atanh": lambda a: (_log(1 + a) - _log(1 - a)) * 0.5,
@@ -83,3 +86,5 @@ FUNCTIONS |= {
     f"arc{name}": FUNCTIONS[f"a{name}"]
     for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
 }
+_ALIASES = {"fabs": "abs", "minimum": "min", "maximum": "max", "cuberoot": "cbrt"}
+FUNCTIONS |= {alias: FUNCTIONS[name] for alias, name in _ALIASES.items()}

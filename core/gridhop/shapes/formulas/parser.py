@@ -44,7 +44,7 @@ class Reader(Cursor):
             raise GridhopError(f"is over {MAX_LENGTH:,} characters long; name its repeated parts")
         super().__init__(text)
         self.names: dict[str, Result] = {**_CONSTANTS, "x": x, "y": y, "z": z}
-        self.logged, self.extreme = logged, False
+        self.axes, self.logged, self.extreme = (x, y, z), logged, False
         self.latex = bool(re.search(r"\\|[_^]\{", re.sub("#.*", "", self.text)))
         self.depth, self.bars = 0, False
 
@@ -212,9 +212,19 @@ class Reader(Cursor):
         if self.take("^"):
             if self._is_run(self.next):
                 self.warn(f"^{self.next.text} is read as ^({self.next.text})", self.next)
-            value = self._raise(value, self._signed())
+            start, exponent = self.next, self._signed()
+            self._warn_of_thirds(value, exponent, start)
+            value = self._raise(value, exponent)
         self.depth -= 1
         return value if factor is None else powers.multiply(factor, number(value))
+
+    def _warn_of_thirds(self, base: Result, exponent: Result, start: Token) -> None:
+        """A rounded third is no odd root, and so loses all where a coordinate is negative."""
+        if isinstance(exponent, float) and abs(exponent) < 99 and any(base is a for a in self.axes):
+            thirds = round(3 * exponent)
+            if thirds % 3 and 1e-13 < abs(3 * exponent - thirds) < 0.0101:
+                reading = f"^{exponent:g} is undefined for a negative number"
+                self.warn(reading, start, f"write ^({thirds}/3)")
 
     def _descend(self) -> None:
         self.depth += 1
@@ -301,6 +311,8 @@ class Reader(Cursor):
         value: Result | None = None
         while value is None and (not cases or self.take(",")):
             start, value = self.next, self._choice()
+            if self.take("\\over"):
+                value = powers.divide(number(value), self._divisor(self.next, self._sum()))
             if isinstance(value, Condition) or self.next.text == ":":
                 test = self._condition(start, value)
                 cases.append((test, self._choice() if self.take(":") else 1.0))
@@ -321,7 +333,12 @@ class Reader(Cursor):
             name, exponent = f"arc{name}", 1.0
         function, fewest, most = FUNCTIONS[name]
         if self.take("("):
-            values = list(map(number, self._arguments(token, name, fewest, most)))
+            values = list(
+                map(number, self._arguments(token, name, fewest, most + (token.text == "Log")))
+            )
+            # Wolfram's ArcTan[x, y] and Log[base, x].
+            values = values[::-1] if token.text == "ArcTan" else values
+            base = values.pop(0) if token.text == "Log" and len(values) == 2 else base
         elif self.next.text in _PAIRS and fewest == 1:
             values = [number(self._enclosed())]
         elif token.kind == "command" and fewest == 1:  # \sin 2x, up to the next function

@@ -15,6 +15,7 @@ from gridhop.field.ops import Symbol, Value, apply, maximum, minimum
 from gridhop.field.tape import Tape
 
 _DEGREE = 16  # the highest that is left to plain arithmetic
+_DIGITS = 30  # that a value under a root may have
 _MODEST = 1e-18, 1e18  # numbers whose squares single precision holds
 _NOTHING = -1e6  # stands for the logarithm of 0
 
@@ -30,14 +31,23 @@ Number = Value | Logged
 
 
 def is_extreme(tape: Tape) -> bool:
-    """Whether it holds a huge or tiny number, or is of a high degree in x, y and z."""
+    """Whether it holds a huge or tiny number, or is of a high degree in x, y and z.
+
+    A root or a logarithm can also hide a huge value: its numbers are then those of the result.
+    """
     literals = dict(enumerate(tape.literals, tape.inputs + tape.constant_count))
     degrees = dict.fromkeys(range(tape.inputs), 1.0)
+    sizes = [abs(math.log10(abs(n))) for n in tape.literals if n and is_modest(n)]
+    digits, exponential = max(sizes, default=0), set[int]()
     for op, out, args, _ in tape.instructions:
+        grows = op == "exp" or (op in ("add", "mul") and not exponential.isdisjoint(args))
+        if op == "log" and args[0] in exponential:
+            return True
+        (exponential.add if grows else exponential.discard)(out)
         own = [degrees.get(arg, 0.0) for arg in args]
         factor = abs(literals.get(args[1], 1)) if op == "pow" else _DEGREE_FACTORS.get(op, 1)
         degrees[out] = sum(own) if op in ("mul", "div") else max(own) * factor
-        if degrees[out] > _DEGREE:
+        if degrees[out] > _DEGREE or (0 < factor < 1 and own[0] > 2 and own[0] * digits > _DIGITS):
             return True
     return not all(is_modest(value) or abs(value) == ops.HUGE for value in tape.literals)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple, NoReturn
 
 from gridhop.errors import GridhopError
@@ -13,6 +14,7 @@ _PASTED = str.maketrans("−–—×·⋅∗÷[]{}∣", "---****/()()|")
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _TOKEN = re.compile(
     r"""(?P<space>[^\S\n]+|\#[^\n]*|[\ufeff\u200b\u2061\u2062$]|\\[ ,;:!]|\\q?quad|\\displaystyle
+        |\\textstyle|\.(?=[*/^])
         |\\(?:left|right|[bB]igg?[lr]?)(?![a-zA-Z|])|(?:[mM]ath|np|numpy)\.(?=[a-zA-Z]))
     |(?P<raised>⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
@@ -23,6 +25,7 @@ _TOKEN = re.compile(
     |(?P<unknown>.)""",
     re.VERBOSE,
 )
+_RELATION = r"[=<>≤≥]|\\[lg][et]"
 _SIGNS = {
     "*": r"\cdot \times \ast",
     "/": r"\div",
@@ -30,8 +33,8 @@ _SIGNS = {
     "<": r"\lt",
     ">": r"\gt",
     "=": "==",
-    "<=": r"≤ \le \leq",
-    ">=": r"≥ \ge \geq",
+    "<=": r"≤ \le \leq \leqslant",
+    ">=": r"≥ \ge \geq \geqslant",
     "!=": r"≠ \ne \neq",
     "^": "**",
     "(": r"\(",
@@ -44,6 +47,7 @@ _SIGNS = {
     "⌈": r"\lceil",
     "⌉": r"\rceil",
     "\\frac": r"\frac \dfrac \tfrac",
+    "\\over": r"\over",
     "\\sqrt": r"\sqrt",
     "and": r"& && ∧ \land \wedge",
     "or": r"∨ \lor \vee",
@@ -71,7 +75,7 @@ def split(text: str) -> list[Token]:
     keywords = _KEYWORDS - {
         n.lower() for n in re.findall(r"(?:^|;)[^\S\n]*(\w+)[^\S\n]*=", text, re.M)
     }
-    for token in _scan(text):
+    for token in _scan("\n".join(map(_unwrapped, text.split("\n")))):
         if token.kind in ("name", "command") and token.text.lower() in keywords:
             token = token._replace(kind="sign", text=token.text.lower())
         open_brackets += (token.text == "(") - (token.text == ")")
@@ -85,6 +89,18 @@ def split(text: str) -> list[Token]:
                 tokens.pop()
         tokens.append(token)
     return [*tokens, Token("end", "", len(text.rstrip()), len(text))]
+
+
+def _unwrapped(line: str) -> str:
+    """Wikipedia puts braces around an equation, and its sentence's stop or comma within them."""
+    match = re.fullmatch(r"([\s$]*)\{([^:]*)\}([\s$]*)", line)
+    if not match or min(accumulate((c == "{") - (c == "}") for c in f" {match[2]}")) < 0:
+        return line
+    return (
+        f"{match[1]} {re.sub('[.,](?= *$)', ' ', match[2])} {match[3]}"
+        if re.search(_RELATION, line)
+        else line
+    )
 
 
 def _scan(text: str) -> Iterator[Token]:
@@ -178,9 +194,9 @@ class Cursor:
         before = self.text[: token.at].split("\n")
         return f"at line {len(before)}, column {len(before[-1]) + 1}"
 
-    def warn(self, reading: str, token: Token) -> None:
+    def warn(self, reading: str, token: Token, advice: str = "add brackets") -> None:
         if len(self.warnings) < _WARNINGS:
-            self.warnings.append(f"{self._place(token)} is ambiguous: {reading}; add brackets")
+            self.warnings.append(f"{self._place(token)} is ambiguous: {reading}; {advice}")
 
     def fail(self, cause: str, token: Token | None = None) -> NoReturn:
         raise GridhopError(f"{self._place(token or self.next)}: {cause}")
