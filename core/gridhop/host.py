@@ -50,6 +50,7 @@ from gridhop.shapes.meshed import FromMesh
 from gridhop.shapes.sampled import Neural
 from gridhop.shapes.shape import MAX_DEPTH, joining_params
 from gridhop.shapes.volume import FromVolume
+from gridhop.shapes.warps import unwarped
 from gridhop.surfaces.data import MeshData
 from gridhop.volumes.data import VolumeData
 from gridhop.writers import WRITERS, Look, Polygons, plain_name, write_mesh
@@ -71,6 +72,7 @@ __all__ = [
     "handles",
     "joining_params",
     "rotation",
+    "unwarped",
     # Meshes and volumes as shapes
     "VOLUME_ENDINGS",
     "VOLUME_OVERRIDES",

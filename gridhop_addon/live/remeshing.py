@@ -128,9 +128,10 @@ def deliver(model: Any, job: MeshJob, target: Target) -> None:
     mesh, made, held = model.data, job.mesh, tree.data(model.data)
     if (matrix := tree.applied(model)) is not None:
         made = meshes.transformed(made, np.array(matrix))
-    gains_color = made.colors is not None and colors.COLOR not in mesh.attributes
+    bare = held.unpainted or colors.COLOR not in mesh.attributes
     materials.upload(made, mesh, sharp=job.settings.style == "sharp")
-    if gains_color:
+    held.unpainted = bare and made.colors is None
+    if bare and made.colors is not None:
         colors.show(mesh)
     held.shape, held.settings = target.key[0], stamp.digest(job.settings)
     _remember(Target(target.shape, job.settings, key_of(model)))

@@ -331,6 +331,10 @@ def _advance(model: Object, deadline: float, in_handler: bool = False) -> None:
             statuses[uid].stopped = work.target.key
             following.end(model)
         return
+    except Exception as error:  # Blender only prints it, and the mesh would lag for no known reason
+        remeshing.note_error(model, GridhopError(f"Gridhop failed with {error!r}; try Remesh"))
+        display.refresh()
+        raise
     if after := _conclude(model, work, in_handler):
         works[uid] = after
 

@@ -40,6 +40,13 @@ def slots(mesh: Mesh, names: Sequence[str], own: int) -> list[int]:
     return found
 
 
+def are_read(names: Sequence[str]) -> bool:
+    """Whether any of these materials shows the colours, and so would be black without them."""
+    trees = (getattr(bpy.data.materials.get(name), "node_tree", None) for name in names)
+    nodes = (node for tree in trees if tree for node in tree.nodes)
+    return any(getattr(node, "layer_name", None) == COLOR for node in nodes)
+
+
 def default_material() -> Material:
     undo.repointed()
     return bpy.data.materials.get(_MATERIAL) or new_material(_MATERIAL)

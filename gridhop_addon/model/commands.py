@@ -181,6 +181,12 @@ def unpack_pasted(model: Object, layer: ViewLayer) -> bool:
     kept = {obj for top in tops for obj in copies.with_carriers([top, *tree.members(top)], top)}
     container = _destination(model, layer)
     spare = [obj for obj in copies.with_carriers(shapes, model) if obj not in kept]
+    # What the shapes read has come along too, and Blender has put even the helpers in the scene.
+    readers = [obj for obj in (model, *shapes) if obj in kept or obj == container]
+    needed = {source for obj in readers for source in tree.sources(obj, helpers=False)}
+    for source in {source for obj in (model, *shapes) for source in tree.sources(obj)} - needed:
+        if source not in (*kept, *spare) and not (source.library or tree.is_model(source)):
+            spare.append(source)
     last = max((tree.data(shape).order for shape in tree.members(container)), default=-1)
     for order, shape in enumerate(tops, last + 1):
         tree.data(shape).order = order

@@ -35,6 +35,7 @@ def found(model: Object) -> list[str]:
         edited = [name for name, value in now.items() if value != before.get(name)]
     else:
         edited = ["geometry"] * (_first_checksum(mesh) != stamped) + list(_added(mesh))
+    edited += [f"the slot of the material '{name}'" for name in _replaced(mesh)]
     edited += ["vertex groups"] * bool(model.vertex_groups)
     edited += [f"the modifier '{modifier.name}'" for modifier in _bound_modifiers(model)]
     return edited + [f"the parenting of '{child.name}'" for child in _vertex_children(model)]
@@ -64,7 +65,17 @@ def discard(model: Object) -> None:
         child.parent_type = "OBJECT"
         child.matrix_world = place
     mesh: Any = model.data
-    tree.data(mesh).checksum = json.dumps(_made(mesh) | _added(mesh))
+    held = tree.data(mesh)
+    held.lent = "\n".join(name for name in held.lent.splitlines() if name not in _replaced(mesh))
+    held.checksum = json.dumps(_made(mesh) | _added(mesh))
+
+
+def _replaced(mesh: Mesh) -> list[str]:
+    """Materials that shapes lent to the mesh, whose slots now hold others."""
+    held = {material.name for material in mesh.materials if material}
+    return [
+        n for n in tree.data(mesh).lent.splitlines() if n not in held and n in bpy.data.materials
+    ]
 
 
 def _made(mesh: Mesh) -> dict[str, str]:

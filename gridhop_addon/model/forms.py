@@ -53,6 +53,8 @@ def _copies(entry: Any, name: str, space: Object, depsgraph: Depsgraph) -> Any:
             return curves.read(source, depsgraph, name, matrix)
         except GridhopError as error:
             raise GridhopError(f"'{source.name}': {error}") from None
+    if source.type not in sources.TYPES and not source.instance_collection:
+        raise GridhopError(f"'{source.name}' has no points or instances to put copies at")
     # A copy is only turned and scaled by what its instance adds to the object's own transform.
     back = np.array(matrix.to_3x3().inverted_safe().to_4x4())
     places = np.array(matrix) @ sources.places_of(entry.object, entry.helper, depsgraph) @ back

@@ -9,7 +9,7 @@ import numpy as np
 from gridhop import GridhopError, Mesh
 from gridhop.host import CREASE, Array, Edges, Stats, edges_of
 
-from .colors import COLOR, slots
+from .colors import COLOR, are_read, slots
 
 _UNPAINTED = 0.8
 
@@ -65,7 +65,7 @@ def fill(target: bpy.types.Mesh, mesh: Mesh, edges: Edges, named: list[int], col
         # Unsigned, or Blender converts them one by one.
         starts = np.arange(0, count * sides, sides, dtype=np.uint32)
         target.polygons.foreach_set("loop_start", starts)
-    if count and (colored or mesh.colors is not None):
+    if count and (colored or mesh.colors is not None or are_read(mesh.material_names)):
         opaque = np.ones((len(mesh.vertices), 4), np.float32)
         for channel in range(3):
             opaque[:, channel] = _UNPAINTED if mesh.colors is None else mesh.colors[:, channel]

@@ -10,7 +10,7 @@ from bpy.types import Depsgraph, Object
 from gridhop import GridhopError, Shape
 from gridhop.host import MAX_DEPTH, SHAPES, Group, Scene, Settings
 
-from . import cages, changes, declared, forms, motion, placement, tree, upkeep
+from . import cages, changes, declared, forms, motion, placement, sources, tree, upkeep
 from .changes import Known
 from .properties import MODEL_PARAMS, SHAPE_PARAMS
 
@@ -81,6 +81,10 @@ class Reader:
             raise ObjectError(
                 model, "it is used as a shape of itself, directly or through another model"
             )
+        for row in tree.data(model).sources:
+            if row.object and sources.reads(row.object, model):
+                cause = f"it uses '{row.object.name}', which is made from its own surface"
+                raise ObjectError(model, f"{cause}; use a second model, or a baked copy")
         return self._whole(model, self._children(model, 0), render)
 
     def _whole(self, model: Object, children: tuple[Shape, ...], render: bool) -> Scene:

@@ -16,6 +16,7 @@ from gridhop.host import Array, MeshData
 from . import changes, meshes, tree, wires
 
 TYPES = ("MESH", "CURVE", "FONT", "SURFACE", "META", "CURVES", "POINTCLOUD")
+_TARGETS = {"BOOLEAN": ("object",), "SHRINKWRAP": ("target", "auxiliary_target")}
 _PLACE = "place"  # a matrix for each point
 
 
@@ -105,6 +106,37 @@ def new_points(name: str, places: Array) -> bpy.types.Mesh:
         layer = mesh.attributes.new(_PLACE, "FLOAT4X4", "POINT")
         meshes.write(layer, "value", places.transpose(0, 2, 1), np.float32)
     return mesh
+
+
+def reads(obj: Object, model: Object) -> bool:
+    """Whether an object's modifiers work on the model's surface, directly or through others."""
+    seen, waiting = {obj}, [obj]
+    while waiting and model not in seen:
+        used = {found for m in waiting.pop().modifiers if m.show_viewport for found in _used_by(m)}
+        waiting += [found for found in used - seen if isinstance(found, Object)]
+        seen |= used
+    return model in seen
+
+
+def _used_by(modifier: Any) -> list[Any]:
+    if modifier.type != "NODES":
+        return [getattr(modifier, name, None) for name in _TARGETS.get(modifier.type, ())]
+    found, groups = [], [*filter(None, [modifier.node_group])]
+    for node in (node for group in groups for node in group.nodes):
+        if node.type == "GROUP" and node.node_tree and node.node_tree not in groups:
+            groups.append(node.node_tree)
+        elif node.type == "OBJECT_INFO" and node.outputs["Geometry"].is_linked:
+            socket = node.inputs[0]
+            found += _given_objects(modifier) if socket.is_linked else [socket.default_value]
+    return found
+
+
+def _given_objects(modifier: Any) -> list[Any]:
+    items = modifier.node_group.interface.items_tree
+    keys = (i.identifier for i in items if getattr(i, "socket_type", "") == "NodeSocketObject")
+    if inputs := getattr(getattr(modifier, "properties", None), "inputs", None):  # from Blender 5.2
+        return [getattr(getattr(inputs, key, None), "value", None) for key in keys]
+    return [modifier.get(key) for key in keys]
 
 
 def provide_helpers(obj: Object) -> bool:

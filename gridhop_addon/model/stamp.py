@@ -27,6 +27,7 @@ def properties() -> dict[str, Any]:
         "doubts": StringProperty(description="Warnings, one on each line"),
         "advised": IntProperty(description="A resolution that would keep its thin parts, or 0"),
         "flat": BoolProperty(description="Its shading, for while it has no faces"),
+        "unpainted": BoolProperty(description="It has colours only for its materials to read"),
         "own_face": IntProperty(description="A face with the model's own material, or -1"),
         "lent": StringProperty(description="Materials that have slots only for its shapes' sake"),
     }

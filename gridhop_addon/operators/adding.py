@@ -83,7 +83,10 @@ def add_at_cursor(context: Context, shape: Shape, container: Object, source: Any
 def place(context: Context, shape: Shape, container: Object, world: Matrix) -> Object:
     """Add a shape with this location and rotation in the world, and select it."""
     obj = building.add_shape(shape, container)
-    location, turn, _ = (tree.frame_within(container, None).inverted_safe() @ world).decompose()
+    within = tree.frame_within(container, None).inverted_safe() @ world
+    if within.is_negative:  # or z would be turned over too
+        within = within @ Matrix.Scale(-1, 4, (1, 0, 0))
+    location, turn, _ = within.decompose()
     obj.location, obj.rotation_euler = location, turn.to_euler()
     tree.select(context, obj)
     return obj

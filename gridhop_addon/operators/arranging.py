@@ -1,5 +1,6 @@
 """The buttons beside the list: select, reorder, group, duplicate and delete."""
 
+import warnings
 from typing import Any
 
 import bpy
@@ -7,8 +8,8 @@ from bpy.props import BoolProperty, EnumProperty, IntProperty
 from bpy.types import Context, Event, Object
 from mathutils import Vector
 
-from gridhop import GridhopError
-from gridhop.host import Group
+from gridhop import GridhopError, GridhopWarning
+from gridhop.host import Group, joining_params
 
 from ..live import scheduler
 from ..model import building, copies, declared, links, sizing, tree, upkeep
@@ -72,7 +73,18 @@ def _lay_out(shapes: list[Object], container: Object) -> None:
             tree.data(obj).order = order
 
 
+def _warn(text: str) -> None:
+    warnings.warn(f"{text}; undo if you need that", GridhopWarning, stacklevel=2)
+
+
+def _warn_of_new_space(obj: Object, container: Object) -> None:
+    outer = [m for m in tree.data(obj).modifiers if m.space == "PARENT" and not m.muted]
+    if outer and not tree.is_near(tree.frame_within(container, tree.owner_of(obj)), tree.IDENTITY):
+        _warn(f"the {declared.title(outer[0].kind)} of {obj.name} has left its old centre and axes")
+
+
 def _move_into(obj: Object, container: Object) -> None:
+    _warn_of_new_space(obj, container)
     if not tree.home(obj):
         tree.reparent(obj, container)
         return
@@ -143,9 +155,12 @@ class GRIDHOP_OT_group_shapes(_OnShapes):
         # A mirror or an array in the parent's space must keep its centre.
         if not any(m.space == "PARENT" for o in chosen for m in tree.data(o).modifiers):
             group.location = sum(places, Vector()) / len(places)
-        for held in map(tree.data, chosen):
+        sizes = [p.name for p in joining_params(operation.lower()) if p.name in ("depth", "width")]
+        for obj, held in zip(chosen, map(tree.data, chosen), strict=True):
             if held.operation == operation and (held == first or operation != "INTERSECT"):
                 held.operation = "UNION"
+                for name in (n for n in sizes if getattr(held, n) != getattr(first, n)):
+                    _warn(f"{obj.name} has lost its own {name}, as a group has only one")
         shapes.insert(shapes.index(chosen[0]), group)
         _lay_out([o for o in shapes if o not in chosen], container)
         _lay_out(chosen, group)
@@ -167,9 +182,18 @@ class GRIDHOP_OT_ungroup(_OnShapes):
         left = [obj for obj in chosen if not tree.is_group(obj)]
         for group in [obj for obj in chosen if tree.is_group(obj)]:
             inner, shapes, held = _siblings(group), _siblings(container), tree.data(group)
-            for shape in map(tree.data, inner):
+            lost = [declared.title(m.kind) for m in held.modifiers if not m.muted]
+            if lost := lost + ["bounds"] * held.use_bounds:
+                _warn(f"{group.name} has lost its {', '.join(lost)}")
+            # Unless it is the first shape's, as grouping leaves it, the blend is the group's own.
+            blends = bool(inner) and held.blend != tree.data(inner[0]).blend
+            for obj, shape in zip(inner, map(tree.data, inner), strict=True):
+                _warn_of_new_space(obj, container)
+                shape.muted |= held.muted
                 if shape.operation == "UNION":
                     declared.copy(held, shape, ("operation", "depth", "width"))
+                    if obj == inner[0] or (blends and held.blend > shape.blend):
+                        declared.copy(held, shape, ("blend", "profile"))
                 if held.use_color and not shape.use_color:
                     shape.color = held.color
                 shape.material = shape.material or held.material

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import bpy
@@ -19,7 +20,7 @@ from mathutils import Matrix, Vector
 from gridhop import GridhopError, Shape, host, mirror
 
 from ..live import scheduler
-from ..model import declared, properties, rays, sizing, tree, upkeep
+from ..model import declared, forms, properties, rays, sizing, tree, upkeep
 from ..operators import adding
 from ..operators.base import Operator, current_model
 from . import pointer
@@ -79,21 +80,42 @@ def _upright(point: Vector, normal: Vector, container: Object) -> Matrix:
     return Matrix.Translation(point) @ Matrix(rows).transposed().to_4x4()
 
 
+def _unwarped(context: Context, point: Vector, container: Object) -> Vector:
+    """Where a shape must go in the world, for the warps above it to show it at this point."""
+    depsgraph = context.evaluated_depsgraph_get()
+    for holder in reversed([*filter(tree.is_container, tree.holders(container))]):
+        outer = None if tree.is_model(holder) else tree.owner_of(holder)
+        found = forms.modifiers(holder.evaluated_get(depsgraph), outer, depsgraph)
+        for modifier in sorted(found.get("modifiers", ()), key=lambda m: m.space == "parent")[::-1]:
+            frame = tree.frame(outer if outer and modifier.space == "parent" else holder)
+            shown = np.array(frame.inverted_safe() @ point)
+            point = point + frame.to_3x3() @ Vector(host.unwarped(modifier, shown) - shown)
+    return point
+
+
 def _inherited(context: Context, container: Object, operation: str) -> dict[str, Any]:
     """From the active shape, or else the last; but only from one that they would suit as well."""
     model, active = tree.model_of(container), tree.active(context)
     shapes = [obj for obj in tree.members(model or container) if not tree.is_group(obj)]
-    latest = [tree.data(obj) for obj in sorted(shapes, key=lambda obj: obj == active)][::-1]
+    latest = {
+        obj: tree.data(obj).operation for obj in sorted(shapes, key=lambda o: o == active)[::-1]
+    }
     values: dict[str, Any] = sizing.relief(sizing.suitable_size(context, container))
 
     relief = _is_relief(operation)  # a solid's blend would smooth a relief away
-    if alike := next((held for held in latest if _is_relief(held.operation) == relief), None):
-        names = ("blend", "profile", *("depth", "width") * relief)
-        values |= {name: _value(alike, name) for name in names}
+    if alike := next((obj for obj, op in latest.items() if _is_relief(op) == relief), None):
+        scale = _scale_of(tree.owner_of(alike) or container) / _scale_of(container)
+        names = ("blend", *("depth", "width") * relief)
+        values |= {name: declared.decimal(_value(alike, name) * scale) for name in names}
+        values["profile"] = _value(alike, "profile")
     cutting = operation == "SUBTRACT"
-    if alike := next((held for held in latest if (held.operation == "SUBTRACT") == cutting), None):
-        values["color"] = _value(alike, "color")
-        values["material"] = alike.material.name if alike.material else ""
+    if alike := next((obj for obj, op in latest.items() if (op == "SUBTRACT") == cutting), None):
+        # It may have its look from a group that the new shape is not in.
+        above = takewhile(lambda obj: obj not in tree.holders(container), tree.holders(alike))
+        givers = [alike, *filter(tree.is_group, () if cutting else above)]
+        values["color"] = next(filter(None, (_value(obj, "color") for obj in givers)), None)
+        materials = filter(None, (tree.data(obj).material for obj in givers))
+        values["material"] = next((material.name for material in materials), "")
     return values
 
 
@@ -101,16 +123,16 @@ def _is_relief(operation: str) -> bool:
     return any(p.name == "depth" for p in host.joining_params(operation.lower()))
 
 
-def _value(held: Any, name: str) -> Any:
+def _value(obj: Object, name: str) -> Any:
     param = _SHARED[name]
-    return declared.read(held, [param]).get(name, param.default)
+    return declared.read(tree.data(obj), [param]).get(name, param.default)
 
 
-def _radius_in(container: Object, radius: float) -> float:
+def _scale_of(container: Object) -> float:
     scale = abs(tree.frame(container).determinant()) ** (1 / 3)
     if not scale:
         raise GridhopError(f"{container.name}: its scale is zero along an axis; give it some size")
-    return float(radius / scale)
+    return float(scale)
 
 
 class GRIDHOP_OT_place_shape(Operator):
@@ -183,7 +205,10 @@ class GRIDHOP_OT_place_shape(Operator):
             axes = dict(zip("xyz", self.mirror, strict=True))
             joining["modifiers"] = (mirror(**axes, space="parent"),)
         side = -1 if self.operation == "SUBTRACT" else 1  # so that a cone cuts a countersink
-        place = _upright(Vector(self.location), side * Vector(self.normal), container)
+        point, normal = Vector(self.location), side * Vector(self.normal)
+        if (inner := _unwarped(context, point, container)) != point:
+            normal = _unwarped(context, point + normal * self.radius / 2, container) - inner
+        place = _upright(inner, normal, container)
         obj = adding.place(context, replace(self._form(container), **joining), container, place)
         scheduler.touch(filter(None, [tree.model_of(obj)]))
         return obj
@@ -203,7 +228,7 @@ class GRIDHOP_OT_place_shape(Operator):
     def _form(self, container: Object) -> Shape:
         shape = host.SHAPES[self.kind.lower()]()
         half_width = float(abs(shape.bounding_box()[:, :2]).max())
-        return sizing.sized(shape, _radius_in(container, self.radius) / half_width)
+        return sizing.sized(shape, self.radius / _scale_of(container) / half_width)
 
     def invoke(self, context: Context, event: Event) -> set[Any]:
         if context.region_data is None:

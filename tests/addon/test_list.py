@@ -216,3 +216,28 @@ def test_the_wires_of_a_cylinders_rim_are_round():
     points = vertices(cylinder)
     rim = points[np.isclose(abs(points[:, 2]), 0.498, atol=1e-5)]
     assert len(rim) > 100 and np.hypot(rim[:, 0], rim[:, 1]) == approx(0.5, abs=0.002)
+
+
+def test_ungrouping_hands_down_a_groups_blend_and_muting():
+    model = add("BOX").parent
+    ball = add(at=(0.7, 0, 0), size=0.6)
+    ops.group_shapes()
+    bpy.context.object.gridhop.blend, bpy.context.object.gridhop.muted = 0.4, True
+    ops.ungroup()
+    assert ball.parent == model and ball.gridhop.muted and ball.gridhop.blend == approx(0.4)
+
+
+def test_what_regrouping_cannot_keep_is_warned_of(capfd):
+    add("BOX")
+    low, high = (add(at=(x, 0, 0), size=0.6, operation="EMBOSS") for x in (0.5, 0.2))
+    high.gridhop.depth = 0.15
+    select(high, low)
+    ops.group_shapes()
+    ops.add_modifier(kind="TWIST")
+    select(low)
+    ops.add_modifier(kind="MIRROR")
+    select(low.parent)
+    ops.ungroup()
+    said = "".join(capfd.readouterr())
+    assert f"{high.name} has lost its own depth" in said and "Group has lost its Twist" in said
+    assert f"the Mirror of {low.name} has left its old centre" in said

@@ -360,6 +360,18 @@ def test_an_error_names_its_shape_and_the_last_good_mesh_stays(kind, path, bad, 
     assert not status(model).error
 
 
+def test_a_failure_of_gridhops_own_shows_in_the_panel(monkeypatch):
+    ball = add()
+    settle()
+    monkeypatch.setattr("gridhop.host.Drag.follow", lambda *_: 1 / 0)
+    ball.location.x = 1
+    with pytest.raises(ZeroDivisionError):
+        settle()
+    assert "ZeroDivisionError" in status(ball.parent).error
+    ops.remesh()
+    assert not status(ball.parent).error and box_of(ball.parent)[0, 0] > 0.4
+
+
 def test_a_mistyped_resolution_is_refused(monkeypatch):
     monkeypatch.setenv("GRIDHOP_MEMORY_GB", "1")
     model = add().parent

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from addon.kit import add, box_of, bpy, ops, seen, select, settle, solid
+from addon.kit import add, box_of, bpy, colors, ops, seen, select, settle, solid, status
 
 pytestmark = pytest.mark.usefixtures("empty_file")
 
@@ -122,6 +122,29 @@ def test_materials_of_shapes_and_groups_reach_the_mesh_bake_and_gltf(tmp_path):
         found = [material_at(obj, point) for point in ((0, 0, 2), (2, 0, 0), (-2, 0, 0))]
         assert found == ["Lens", "Metal", None]
     assert len(bpy.data.materials) == 2
+
+
+def test_a_material_that_shows_colours_has_some_to_show_before_any_shape_does():
+    ball = add()
+    ops.new_material(look="METAL")
+    ops.remesh()
+    assert colors(ball.parent) == approx(0.8) and ball.parent.data.materials[0] is None
+    ball.gridhop.color = (1, 0, 0)
+    ops.remesh()
+    assert ball.parent.data.materials[0].name == "Gridhop Color"
+
+
+def test_a_material_swapped_in_the_models_slot_is_a_hand_edit():
+    model, ball = add("BOX").parent, add(at=(0.5, 0, 0))
+    ops.new_material(look="GLASS")
+    settle()
+    model.material_slots[1].material = bpy.data.materials.new("Mine")
+    ball.location.y = 0.1
+    settle()
+    assert status(model).edited == ["the slot of the material 'Glass'"]
+    assert model.material_slots[1].name == "Mine"
+    ops.remesh(hand_edits="DISCARD")
+    assert "Glass" in model.material_slots and not status(model).edited
 
 
 def test_a_material_given_to_the_wires_goes_to_the_shape():

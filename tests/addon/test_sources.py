@@ -275,6 +275,52 @@ def test_copies_go_to_points_and_to_instances():
     assert box_of(box.parent) == approx(np.array([[-1.75, -1.75, -1], [1.75, 1.75, 3]]), abs=0.01)
 
 
+@pytest.mark.parametrize("as_input", [False, True])
+def test_points_scattered_on_the_models_own_surface_are_a_cycle(as_input):
+    ball = add()
+    ops.add_modifier(kind="SCATTER")
+    group, node = wires.new_group("Warts")
+    info = node("ObjectInfo")
+    node("NodeGroupOutput", node("DistributePointsOnFaces", info.outputs["Geometry"]).outputs[0])
+    if as_input:
+        socket = group.interface.new_socket("On", socket_type="NodeSocketObject")
+        socket.default_value = ball.parent
+        group.links.new(node("NodeGroupInput").outputs["On"], info.inputs[0])
+    else:
+        info.inputs[0].default_value = ball.parent
+    ball.gridhop.modifiers[0].object = points = cube()
+    points.modifiers.new("Warts", "NODES").node_group = group
+    settle()
+    assert "'Cube', which is made from its own surface" in status(ball.parent).error
+
+
+def test_an_empty_has_no_points_to_scatter_on():
+    ball = add()
+    ops.add_modifier(kind="SCATTER")
+    bpy.ops.object.empty_add()
+    ball.gridhop.modifiers[0].object = bpy.context.object
+    settle()
+    assert "'Empty' has no points" in status(ball.parent).error
+
+
+@pytest.mark.parametrize("scattered", [False, True])
+def test_a_pasted_shape_brings_only_the_objects_that_it_reads(scattered, tmp_path):
+    bpy.context.preferences.filepaths.temporary_directory = str(tmp_path)
+    box, ball = add("BOX"), add()
+    ops.add_modifier(kind="SCATTER")
+    ball.gridhop.modifiers[0].object = cube(location=(0, 0, 5))
+    instance_cubes(bpy.context.object)
+    select(ball if scattered else box)
+    settle()
+    before = set(bpy.context.scene.objects.keys())
+    bpy.ops.view3d.copybuffer()
+    bpy.ops.view3d.pastebuffer()
+    settle()
+    added = set(bpy.context.scene.objects.keys()) - before
+    assert added == ({"Sphere.001", "Cube.001"} if scattered else {"Box.001"})
+    assert not status(box.parent).error and solid(box.parent).components == 9
+
+
 def new_kinds():
     corners = np.float32([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
     turned = np.array([[0, -1, 0, 2], [1, 0, 0, 0], [0, 0, 0.5, 0], [0, 0, 0, 1.0]])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from addon.kit import BALL, add, box_of, bpy, ops, select, settle, solid, tick
+from addon.kit import BALL, add, box_of, bpy, colors, ops, select, settle, solid, tick, vertices
 from gridhop.host import MODIFIERS, SHAPES
 
 pytestmark = pytest.mark.usefixtures("empty_file")
@@ -193,3 +193,38 @@ def test_the_pointer_passes_other_objects_and_instances_of_the_model():
     stand_in.instance_collection.objects.link(model)
     assert hit_from_the_front().point[:] == approx((0, -0.5, 0), abs=0.01)
     assert hit_from_the_front(3) is None
+
+
+@pytest.mark.parametrize("kind", ["BEND", "TWIST", "TAPER", "ELONGATE"])
+def test_a_shape_is_placed_under_the_pointer_on_a_warped_model(kind):
+    box = add("BOX")
+    box.gridhop.box.size, model = (0.5, 0.5, 2), box.parent
+    select(model)
+    ops.add_modifier(kind=kind)
+    meshed(model)
+    _, point, normal, _ = model.ray_cast((9, 0.05, 0.6), (-1, 0, 0))
+    ops.place_shape(location=point, normal=normal, radius=0.12)
+    bpy.context.object.gridhop.color = (1, 0, 0)
+    meshed(model)
+    red = vertices(model)[colors(model)[:, 1] < 0.2]
+    assert np.linalg.norm(red.mean(axis=0) - point) < 0.12
+
+
+def test_a_placed_shape_takes_a_groups_look_and_its_blend_at_its_size_in_the_world():
+    box = add("BOX", blend=10, size=100)
+    ops.group_shapes()
+    group = bpy.context.object
+    group.scale, group.gridhop.color = (0.01,) * 3, (1, 0, 0)
+    select(box)
+    ops.place_shape(location=(0, 0, 0.5))
+    held = bpy.context.object.gridhop
+    assert held.blend == approx(0.1) and held.use_color and held.color[:] == (1, 0, 0)
+
+
+def test_a_cone_stands_outward_on_a_mirrored_model():
+    model = add("BOX").parent
+    model.scale.x = -1
+    bpy.context.view_layer.update()
+    ops.place_shape(kind="CONE", location=(0, 0, 0.5))
+    bpy.context.view_layer.update()
+    assert bpy.context.object.matrix_world.col[2][:3] == approx((0, 0, 1), abs=1e-6)

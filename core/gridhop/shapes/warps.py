@@ -63,13 +63,25 @@ class _Warp(Modifier, abstract=True):
         raise NotImplementedError
 
     def lower(self, inner: Lowering, frame: Frame) -> Node | None:
-        if max(map(abs, self.numbers)) < 1e-9:  # a bend divides by its angle
+        if (turn := self._turn()) is None:
             return inner(frame)
-        turn = np.roll(_EYE, "zxy".index(vars(self).get("axis", "z")), axis=0)
         return inner(self._within(frame.placed(turn=turn)).placed(turn=turn.T))
+
+    def _turn(self) -> Array | None:
+        """From z to its own axis. None if it does nothing: a bend divides by its angle."""
+        if max(map(abs, self.numbers)) < 1e-9:
+            return None
+        return np.roll(_EYE, "zxy".index(vars(self).get("axis", "z")), axis=0)
 
     def _within(self, frame: Frame) -> Frame:
         return frame.warped(self)
+
+
+def unwarped(modifier: Modifier, point: Array) -> Array:
+    """The point of a shape that the modifier, if it is a warp, brings here."""
+    if modifier.muted or not isinstance(modifier, _Warp) or (turn := modifier._turn()) is None:
+        return point
+    return np.asarray(turn @ np.array(modifier.warp(*(point @ turn).tolist())))
 
 
 class Elongate(_Warp):
