@@ -235,10 +235,9 @@ def _fill(target: Any, piece: Piece, model: Any, look: _Look) -> None:
     _dress(target, model)
     # A slot can be linked to the object, and then shows another material than its name says.
     held = {material.name: i for i, material in enumerate(model.data.materials) if material}
-    named = [
-        held[name] if name in held else colors.slots(target, [name], look.own_slot)[0]
-        for name in mesh.material_names or [""]
-    ]
+    # One that has been renamed since the piece was made must not come back under its old name.
+    names = [name if name in bpy.data.materials else "" for name in mesh.material_names or [""]]
+    named = [held[n] if n in held else colors.slots(target, [n], look.own_slot)[0] for n in names]
     meshes.fill(target, mesh, edges, named, look.colored)
     if (matrix := tree.applied(model)) is not None:
         target.transform(matrix)

@@ -40,6 +40,8 @@ def absorb(reshaped: list[Object]) -> set[Object]:
     for parent in reshaped:
         move = moves.get(parent)
         for child in forest.children(parent):
+            if tree.mesh_source(child) == parent:
+                continue  # see `follow_sources`
             if move and move.carries and (tree.is_shape(child) or forest.shapes_in(child)):
                 child.matrix_parent_inverse = move.matrix @ child.matrix_parent_inverse
             elif child not in moves and _was_rebased(child):
@@ -53,6 +55,17 @@ def absorb(reshaped: list[Object]) -> set[Object]:
         changes.mark(obj)
     if moves:
         changes.forget_all()
+    return repaired
+
+
+def follow_sources(reshaped: list[Object]) -> set[Object]:
+    """A shape takes its source's vertices as they are now, so Blender must not make up for them."""
+    sources = (obj for obj in reshaped if obj.session_uid in changes.users)
+    shapes = {c for obj in sources for c in obj.children if tree.mesh_source(c) == obj}
+    repaired = {shape for shape in shapes if not shape.library and _was_rebased(shape)}
+    for shape in repaired:
+        _restore(shape, IDENTITY)
+        changes.mark(shape)
     return repaired
 
 

@@ -196,6 +196,10 @@ def unpack_pasted(model: Object, layer: ViewLayer) -> bool:
         if shape.parent in (model, *spare):
             tree.reparent(shape, container)
     tree.data(model).members.clear()
+    # Drivers and constraints go back to the objects that are left out of the copy.
+    originals = copies.originals_of([*spare, *[model] * (container != model)])
+    for obj in kept:
+        copies.retarget(obj, originals)
     for obj in (*spare, *[model] * (container != model)):
         upkeep.discard(obj)
     for obj in kept:

@@ -26,6 +26,13 @@ def is_new(obj: Object) -> bool:
     return bool(tree.data(obj).token != _token(obj))
 
 
+def originals_of(copies: list[Object]) -> dict[Object, Object]:
+    """For those of these new models and shapes whose originals are in the file."""
+    known = {_token(obj): obj for obj in bpy.data.objects if tree.role(obj) != "NONE"}
+    tokens = {obj: tree.data(obj).token for obj in copies if tree.role(obj) != "NONE"}
+    return {obj: known[token] for obj, token in tokens.items() if token in known}
+
+
 def is_for_converting(model: Object, others: list[Object]) -> bool:
     """Whether Convert has just made it, to keep the original. It needs no shapes."""
     held = tree.data(model)
@@ -99,7 +106,7 @@ def _fill(copy: Object) -> bool | None:
     missing = [obj for obj in with_carriers(shared, original) if obj not in made]
     every = copy_objects(missing, copy, {original: copy} | made)
     for obj in (copy, *made.values()):
-        _retarget(obj, every if obj != copy else {k: v for k, v in every.items() if k != original})
+        retarget(obj, every if obj != copy else {k: v for k, v in every.items() if k != original})
     if tree.is_group(copy):
         links.expect({obj: every[obj] for obj in missing})
     return bool(missing)
@@ -125,11 +132,11 @@ def copy_objects(
         if original.hide_get():
             set_hidden(copy, True)
     for original in originals:
-        _retarget(copies[original], copies)
+        retarget(copies[original], copies)
     return copies
 
 
-def _retarget(obj: Any, copies: dict[Object, Object]) -> None:
+def retarget(obj: Any, copies: dict[Object, Object]) -> None:
     """Make what it refers to the copies, as Blender's own duplicate does."""
     if obj.parent in copies:
         kept = obj.parent_type, obj.parent_bone, obj.matrix_parent_inverse.copy()

@@ -35,7 +35,7 @@ def found(model: Object) -> list[str]:
         edited = [name for name, value in now.items() if value != before.get(name)]
     else:
         edited = ["geometry"] * (_first_checksum(mesh) != stamped) + list(_added(mesh))
-    edited += [f"the slot of the material '{name}'" for name in _replaced(mesh)]
+    edited += [f"the slot of the material '{name}'" for name in _replaced(model)]
     edited += ["vertex groups"] * bool(model.vertex_groups)
     edited += [f"the modifier '{modifier.name}'" for modifier in _bound_modifiers(model)]
     return edited + [f"the parenting of '{child.name}'" for child in _vertex_children(model)]
@@ -66,16 +66,20 @@ def discard(model: Object) -> None:
         child.matrix_world = place
     mesh: Any = model.data
     held = tree.data(mesh)
-    held.lent = "\n".join(name for name in held.lent.splitlines() if name not in _replaced(mesh))
+    held.lent = "\n".join(name for name in held.lent.splitlines() if name not in _replaced(model))
     held.checksum = json.dumps(_made(mesh) | _added(mesh))
 
 
-def _replaced(mesh: Mesh) -> list[str]:
-    """Materials that shapes lent to the mesh, whose slots now hold others."""
+def _replaced(model: Object) -> list[str]:
+    """Materials that its shapes lent to its mesh, whose slots now hold others.
+
+    Only names are noted, so one that is missing may just have been renamed.
+    """
+    mesh = tree.mesh(model)
     held = {material.name for material in mesh.materials if material}
-    return [
-        n for n in tree.data(mesh).lent.splitlines() if n not in held and n in bpy.data.materials
-    ]
+    missing = set(tree.data(mesh).lent.splitlines()) - held
+    used = (tree.data(shape).material for shape in (tree.members(model) if missing else ()))
+    return sorted(missing & {material.name for material in used if material})
 
 
 def _made(mesh: Mesh) -> dict[str, str]:

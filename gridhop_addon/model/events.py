@@ -176,7 +176,8 @@ def _repair(reshaped: list[Object], others: dict[Object, bool], depsgraph: Depsg
         repaired = True
     ours = [obj for obj in ours if tree.role(obj) != "NONE"]
     repaired |= any([commands.unshare(obj) for obj in ours])  # noqa: C419
-    absorbed = applied.absorb(ours)
+    absorbed = applied.follow_sources([*ours, *(obj for obj in others if others[obj])])
+    absorbed |= applied.absorb(ours)
     _note_conversions([obj for obj in ours if tree.is_model(obj) and obj not in absorbed])
     active = layer.objects.active
     for obj in (*ours, *[active] * bool(active and others.get(active) and not active.library)):

@@ -249,6 +249,9 @@ class _Rereader(Reader):
     def _watch(self, obj: Object, others: list[Object]) -> None:
         uid = obj.session_uid
         changes.stale.discard(uid)
+        # The places of its copies are another object's, and stay behind when it is carried along.
+        if any(entry.object for entry in tree.data(obj).modifiers):
+            others = [*others, obj]
         for other in others:
             changes.users[other.session_uid].add((uid, self.model.session_uid))
         self.last.unwatched.discard(uid)

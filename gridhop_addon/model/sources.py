@@ -156,6 +156,8 @@ def _provide(holder: Any, source: Object | None, points: bool) -> bool:
         if helper:
             holder.helper = None
         return bool(helper)
+    for collection in helper.users_collection if helper else ():  # as Append and Paste leave it
+        collection.objects.unlink(helper)
     if helper and helper.modifiers[0].node_group.nodes["Source"].inputs[0].default_value == source:
         return False
     name = f".{source.name} {'points' if points else 'realized'}"

@@ -137,11 +137,13 @@ def _follow(model: Object, forest: tree.Forest) -> bool:
 
 def _relist(model: Object, forest: tree.Forest) -> bool:
     rows, held = forest.rows(model), tree.data(model)
-    before = tree.members(model)
+    before, arrived = tree.members(model), copies.is_new(model)
     for obj in (model, *(shape for shape, _ in rows)):
         if copies.is_new(obj):
             copies.claim(obj)
             applied.record(obj)
+            if arrived and (source := tree.mesh_source(obj)) and tree.data(obj).hid_source:
+                copies.set_hidden(source, True)  # Append and Paste show it
     if held.version != tree.FORMAT:
         held.version = tree.FORMAT
     changed = _list(model, rows)

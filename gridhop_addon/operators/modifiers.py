@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import bpy
 import numpy as np
 from bpy.props import EnumProperty, FloatProperty, IntProperty
 from bpy.types import Context, Event, Object
@@ -16,6 +17,7 @@ from .base import Operator
 # An arm is mirrored across the body, not across itself; and a stretched box gets even walls.
 _IN_PARENT_SPACE = ("mirror", "linear_array", "radial_array")
 _WALLS = ("shell", "offset", "infill")
+_MODIFIERS = "gridhop.modifiers["
 
 
 class _OnStack(Operator):
@@ -118,14 +120,28 @@ class GRIDHOP_OT_move_modifier(_OnStack):
 
 def _renumber_animation(obj: Object, order: list[int]) -> None:
     """Keyframes and drivers name a modifier by its index. Those of a removed one go with it."""
-    prefix = "gridhop.modifiers["
+
+    def renumbered(path: str) -> str | None:
+        index, _, rest = path.removeprefix(_MODIFIERS).partition("]")
+        if not path.startswith(_MODIFIERS):
+            return path
+        known = index.isdecimal() and int(index) in order
+        return f"{_MODIFIERS}{order.index(int(index))}]{rest}" if known else None
+
+    action = obj.animation_data and obj.animation_data.action
+    paths = [curve.data_path for curves in motion.fcurve_lists(obj) for curve in curves]
+    if action and action.users > 1 + action.use_fake_user and paths != [*map(renumbered, paths)]:
+        obj.animation_data.action = action.copy()  # as after Alt+D; the others keep their modifiers
     for curves in motion.fcurve_lists(obj):
-        for curve in [c for c in curves if c.data_path.startswith(prefix)]:
-            index, _, rest = curve.data_path.removeprefix(prefix).partition("]")
-            if index.isdecimal() and int(index) in order:
-                curve.data_path = f"{prefix}{order.index(int(index))}]{rest}"
-            else:
+        for curve in list(curves):
+            if (path := renumbered(curve.data_path)) is None:
                 curves.remove(curve)
+            elif path != curve.data_path:
+                curve.data_path = path
+    readers = (o.animation_data for o in bpy.data.objects if o.animation_data and not o.library)
+    variables = (v for data in readers for curve in data.drivers for v in curve.driver.variables)
+    for target in (t for variable in variables for t in variable.targets if t.id == obj):
+        target.data_path = renumbered(target.data_path) or ""  # which Blender shows as broken
 
 
 CLASSES = (GRIDHOP_OT_add_modifier, GRIDHOP_OT_remove_modifier, GRIDHOP_OT_move_modifier)

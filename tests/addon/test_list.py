@@ -104,6 +104,41 @@ def test_a_modifier_takes_its_keyframes_when_it_moves():
         assert box_of(ball.parent)[1] == approx(np.full(3, radius), abs=0.02)
 
 
+def drive_radius(shape, target, path):
+    driver = shape.driver_add("gridhop.sphere.radius").driver
+    driver.type = "SUM"
+    read = driver.variables.new().targets[0]
+    read.id, read.data_path = target, path
+
+
+def test_a_driver_follows_a_modifier_and_a_linked_copy_leaves_the_originals_keys():
+    reader, shape, path = add(at=(2, 0, 0)), add(), "gridhop.modifiers[1].offset.distance"
+    for kind in ("NOISE", "OFFSET"):
+        ops.add_modifier(kind=kind)
+    shape.gridhop.modifiers[1].offset.distance = 0.3
+    shape.keyframe_insert(path, frame=1)
+    drive_radius(reader, shape, path)
+    ops.move_modifier(index=1, direction="UP")
+    bpy.ops.object.duplicate(linked=True)
+    ops.remove_modifier(index=0)
+    shape.gridhop.modifiers[0].offset.distance = 0.1
+    bpy.context.scene.frame_set(2)
+    assert shape.gridhop.modifiers[0].offset.distance == approx(0.3)
+    assert reader.gridhop.sphere.radius == approx(0.3)
+
+
+def test_a_pasted_shapes_driver_reads_what_its_originals_does(tmp_path):
+    bpy.context.preferences.filepaths.temporary_directory = str(tmp_path)
+    box, ball = add("BOX"), add()
+    drive_radius(ball, box, "scale[0]")
+    settle()
+    bpy.ops.view3d.copybuffer()
+    bpy.ops.view3d.pastebuffer()
+    settle()
+    driver = bpy.data.objects["Sphere.001"].animation_data.drivers[0].driver
+    assert driver.variables[0].targets[0].id == box
+
+
 def test_picking_finds_a_shape_by_its_mirror_image():
     from gridhop_addon.operators.picking import shape_at
 

@@ -147,6 +147,25 @@ def test_a_material_swapped_in_the_models_slot_is_a_hand_edit():
     assert "Glass" in model.material_slots and not status(model).edited
 
 
+@pytest.mark.parametrize("pasted", [False, True])
+def test_a_material_that_is_renamed_is_no_hand_edit(pasted, tmp_path):
+    bpy.context.preferences.filepaths.temporary_directory = str(tmp_path)
+    model, ball = add("BOX").parent, add(at=(0.5, 0, 0))
+    ops.new_material(look="GLOSS")
+    settle()
+    if pasted:
+        select(model)
+        bpy.ops.view3d.copybuffer()
+        bpy.ops.view3d.pastebuffer()
+        ball = bpy.data.objects["Sphere.001"]
+    else:
+        ball.gridhop.material.name = "Eye"
+    settle()
+    ball.location.x = 2
+    settle()
+    assert box_of(ball.parent)[1, 0] > 2.4 and len(bpy.data.materials) == 1 + pasted
+
+
 def test_a_material_given_to_the_wires_goes_to_the_shape():
     ball = add()
     settle()

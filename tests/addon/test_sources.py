@@ -321,6 +321,49 @@ def test_a_pasted_shape_brings_only_the_objects_that_it_reads(scattered, tmp_pat
     assert not status(box.parent).error and solid(box.parent).components == 9
 
 
+@pytest.mark.parametrize("command", ["apply", "origin"])
+@pytest.mark.parametrize("is_model", [False, True])
+def test_applying_a_sources_transform_changes_nothing(command, is_model):
+    source = add("BOX").parent if is_model else cube()
+    source.scale = (2, 2, 2)
+    settle()
+    _, model = use(source)
+    settle()
+    before = box_of(model)
+    source.hide_set(False)
+    select(source)
+    if command == "apply":
+        bpy.ops.object.transform_apply()
+    else:
+        bpy.context.scene.cursor.location = (1, 1, 1)
+        bpy.ops.object.origin_set(type="ORIGIN_CURSOR")
+    settle()
+    assert box_of(model) == approx(before, abs=0.02)
+
+
+def test_copies_stay_at_their_points_when_the_model_moves():
+    model = add(size=0.5).parent
+    ops.add_modifier(kind="SCATTER")
+    bpy.data.objects["Sphere"].gridhop.modifiers[0].object = cube()
+    settle()
+    model.location.x = 3
+    settle()
+    assert seen(model).mean(axis=0) == approx((0, 0, 0), abs=0.02)
+
+
+def test_an_appended_model_shows_neither_its_source_nor_its_helper(tmp_path):
+    instance_cubes(source := cube())
+    name = use(source)[1].name
+    settle()
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.ops.wm.append(directory=f"{tmp_path}/a.blend/Object/", filename=name)
+    settle()
+    objects = bpy.context.scene.objects
+    assert [obj.name for obj in objects if not obj.hide_render] == [name]
+    assert not objects["Cube"].visible_get() and solid(objects[name]).components == 4
+
+
 def new_kinds():
     corners = np.float32([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
     turned = np.array([[0, -1, 0, 2], [1, 0, 0, 0], [0, 0, 0.5, 0], [0, 0, 0, 1.0]])
