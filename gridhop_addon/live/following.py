@@ -27,6 +27,7 @@ class Run:
     shape: str  # the digest of the one that its pieces show
     preparing: Steps
     is_ready: bool = False
+    is_spare: bool = True  # no edit has called on it, so it is only kept in reserve
 
     def prepare(self) -> Steps:
         # Not `yield from`: if these steps are dropped, the next ones take over where they were.
@@ -35,6 +36,10 @@ class Run:
         self.is_ready = True
 
     def follow(self, target: Target) -> Steps:
+        self.is_spare = False  # at once, though its steps may have to wait for another model's
+        return self._follow(target)
+
+    def _follow(self, target: Target) -> Steps:
         yield from self.prepare()
         self.shape = ""
         try:
@@ -68,7 +73,7 @@ def begin(model: Object, target: Target) -> Run:
         preparing = _rest_on(drag, origin, _download(model), remeshing.remesher_of(model))
     run = Run(drag, _basis(model), remeshing.key_of(model)[0] or "none", preparing)
     # Pieces take as much memory again as the mesh, so only one model keeps them in reserve.
-    for uid in [uid for uid, other in runs.items() if other.shape == other.basis[0]]:
+    for uid in [uid for uid, other in runs.items() if other.is_spare]:
         del runs[uid]
     runs[model.session_uid] = run
     return run
@@ -80,6 +85,8 @@ def end(model: Object) -> None:
     run = run_of(model)
     if not run or run.shape != run.basis[0] or run.drag.has_moved:
         runs.pop(model.session_uid, None)
+    else:
+        run.is_spare = True
 
 
 def _basis(model: Object) -> tuple[object, ...]:

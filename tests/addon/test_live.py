@@ -360,6 +360,23 @@ def test_an_error_names_its_shape_and_the_last_good_mesh_stays(kind, path, bad, 
     assert not status(model).error
 
 
+def test_several_models_that_are_edited_at_once_all_come_to_rest(monkeypatch):
+    monkeypatch.setattr("gridhop_addon.live.scheduler.SLICE", 10)  # all are followed in one slice
+    balls = []
+    for _ in range(3):
+        ops.new_model()
+        balls.append(add())
+    settle()
+    for ball in balls:
+        ball.location.x = 0.25
+    tick()
+    from gridhop_addon.live import overlay
+
+    assert all(overlay.is_up(ball.parent) for ball in balls)
+    settle()
+    assert all(box_of(ball.parent)[1, 0] > 0.7 for ball in balls)
+
+
 def test_a_failure_of_gridhops_own_shows_in_the_panel(monkeypatch):
     ball = add()
     settle()

@@ -138,15 +138,6 @@ def test_normals_are_the_true_ones_and_caps_face_their_plane(style, backend):
     assert gh.polygonize(shape, 8).normals is None
 
 
-def test_the_colour_along_a_sharp_edge_is_even():
-    part = gh.box(1, color=RED) - gh.cylinder(0.3, 2, color=BLUE)
-    mesh = gh.polygonize(part, 48, style="sharp")
-    x, y, z = mesh.vertices.T
-    on_rim = np.hypot(np.hypot(x, y) - 0.3, abs(z) - 0.5) < 0.03 * mesh.stats.cell_size
-    assert on_rim.sum() > 150
-    assert np.isclose(mesh.colors[on_rim], BLUE).all(axis=1).mean() > 0.97
-
-
 def test_colours_mix_across_a_blend():
     left, right = (gh.sphere(0.5).translate((x, 0, 0)) for x in (-0.45, 0.45))
     mesh = gh.polygonize(gh.union(left.paint(RED), right.paint(BLUE), blend=0.2), 65)

@@ -69,7 +69,7 @@ def attempt(
         return None if found is None else vertices[found]
 
     far = yield from trial.measure(colors=True)
-    departed, at_fault = trial.departed, unsound()
+    departed, at_fault, at_first = trial.departed, unsound(), len(far.points)
     lost = trial.samples.points[trial.out.gaps > _LOST * trial.limit]  # as a fin that was eaten
     if (sound := at_fault is None) and len(far.points):
         for turn in range(_MENDINGS):
@@ -85,7 +85,7 @@ def attempt(
     if at_fault is not None:
         if not sound:
             points = np.vstack([at_fault, departed])
-        elif len(far.points) > _STUBBORN:  # too much was asked, which pins will hardly cure
+        elif min(at_first, len(far.points)) > _STUBBORN:  # too much was asked for pins to cure
             points = lost
         else:
             points = np.vstack([at_fault, lost])

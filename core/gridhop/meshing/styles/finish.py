@@ -5,7 +5,7 @@ A result depends only on what lies within a few cells of it, so the surface may 
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, gather_columns
+from gridhop.arrays import Array, gather
 from gridhop.meshing import cases
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.probe import Probe
@@ -15,12 +15,9 @@ from gridhop.meshing.styles.jumps import bisect
 from gridhop.meshing.styles.materials import assign_materials, nearest_materials
 from gridhop.meshing.styles.normals import field_normals
 from gridhop.meshing.styles.projection import onto_surface
-from gridhop.meshing.styles.sharp import Creases, sharpen
+from gridhop.meshing.styles.sharp import sharpen
 from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps, within
-
-_BESIDE = 0.15  # of a cell, from a crease
-_LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
 
 
 def needs_neighbours(style: str, normals: bool, materials: tuple[str, ...]) -> bool:
@@ -32,16 +29,14 @@ def finish(
     surface: Surface, probe: Probe, style: str, colored: bool, normals: bool, seams: bool
 ) -> Steps[Piece]:
     surface, at_jumps = yield from bisect(probe, surface)
-    creases = None
     if style == "triangles":
         face_cells = np.repeat(surface.cells, gather(cases.triangles().counts, surface.cases))
         piece = Piece(surface.vertices, surface.rows, surface.edges >> 2, face_cells)
     else:
-        piece, creases = yield from within(
-            0, 0.8, _dual(surface, probe, style == "sharp", at_jumps)
-        )
+        piece = yield from within(0, 0.8, _dual(surface, probe, style == "sharp", at_jumps))
     if colored:
-        piece = piece._replace(colors=(yield from _colors(probe, piece, creases)))
+        colors = yield from probe.colors(piece.vertices.T, piece.vertex_cells, style == "sharp")
+        piece = piece._replace(colors=colors)
     if probe.materials:
         piece = yield from (assign_materials if seams else nearest_materials)(probe, piece)
     if normals:
@@ -50,27 +45,7 @@ def finish(
     return piece
 
 
-def _colors(probe: Probe, piece: Piece, creases: Creases | None) -> Steps[Array]:
-    """On a crease, the darker of its two sides: its own colour would be either's by chance."""
-    points, cells = piece.vertices.T, piece.vertex_cells
-    if creases is None:
-        return (yield from probe.colors(points, cells, strays=False))
-    numbers, step = creases.numbers, creases.across * np.float32(_BESIDE * probe.grid.cell)
-    on_crease, box = gather_columns(points, numbers), probe.grid.box.astype(np.float32)
-    # No plan holds beyond the bounds.
-    sides = np.clip([on_crease - step, on_crease + step], *box[:, :, None])
-    points = np.concatenate([points, sides[0]], axis=1)
-    points[:, numbers] = sides[1]
-    colors = yield from probe.colors(points, np.concatenate([cells, gather(cells, numbers)]))
-    other = colors[len(cells) :]
-    darker = (other - gather(colors, numbers)) @ _LUMINANCE < 0
-    colors[numbers[darker]] = other[darker]
-    return colors[: len(cells)]
-
-
-def _dual(
-    surface: Surface, probe: Probe, sharp: bool, at_jumps: Array
-) -> Steps[tuple[Piece, Creases | None]]:
+def _dual(surface: Surface, probe: Probe, sharp: bool, at_jumps: Array) -> Steps[Piece]:
     backend = probe.backend
     dualizing = dualize(surface, probe.grid, backend.fastest(link), backend.threads)
     dual = yield from within(0, 0.2, dualizing)
@@ -80,8 +55,7 @@ def _dual(
     owners = gather(surface.edges, whole) >> 2
     if not sharp:
         vertices = yield from within(0.2, 1, onto_surface(probe, dual.centres, cells))
-        return Piece(vertices, gather(dual.quads, whole), cells, owners), None
+        return Piece(vertices, gather(dual.quads, whole), cells, owners)
     planes = yield from within(0.2, 0.6, tangent_planes(probe, surface, at_jumps))
-    sharpening = sharpen(probe, planes, dual, cells, whole, owners)
-    vertices, faces, creases = yield from within(0.6, 1, sharpening)
-    return Piece(vertices, faces, cells, np.repeat(owners, 2)), creases
+    vertices, faces = yield from within(0.6, 1, sharpen(probe, planes, dual, cells, whole, owners))
+    return Piece(vertices, faces, cells, np.repeat(owners, 2))

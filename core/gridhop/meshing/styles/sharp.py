@@ -6,17 +6,15 @@ the centres of their loops, which make a sound mesh.
 """
 
 import itertools
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gridhop.arrays import Array, among, gather, gather_columns, ranges, spans, starts_of
-from gridhop.meshing.edges import CREASE
 from gridhop.meshing.grid import Grid, pack
 from gridhop.meshing.keytable import GOLDEN
 from gridhop.meshing.probe import Probe
-from gridhop.meshing.styles.contour import ASKEW, FOLDED, SLIVER, dot, moves, triangulate
+from gridhop.meshing.styles.contour import ASKEW, FOLDED, SLIVER, moves, triangulate
 from gridhop.meshing.styles.dual import Dual, Loops
 from gridhop.meshing.styles.hermite import Planes
 from gridhop.meshing.styles.intersections import Quads, intersections
@@ -26,7 +24,6 @@ _TRUST = 0.99  # of the move: cells that find one corner then still get differen
 _REACH = 1.0  # cells that a vertex may go beyond its own
 _ON_SURFACE = 0.05  # in cells: how near the surface a bold vertex must be
 _FAR = 0.15  # in cells: a vertex that moves further is bold
-_CURVED = 0.01  # in cells: one that moves less is on no crease
 _ACUTE = -0.1  # the cosine between two normals
 _NUDGE = 0.97  # of its move, that a vertex keeps when it parts from another or widens a sliver
 _NUDGES = 8  # after which it goes to its centre
@@ -45,62 +42,35 @@ class _Bold(NamedTuple):
     acute: Array  # (n,): whether its planes meet at less than a right angle
 
 
-class Creases(NamedTuple):
-    """The vertices that lie on an edge of the solid."""
-
-    numbers: Array  # (n,)
-    across: Array  # (3, n): the normal on one side, less that on the other
-
-
 def sharpen(
     probe: Probe, planes: Planes, dual: Dual, cells: Array, whole: Array, owners: Array
-) -> Steps[tuple[Array, Array, Creases]]:
+) -> Steps[tuple[Array, Array]]:
     """Vertices, in their `cells`; and two triangles for each of the quads `whole`, in `owners`."""
     grid, backend = probe.grid, probe.backend
     points = np.empty((3, len(dual.centres)), np.float32)
 
-    def place(piece: tuple[Loops, Array]) -> tuple[_Bold, Creases]:
+    def place(piece: tuple[Loops, Array]) -> _Bold:
         loops, keys = piece
         span = slice(loops.number, loops.number + len(keys))
         centres = np.ascontiguousarray(dual.centres[span].T)
         move = backend.fastest(moves)(loops, centres, planes.points, planes.normals)
         points[:, span], which, clamped = _confine(grid, keys, centres, move)
-        moved: Array = abs(move).max(axis=0) > _CURVED * grid.cell
-        moved[which] = True
-        rows = moved.nonzero()[0]
-        members, cosines, across = _widest_angles(loops, rows, planes.normals)
-        own, creased = rows.searchsorted(which), (cosines < math.cos(CREASE)).nonzero()[0]
-        steepness, acute = planes.steepness[members[own]], cosines[own] < _ACUTE
-        creases = Creases(rows[creased] + loops.number, across.take(creased, 1))
-        return _Bold(which + loops.number, clamped, steepness, acute), creases
+        firsts, sizes = starts_of(loops.sizes)[which], loops.sizes[which].astype(np.intp)
+        members = loops.members[firsts]
+        others = gather_columns(planes.normals, loops.members[ranges(firsts, sizes)])
+        x, y, z = others * gather_columns(planes.normals, members).repeat(sizes, axis=1)
+        acute = np.bincount(np.arange(len(which)).repeat(sizes), x + y + z < _ACUTE, len(which))
+        return _Bold(which + loops.number, clamped, planes.steepness[members], acute > 0)
 
     found = yield from within(0, 0.5, in_steps(place, dual.pieces, backend.threads))
-    bold = _Bold(*(np.concatenate(rows, -1) for rows in zip(*(b for b, _ in found), strict=True)))
-    edges = Creases(
-        *(np.concatenate(rows, -1) for rows in zip(*(c for _, c in found), strict=True))
-    )
+    bold = _Bold(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))
     yield from _blunt_spikes(probe, cells, bold, dual.centres, points)
     quads, normals = dual.quads, planes.normals
     if len(whole) < len(quads):
         quads, normals = gather(quads, whole), gather_columns(normals, whole)
     mesh = _Triangulation(probe, points, dual.centres, cells, quads, normals, owners)
     yield from within(0.5, 1, mesh.make_sound(bold))
-    return np.stack(list(points), axis=1), mesh.faces.reshape(-1, 3), edges
-
-
-def _widest_angles(loops: Loops, which: Array, normals: Array) -> tuple[Array, Array, Array]:
-    """Of these loops: the first member; the cosine and the difference to the least like it."""
-    firsts, sizes = starts_of(loops.sizes)[which], loops.sizes[which].astype(np.intp)
-    members, starts = loops.members[firsts], starts_of(sizes)[:-1]
-    own, others = (
-        gather_columns(normals, m) for m in (members, loops.members[ranges(firsts, sizes)])
-    )
-    cosines = dot(others, own.repeat(sizes, axis=1))
-    least = np.minimum.reduceat(cosines, starts)
-    places = np.minimum.reduceat(
-        np.where(cosines > least.repeat(sizes), len(cosines), np.arange(len(cosines))), starts
-    )
-    return members, least, own - others.take(places, 1)
+    return np.stack(list(points), axis=1), mesh.faces.reshape(-1, 3)
 
 
 class _Triangulation:
