@@ -58,6 +58,7 @@ def test_needles_specks_and_plates_thinner_than_the_tolerance_stay(style):
     assert len(reduced.faces) * 2 < len(mesh.triangles())
 
 
+@pytest.mark.filterwarnings("ignore::gridhop.GridhopWarning")
 def test_one_place_that_cannot_be_mended_does_not_stop_the_reduction():
     mesh = gh.polygonize(gh.sphere() & gh.gyroid(0.45), 64, style="quads", backend="numpy")
     assert len(mesh.reduce(tolerance=0.5 * mesh.stats.cell_size).faces) < len(mesh.faces) / 2
