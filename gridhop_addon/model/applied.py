@@ -37,6 +37,10 @@ def absorb(reshaped: list[Object]) -> set[Object]:
     if not moves and not any(map(_has_rebased_shapes, rebased)):
         return set()
     forest, repaired = tree.Forest(), set(moves)
+    # Keyframes would overwrite the new channels, and be read in the parent's new space.
+    keyed = {o for o in moves if o.animation_data and o.parent in moves and tree.is_shape(o)}
+    keyed = {obj for obj in keyed if obj.type in ("MESH", "EMPTY")}  # whose wires are redrawn
+    moves |= {obj: _Move(IDENTITY, moves[obj].data) for obj in keyed}
     for parent in reshaped:
         move = moves.get(parent)
         for child in forest.children(parent):
@@ -44,7 +48,7 @@ def absorb(reshaped: list[Object]) -> set[Object]:
                 continue  # see `follow_sources`
             if move and move.carries and (tree.is_shape(child) or forest.shapes_in(child)):
                 child.matrix_parent_inverse = move.matrix @ child.matrix_parent_inverse
-            elif child not in moves and _was_rebased(child):
+            elif child in keyed or (child not in moves and _was_rebased(child)):
                 _restore(child, move.matrix if move else IDENTITY)
             elif not move:
                 continue

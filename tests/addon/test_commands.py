@@ -109,17 +109,20 @@ def test_applied_scale_reads_one_and_survives_saving_and_can_be_restored(tmp_pat
     assert np.ptp(seen(ball.parent), axis=0) == approx((2, 2, 3), abs=0.05)
 
 
-def test_applying_a_models_transform_keeps_its_shapes_keyframes():
+@pytest.mark.parametrize("together", [False, True])
+def test_applying_a_models_transform_keeps_its_shapes_keyframes(together):
     ball = add()
     model = ball.parent
     for frame, ball.location.x in ((2, 1), (1, 0)):
         ball.keyframe_insert("location", frame=frame)
     model.location.x, model.scale = 5, (2, 2, 2)
     ops.remesh()
-    select(model)
+    select(*[ball] * together, model)
     OBJECT.transform_apply()
+    bpy.context.view_layer.update()
     bpy.context.scene.frame_set(2)
     assert seen(model).mean(axis=0) == approx((7, 0, 0), abs=0.01)
+    assert np.ptp(seen(model), axis=0) == approx(2, abs=0.02)
 
 
 @pytest.mark.parametrize("kind, text", [("EXTRUDE", "B"), ("EXTRUDE", ""), ("REVOLVE", "")])
