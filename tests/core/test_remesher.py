@@ -228,6 +228,17 @@ def test_a_cap_has_the_colour_of_the_nearest_surface_however_deep_it_is(backend)
         np.testing.assert_array_equal(mesh.colors[cap, 0][clear], lead[clear] > 0)
 
 
+@pytest.mark.parametrize("style", ["triangles", "sharp"])
+def test_a_formula_that_jumps_moves_no_other_shapes_vertices(style):
+    block = gh.box((1.5, 1.2, 0.5), rotation=(0, 0, 20))
+    stairs = gh.formula("max(|x|, |y|, |z + floor(5x) / 20|) < 0.3", location=(0.4, 0.4, 0.3))
+    options = {"resolution": 64, "bounds": BOUNDS, "style": style}
+    remesher = gh.Remesher(**options)
+    for model in (block, block - stairs, block - stairs.translate((0.05, 0, 0))):
+        assert_equal(remesher.update(model), gh.polygonize(model, **options))
+    assert_equal(remesher.update(model), gh.polygonize(model, method="enumerate", **options))
+
+
 def test_changing_a_mesh_or_dropping_a_job_leaves_the_remesher_sound():
     model, settings = crowd(4), Settings(64)
     remesher = gh.Remesher(64)

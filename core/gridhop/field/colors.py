@@ -12,7 +12,7 @@ from gridhop.field.nodes import COLORED, HAS_MATERIAL, Leaf, Node
 from gridhop.field.plan import Plan
 from gridhop.field.running import run
 from gridhop.field.schedule import Schedule, schedule
-from gridhop.field.table import PAINT, UNION, Table
+from gridhop.field.table import EMBOSS, PAINT, UNION, Table
 
 UNPAINTED = (0.8, 0.8, 0.8)  # as Blender's default material
 
@@ -37,6 +37,13 @@ def material_palette(table: Table, names: Sequence[str]) -> Palette:
     own = [numbers.get(getattr(s.node, "material", ""), 0) for s in table.steps]
     channels = np.eye(len(names), dtype=np.float32)[own]
     return _palette(table, channels, HAS_MATERIAL, [False] * len(own))
+
+
+def marking_palette(table: Table, nodes: Sequence[int]) -> Palette:
+    """One channel: the share that these leaves have in the field's value."""
+    channels, none = np.zeros((len(table.op), 1), np.float32), np.zeros(len(table.op), bool)
+    channels[nodes] = 1
+    return Palette(channels, (table.op < PAINT) | (table.op >= EMBOSS), none, none)
 
 
 def _palette(table: Table, channels: Array, look: int, textured: list[bool]) -> Palette:

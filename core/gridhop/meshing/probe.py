@@ -11,7 +11,15 @@ import numpy as np
 
 from gridhop.arrays import CORNERS, Array, gather, gather_columns, run_starts
 from gridhop.field.bounds import ROOM
-from gridhop.field.colors import Palette, color_palette, material_palette, mix, uncovered, uniform
+from gridhop.field.colors import (
+    Palette,
+    color_palette,
+    marking_palette,
+    material_palette,
+    mix,
+    uncovered,
+    uniform,
+)
 from gridhop.field.evaluator import Evaluator
 from gridhop.field.field import Field
 from gridhop.field.ops import HUGE
@@ -40,7 +48,7 @@ class Probe:
     ) -> None:
         self.field, self.grid, self.bricks, self.backend = field, grid, bricks, backend
         self.materials, self._exact = materials, exact
-        self._uniform: dict[int, tuple[Array, Array]] = {}
+        self._uniform: dict[int, tuple[Palette, Array, Array]] = {}  # by the palette's id
         rounding = 64 * float(np.spacing(np.float32(grid.farthest)))
         self._step = np.float32(min(max(grid.cell * step, rounding), grid.cell / 2))
 
@@ -76,6 +84,10 @@ class Probe:
         """(n, materials): the share of each, mixed as colours are."""
         return self._mix(self._material_palette, points, cells, True)
 
+    def share(self, nodes: list[int], points: Array, cells: Array) -> Steps[Array]:
+        """(n, 1): that of these leaves in the value, which is the same whatever the plan."""
+        return self._mix(marking_palette(self.field.table, nodes), points, cells, False)
+
     @cached_property
     def _color_palette(self) -> Palette:
         return color_palette(self.field.table)
@@ -93,9 +105,9 @@ class Probe:
 
         if id(palette) not in self._uniform:
             plain, channels = uniform(palette, uncovered(field.table, palette, self.bricks.plan))
-            self._uniform[id(palette)] = np.append(plain, False), channels
+            self._uniform[id(palette)] = palette, np.append(plain, False), channels
         plan, regions = self._plans(points, cells, strays)
-        plain, channels = self._uniform[id(palette)]
+        _, plain, channels = self._uniform[id(palette)]
         found, mixed = gather(channels, regions), np.flatnonzero(~gather(plain, regions))
         points, regions = gather_columns(points, mixed), gather(regions, mixed)
         if field.is_small(2 * len(mixed)):
@@ -108,7 +120,7 @@ class Probe:
 
     def _plans(self, points: Array, cells: Array, strays: bool) -> tuple[Plan, Array]:
         """A plan, and each point's region. A plan holds only in its own brick."""
-        regions, plan = self._regions(cells), self.bricks.plan
+        regions, plan = self.regions(cells), self.bricks.plan
         if not strays:
             return plan, regions
         away = np.zeros(len(cells), bool)
@@ -132,7 +144,8 @@ class Probe:
     def _with_whole(self) -> Plan:
         return concatenate([self.bricks.plan, self.field.whole(1)])
 
-    def _regions(self, cells: Array) -> Array:
+    def regions(self, cells: Array) -> Array:
+        """Of the bricks' plan."""
         bricks = bricks_of(cells, self.bricks.size)
         starts = run_starts(bricks)
         regions, there = self._find(gather(bricks, starts[:-1]))

@@ -10,7 +10,7 @@ import numpy as np
 from gridhop.arrays import Array, spans
 from gridhop.field.nodes import Leaf
 from gridhop.field.tape import Tape
-from gridhop.meshing.grid import bricks_of, unpack
+from gridhop.meshing.grid import STRIDES, unpack
 from gridhop.meshing.probe import Probe
 from gridhop.meshing.weld import Surface
 from gridhop.steps import Steps
@@ -70,13 +70,18 @@ def bisect(probe: Probe, surface: Surface) -> Steps[tuple[Surface, Array]]:
     plan, examined = probe.bricks.plan, [np.empty(0, np.intp)]
     if not len(nodes := jumping_nodes(probe)):
         return surface, examined[0]
-    bricks = probe.bricks.keys[np.unique(plan.region[np.isin(plan.node, nodes)])]
+    held = np.bincount(plan.region, np.isin(plan.node, nodes), len(plan)) > 0
     vertices = surface.vertices.copy()
     for span in spans(len(vertices), _PIECE):
         cells, axes = surface.edges[span] >> 2, surface.edges[span] & 3
-        wanted = np.isin(bricks_of(cells), bricks) & (axes < 3)  # 3 marks a cell's centre
+        wanted = held[probe.regions(cells)] & (axes < 3)  # 3 marks a cell's centre
         wanted &= ~probe.grid.cap_normals(vertices[span].T).any(axis=0)
         which = np.flatnonzero(wanted)
+        if plan.count.any():  # other shapes' crossings must not depend on what shares their brick
+            edges = np.column_stack([cells[which], cells[which] + STRIDES[axes[which]]])
+            ends = probe.grid.positions(unpack(edges.ravel()))
+            shares = yield from probe.share(nodes, ends, cells[which].repeat(2))
+            which = which[shares.reshape(-1, 2).any(axis=1)]
         off, places = yield from _bisected(probe, vertices[span][which], cells[which], axes[which])
         vertices[span.start + which[off], axes[which[off]]] = places
         examined.append(span.start + which)
