@@ -63,6 +63,7 @@ x, y, z = POINTS.T
         ),
         ("{x < 0.5} + {y < 2}", np.where(x < 0.5, 2, 1e30)),
         ("ArcTan[-x, y] + Log[2, z] + Log[x]", np.arctan2(y, -x) + np.log2(z) + np.log(x)),
+        ("ArcTan(y, -x)", np.arctan2(y, -x)),
         ("x.^2 + np.maximum(y, z)./2.*fabs(-x)", x * x + np.maximum(y, z) / 2 * x),
         ("sech(x) + csch(y) coth(z)", 1 / np.cosh(x) + 1 / np.sinh(y) / np.tanh(z)),
         ("ir = 1; or = 2; a_ = 3\nor - ir + a_(x)", 1 + 3 * x),

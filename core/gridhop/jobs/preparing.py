@@ -27,8 +27,8 @@ from gridhop.steps import Steps, quietly
 
 _FARTHEST = 1e15  # single precision must square a distance
 _SECONDS = 4e-9  # of NumPy, for each cell of the bounds' faces and each operation: very roughly
-_LEAST_FILLED = 0.4  # of the cells along automatic bounds
 _CROWD = 5  # leaves in a brick's plan, likewise
+_LEAST_FILLED = 0.4  # of the cells along automatic bounds
 
 
 @dataclass
@@ -74,11 +74,10 @@ def lay_out(root: Node | None, settings: Settings) -> Steps[tuple[Node | None, G
         return root, None
     if endless := [axis for axis, side in zip("xyz", box.T, strict=True) if np.isinf(side).any()]:
         inverted = len(endless) == 3 and isinstance(root, Leaf) and root.body.slope() is None
+        hint = "; if the formula is inside out, swap its two sides" if inverted else ""
         raise GridhopError(
             f"no end to the shape was found along {', '.join(endless)}; "
-            "give bounds, or intersect it with a finite shape"
-            + "; if the formula is inside out, swap its two sides"
-            * inverted
+            f"give bounds, or intersect it with a finite shape{hint}"
         )
     if (reach := abs(box).max()) > _FARTHEST:
         raise GridhopError(

@@ -332,13 +332,12 @@ class Reader(Cursor):
         if exponent == -1 and f"arc{name}" in FUNCTIONS:
             name, exponent = f"arc{name}", 1.0
         function, fewest, most = FUNCTIONS[name]
+        spelling = self.text[token.at : self.next.end]  # Wolfram has ArcTan[x, y] and Log[base, x]
         if self.take("("):
-            values = list(
-                map(number, self._arguments(token, name, fewest, most + (token.text == "Log")))
-            )
-            # Wolfram's ArcTan[x, y] and Log[base, x].
-            values = values[::-1] if token.text == "ArcTan" else values
-            base = values.pop(0) if token.text == "Log" and len(values) == 2 else base
+            most += spelling == "Log["
+            values = list(map(number, self._arguments(token, name, fewest, most)))
+            values = values[::-1] if spelling == "ArcTan[" else values
+            base = values.pop(0) if spelling == "Log[" and len(values) == 2 else base
         elif self.next.text in _PAIRS and fewest == 1:
             values = [number(self._enclosed())]
         elif token.kind == "command" and fewest == 1:  # \sin 2x, up to the next function

@@ -25,7 +25,7 @@ _TOKEN = re.compile(
     |(?P<unknown>.)""",
     re.VERBOSE,
 )
-_RELATION = r"[=<>≤≥]|\\[lg][et]"
+_RELATION = r"[=<>≤≥]|\\[lg](?:eq?|t|eqslant)(?![a-zA-Z])"
 _SIGNS = {
     "*": r"\cdot \times \ast",
     "/": r"\div",
@@ -94,13 +94,11 @@ def split(text: str) -> list[Token]:
 def _unwrapped(line: str) -> str:
     """Wikipedia puts braces around an equation, and its sentence's stop or comma within them."""
     match = re.fullmatch(r"([\s$]*)\{([^:]*)\}([\s$]*)", line)
-    if not match or min(accumulate((c == "{") - (c == "}") for c in f" {match[2]}")) < 0:
+    if not match or not re.search(_RELATION, line):
         return line
-    return (
-        f"{match[1]} {re.sub('[.,](?= *$)', ' ', match[2])} {match[3]}"
-        if re.search(_RELATION, line)
-        else line
-    )
+    if min(accumulate((c == "{") - (c == "}") for c in match[2])) < 0:  # they are no pair
+        return line
+    return " ".join([match[1], re.sub("[.,](?= *$)", " ", match[2]), match[3]])
 
 
 def _scan(text: str) -> Iterator[Token]:
