@@ -181,12 +181,7 @@ def unpack_pasted(model: Object, layer: ViewLayer) -> bool:
     kept = {obj for top in tops for obj in copies.with_carriers([top, *tree.members(top)], top)}
     container = _destination(model, layer)
     spare = [obj for obj in copies.with_carriers(shapes, model) if obj not in kept]
-    # What the shapes read has come along too, and Blender has put even the helpers in the scene.
-    readers = [obj for obj in (model, *shapes) if obj in kept or obj == container]
-    needed = {source for obj in readers for source in tree.sources(obj, helpers=False)}
-    for source in {source for obj in (model, *shapes) for source in tree.sources(obj)} - needed:
-        if source not in (*kept, *spare) and not (source.library or tree.is_model(source)):
-            spare.append(source)
+    spare += _unread([model, *shapes], {*kept, container}) - {*kept, *spare}
     last = max((tree.data(shape).order for shape in tree.members(container)), default=-1)
     for order, shape in enumerate(tops, last + 1):
         tree.data(shape).order = order
@@ -196,11 +191,12 @@ def unpack_pasted(model: Object, layer: ViewLayer) -> bool:
         if shape.parent in (model, *spare):
             tree.reparent(shape, container)
     tree.data(model).members.clear()
+    spare += [model] * (container != model)
     # Drivers and constraints go back to the objects that are left out of the copy.
-    originals = copies.originals_of([*spare, *[model] * (container != model)])
+    originals = copies.originals_of(spare)
     for obj in kept:
         copies.retarget(obj, originals)
-    for obj in (*spare, *[model] * (container != model)):
+    for obj in spare:
         upkeep.discard(obj)
     for obj in kept:
         obj.select_set(obj in tops, view_layer=layer)
@@ -211,6 +207,14 @@ def unpack_pasted(model: Object, layer: ViewLayer) -> bool:
         model.select_set(False, view_layer=layer)
     layer.objects.active = tops[-1]
     return True
+
+
+def _unread(pasted: list[Object], staying: set[Object]) -> set[Object]:
+    """Sources that came only for shapes that do not stay, and helpers, which are in no scene."""
+    readers = (obj for obj in pasted if obj in staying)
+    needed = {source for obj in readers for source in tree.sources(obj, helpers=False)}
+    brought = {source for obj in pasted for source in tree.sources(obj)}
+    return {source for source in brought - needed if not (source.library or tree.is_model(source))}
 
 
 def _is_pasted(model: Object, layer: ViewLayer) -> bool:

@@ -65,8 +65,8 @@ def discard(model: Object) -> None:
         child.parent_type = "OBJECT"
         child.matrix_world = place
     mesh: Any = model.data
-    held = tree.data(mesh)
-    held.lent = "\n".join(name for name in held.lent.splitlines() if name not in _replaced(model))
+    held, replaced = tree.data(mesh), _replaced(model)
+    held.lent = "\n".join(name for name in held.lent.splitlines() if name not in replaced)
     held.checksum = json.dumps(_made(mesh) | _added(mesh))
 
 

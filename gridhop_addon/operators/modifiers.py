@@ -122,9 +122,9 @@ def _renumber_animation(obj: Object, order: list[int]) -> None:
     """Keyframes and drivers name a modifier by its index. Those of a removed one go with it."""
 
     def renumbered(path: str) -> str | None:
-        index, _, rest = path.removeprefix(_MODIFIERS).partition("]")
         if not path.startswith(_MODIFIERS):
             return path
+        index, _, rest = path.removeprefix(_MODIFIERS).partition("]")
         known = index.isdecimal() and int(index) in order
         return f"{_MODIFIERS}{order.index(int(index))}]{rest}" if known else None
 

@@ -44,13 +44,6 @@ def nudged(new: Node, old: Node, distance: float) -> dict[Leaf, Leaf] | None:
     return found
 
 
-def has_nudged(table: Table, plan: Plan) -> Array:
-    """For each region."""
-    found = np.zeros(len(plan), bool)
-    found[plan.region[gather(table.earlier, plan.node) > 0]] = True
-    return found
-
-
 class Fingerprints:
     """A hash of each region's plan. Where two are equal, so are the values and the looks."""
 

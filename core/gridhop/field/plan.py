@@ -37,6 +37,12 @@ class Plan:
             found.append(found[-1].repeat(self.count[start:stop]))
         return np.concatenate(found)
 
+    def holds(self, marked: Array) -> Array:
+        """Whether each region has any of the nodes that this mask of the table's rows marks."""
+        found = np.zeros(len(self), bool)
+        found[self.region[gather(marked, self.node)]] = True
+        return found
+
     def folds(self) -> list[Array]:
         """The entries that have children, for each level that has any, deepest first."""
         spans = [span for span in pairwise(self.levels[:-1]) if span[1] < self.levels[-1]]

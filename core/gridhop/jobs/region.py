@@ -163,12 +163,10 @@ class Region:
         if model.needs_neighbours:
             keys = grid.bricks_around(keys, SIDE)
         if last and not (coarse or outline.walls) and last.covers(keys):
+            if last.emptied:
+                return None
             search = last.search._replace(table=model.cases)
-            return (
-                None
-                if last.emptied
-                else (yield from mesh_some(model, search, last.planned(keys))).piece
-            )
+            return (yield from mesh_some(model, search, last.planned(keys))).piece
         if walled:
             kept = self._sampled.setdefault(grid.cell, {})
             thinnest = _THINNEST * grid.cell * coarse

@@ -1,14 +1,13 @@
 """Find the bricks that an edit can reach: both forms of the model hop until they agree."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gridhop.arrays import Array, distinct, gather
 from gridhop.field.changes import Change, find_change
-from gridhop.field.comparing import Fingerprints, has_nudged, nudged
+from gridhop.field.comparing import Fingerprints, nudged
 from gridhop.field.nodes import Box, Fold, Node, meet, overlap
 from gridhop.field.plan import Plan, concatenate
 from gridhop.meshing.finding.hop import Bricks, hop
@@ -108,7 +107,8 @@ def _side_by_side(
         return model.search(*filter(None, (new, old))), 1, lambda plan: np.ones(len(plan), bool)
     if not change.partial and (leaves := nudged(new, old, _NUDGE * model.grid.cell)):
         search = model.search(new, nudged=leaves)
-        return search, 1, partial(has_nudged, search.field.table)
+        marked = search.field.table.earlier > 0
+        return search, 1, lambda plan: plan.holds(marked)
     search = model.search(new, old)
     fingerprints = Fingerprints(search.field.table, change)
     return search, 2, lambda plan: np.not_equal(*fingerprints(plan).reshape(-1, 2).T)

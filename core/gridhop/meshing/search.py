@@ -109,7 +109,7 @@ def march_bricks(search: Search, bricks: Bricks, safety: float = 1.0) -> Steps[M
     if not field.table.trusted:
         bricks = yield from planned(search, bricks.keys)
     plan, wanted = bricks.plan, bricks
-    costly = np.bincount(plan.region, gather(field.table.costly, plan.node), len(plan)) > 0
+    costly = plan.holds(field.table.costly)
     if costly.any():
         steps = sample_sparsely(field, grid, bricks.keys[costly], search.reach, safety)
         signs, values, sound = yield from within(0, start := 0.8, steps)

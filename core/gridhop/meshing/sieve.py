@@ -75,7 +75,7 @@ def may_hide(table: Table, plan: Plan, cell: float) -> Array:
     """Whether each region could hold something thin. A union of stout shapes cannot."""
     girths = [getattr(step.node, "girth", np.inf) for step in table.steps]
     risky = (table.op != PAINT) & ((table.op != UNION) | (np.array(girths) < SAFE * cell))
-    return np.bincount(plan.region, gather(risky, plan.node), len(plan)) > 0
+    return plan.holds(risky)
 
 
 def kinks(values: Array) -> tuple[Array, Array]:
