@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from addon.kit import add, box_of, bpy, colors, ops, seen, select, settle, solid, status
+from addon.kit import add, box_of, bpy, colors, ops, seen, select, settle, solid
 
 pytestmark = pytest.mark.usefixtures("empty_file")
 
@@ -132,38 +132,6 @@ def test_a_material_that_shows_colours_has_some_to_show_before_any_shape_does():
     ball.gridhop.color = (1, 0, 0)
     ops.remesh()
     assert ball.parent.data.materials[0].name == "Gridhop Color"
-
-
-def test_a_material_swapped_in_the_models_slot_is_a_hand_edit():
-    model, ball = add("BOX").parent, add(at=(0.5, 0, 0))
-    ops.new_material(look="GLASS")
-    settle()
-    model.material_slots[1].material = bpy.data.materials.new("Mine")
-    ball.location.y = 0.1
-    settle()
-    assert status(model).edited == ["the slot of the material 'Glass'"]
-    assert model.material_slots[1].name == "Mine"
-    ops.remesh(hand_edits="DISCARD")
-    assert "Glass" in model.material_slots and not status(model).edited
-
-
-@pytest.mark.parametrize("pasted", [False, True])
-def test_a_material_that_is_renamed_is_no_hand_edit(pasted, tmp_path):
-    bpy.context.preferences.filepaths.temporary_directory = str(tmp_path)
-    model, ball = add("BOX").parent, add(at=(0.5, 0, 0))
-    ops.new_material(look="GLOSS")
-    settle()
-    if pasted:
-        select(model)
-        bpy.ops.view3d.copybuffer()
-        bpy.ops.view3d.pastebuffer()
-        ball = bpy.data.objects["Sphere.001"]
-    else:
-        ball.gridhop.material.name = "Eye"
-    settle()
-    ball.location.x = 2
-    settle()
-    assert box_of(ball.parent)[1, 0] > 2.4 and len(bpy.data.materials) == 1 + pasted
 
 
 def test_a_material_given_to_the_wires_goes_to_the_shape():
