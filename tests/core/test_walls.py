@@ -93,6 +93,30 @@ def test_an_offset_goes_around_the_tip_of_a_needle():
     assert gh.polygonize(needle, 128).vertices[:, 2].max() == pytest.approx(22, abs=0.09)
 
 
+SLENDER = {  # each has a tip at (1, 0, 0)
+    "blade": gh.formula("|x| + |y| + |z| - 1").scale((1, 0.15, 0.04)),
+    "spike": gh.formula("|x| + |y| + |z| - 1").scale((1, 0.06, 0.06)),
+    "spindle": gh.sphere(1).scale((1, 0.04, 0.02)),
+    "star": gh.formula("|x|^0.8 + |y|^0.8 + |z|^0.8 - 1"),
+    "wedge": wedge(5).rotate(180, "z").translate((1, 0, 0)),
+}
+
+
+@pytest.mark.parametrize("name", SLENDER)
+@pytest.mark.parametrize("turn", [(0, 0, 0), (20, 10, 30)])
+def test_an_offset_reaches_a_tip_that_is_many_cells_beyond_the_mesh(name, turn):
+    mesh = meshed(gh.group([SLENDER[name]], rotation=turn).modify(gh.offset(0.1)), 64)
+    x, y, z = (mesh.vertices @ from_euler(turn)).T
+    assert x[np.hypot(y, z) < 0.08].max() == pytest.approx(1.1, abs=0.3 * mesh.stats.cell_size)
+
+
+def test_a_wall_goes_around_the_end_of_a_slender_hole():
+    mesh = meshed((gh.box((3, 1, 1)) - SLENDER["spike"]).modify(gh.offset(-0.1)), 96)
+    x, y, z = mesh.vertices.T
+    end = x[(np.hypot(y, z) < 0.08) & (x < 1.3)].max()
+    assert end == pytest.approx(1.1, abs=0.3 * mesh.stats.cell_size)
+
+
 def test_a_stretched_sheet_under_a_cell_can_be_thickened():
     sheet = gh.box(1).scale((100, 100, 0.3)).modify(gh.offset(2))
     assert assert_solid(gh.polygonize(sheet, 128)).volume == pytest.approx(45_700, rel=0.01)

@@ -3,7 +3,8 @@
 A mesh stops where a wedge gets thinner than a cell, which at 20° is nearly three cells early, and a
 wall would be measured from there. A spur is a segment from there to the true crease. Its end is
 found by cutting planes: a point beyond the crease is projected onto the field's tangent planes, and
-the field there gives the next plane, until the point lies just within the wedge.
+the field there gives the next plane, until the point lies just within the wedge. A slender
+wedge may end many cells further on, and is followed there in strides.
 """
 
 import numpy as np
@@ -16,11 +17,14 @@ from gridhop.surfaces.triangles import area_vectors, corners_of, length, unit
 
 _CREASED = 0.97  # the length of the mean of the normals around a vertex
 _ALIKE = 0.9  # the cosine between two tangent planes of one face
-_ROUNDS = 5
+_ROUNDS, _STRIDES = 8, 16
+_ONWARD = 0.4  # of a stride: after a greater gain, the next is longer
 _CHECKED = np.array([0.2, 0.4, 0.6, 0.8])  # shares of a spur's length
 _FACES = 32_768  # in one step
 # In cells:
 _AIMS = np.array([1.5, 5.0])  # from a vertex along its normal, to the points projected
+_THIN = 2.0  # through a wedge at its mesh's end: if that leads well out of it, it is slender
+_SHORTEST = 0.1  # of a stride
 _DEPTH = 0.008  # within the wedge, of a spur's end
 _SAG, _BULGE = 0.3, 0.05  # the furthest that it may be within the wedge, and out of it
 LONGEST = 24  # of a spur; nor is the field looked at further from its start
@@ -31,7 +35,14 @@ def spurs(field: Field, vertices: Array, faces: Array, cell: float, side: int) -
 
     They are for distances on one side: in wedges of solid for the outside (1), else in crevices.
     """
-    return (yield from _from_creases(field, (yield from _creased(vertices, faces)), cell, side))
+    starts, normals = yield from _creased(vertices, faces)
+    ways = side * normals
+    aimed = yield from _aimed(field, starts, ways, cell, side)
+    _, normals = yield from _tangents(field, starts, cell)
+    beyond, _ = yield from _tangents(field, starts - normals * (side * _THIN * cell), cell)
+    slender = beyond * side > _SAG * cell
+    walked = yield from _walked(field, starts[:, slender], ways[:, slender], cell, side)
+    return np.concatenate([aimed, walked], axis=2).astype(np.float32)
 
 
 def _creased(vertices: Array, faces: Array) -> Steps[Array]:
@@ -49,14 +60,43 @@ def _creased(vertices: Array, faces: Array) -> Steps[Array]:
     return np.stack([gather_columns(points, found), unit(sums[:3, found])])
 
 
-def _from_creases(field: Field, creases: Array, cell: float, side: int) -> Steps[Array]:
-    starts, ways = np.repeat(creases, len(_AIMS), axis=2)
-    aims = np.tile(_AIMS, creases.shape[2])
-    ways *= side * cell
-    targets, ends, waiting = starts + ways * aims, starts + ways / 4, np.arange(len(aims))
+def _aimed(field: Field, starts: Array, ways: Array, cell: float, side: int) -> Steps[Array]:
+    """Spurs to the creases that are within an aim of these vertices."""
+    aims = np.tile(_AIMS, starts.shape[1])
+    starts, ways = np.repeat([starts, ways * cell], len(_AIMS), axis=2)
+    found = np.stack([starts, starts + ways / 4])
+    faces = yield from _project(field, found, starts + ways * aims, cell, side)
+    found = found[:, :, faces > 1]
+    return found[:, :, (yield from _fit(field, found, cell, side))]
+
+
+def _walked(field: Field, starts: Array, ways: Array, cell: float, side: int) -> Steps[Array]:
+    """Spurs made in strides, which double while the wedge goes on and shrink where it ends."""
+    found, strides = np.stack([starts, starts]), np.full(starts.shape[1], _AIMS[0] * cell)
+    for _ in range(_STRIDES):
+        if not len(going := np.flatnonzero(strides > _SHORTEST * cell)):
+            break
+        tried, tips, stride = found[:, :, going], found[1][:, going], strides[going]
+        way = unit(ways[:, going] * cell + tips - tried[0])
+        faces = yield from _project(field, tried, tips + way * stride, cell, side)
+        gains = ((tried[1] - tips) * way).sum(axis=0)
+        good = (faces > 0) & (gains > 0)
+        good[good] = yield from _fit(field, tried[:, :, good], cell, side)
+        found[:, :, going[good]] = tried[:, :, good]
+        strides[going] *= np.where(good & (gains > _ONWARD * stride), 2, 1 / 3)
+        strides[going[(faces > 1) & (abs(gains) < _DEPTH * cell)]] = 0  # that is the crease
+    return found[:, :, (found[0] != found[1]).any(axis=0)]
+
+
+def _project(field: Field, found: Array, targets: Array, cell: float, side: int) -> Steps[Array]:
+    """Move the spurs' ends to where their targets are brought just within the wedge.
+
+    Gives how many of its faces each was brought onto, or 0 if it never arrived.
+    """
+    (starts, ends), count = found, found.shape[2]
     # For each, up to three planes: their normals, and the target's heights over them.
-    planes, rises = np.zeros((len(aims), 3, 3)), np.zeros((len(aims), 3))
-    arrived = np.zeros(len(aims), bool)
+    planes, rises = np.zeros((count, 3, 3)), np.zeros((count, 3))
+    arrived, waiting = np.zeros(count, bool), np.arange(count)
     for turn in range(_ROUNDS):
         heights, normals = yield from _tangents(field, ends[:, waiting], cell)
         misses = heights + side * _DEPTH * cell
@@ -71,12 +111,15 @@ def _from_creases(field: Field, creases: Array, cell: float, side: int) -> Steps
         rises[places] = misses + ((targets - ends).T[waiting] * normals).sum(axis=1)
         ends[:, waiting] = targets[:, waiting] - _shortest(planes[waiting], rises[waiting])
         waiting = waiting[length(ends - starts)[waiting] < LONGEST * cell]
-    found = np.flatnonzero(arrived & planes[:, 1].any(axis=1))
-    found = np.stack([starts[:, found], ends[:, found]])
+    return np.asarray(planes.any(axis=2).sum(axis=1) * arrived)
+
+
+def _fit(field: Field, found: Array, cell: float, side: int) -> Steps[Array]:
+    """Whether each of these spurs keeps just within its wedge."""
     between = found[0, :, :, None] + (found[1] - found[0])[:, :, None] * _CHECKED
     heights, _ = yield from _tangents(field, between.reshape(3, -1), cell)
     depths = heights.reshape(-1, len(_CHECKED)) * (-side / cell)
-    return found[:, :, ((depths > -_BULGE) & (depths < _SAG)).all(axis=1)].astype(np.float32)
+    return np.asarray(((depths > -_BULGE) & (depths < _SAG)).all(axis=1))
 
 
 def _shortest(normals: Array, rises: Array) -> Array:
