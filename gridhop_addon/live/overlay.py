@@ -14,7 +14,7 @@ from bpy.types import ID, Material, Modifier, Object
 
 from gridhop.host import Piece
 
-from ..model import colors, materials, meshes, tree
+from ..model import colors, materials, meshes, sources, tree
 
 _MODIFIER = "Gridhop Preview"
 _PREFIX = ".Gridhop preview "  # the dot keeps it out of Blender's menus
@@ -197,12 +197,17 @@ def _is_read(model: Object) -> bool:
     """Whether a modifier or another model works on its surface. They would not see instances."""
     if any(modifier.show_viewport for modifier in model.modifiers):
         return True
+    others = [obj for obj in bpy.data.objects if obj != model]
     return any(
-        model in (getattr(modifier, "object", None), getattr(modifier, "target", None))
-        for obj in bpy.data.objects
-        for modifier in obj.modifiers
-        if modifier.type != "NODES"
-    ) or any(model in tree.models_used_by(obj) for obj in bpy.data.objects if tree.is_model(obj))
+        sources.reads(obj, model) or any(model in _aims_of(m) for m in obj.modifiers)
+        for obj in others
+        if obj.modifiers
+    ) or any(model in tree.models_used_by(obj) for obj in others if tree.is_model(obj))
+
+
+def _aims_of(modifier: Modifier) -> list[Object | None]:
+    """Wider than `sources.reads`, which must be sure: to fuse in vain only costs time."""
+    return [getattr(modifier, name, None) for name in ("object", "target")]
 
 
 def _views() -> list[Any]:

@@ -145,6 +145,22 @@ def test_blenders_modifiers_go_on_working_through_a_drag(held, monkeypatch):
     assert model.modifiers.keys() == ["Array"]
 
 
+def test_geometry_nodes_of_another_object_read_one_surface_through_a_drag(held, monkeypatch):
+    release(monkeypatch)
+    group = bpy.data.node_groups.new("Reader", "GeometryNodeTree")
+    group.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
+    info, output = map(group.nodes.new, ("GeometryNodeObjectInfo", "NodeGroupOutput"))
+    info.inputs[0].default_value = held.parent
+    group.links.new(info.outputs["Geometry"], output.inputs[0])
+    reader = bpy.data.objects.new("Reader", bpy.data.meshes.new("Reader"))
+    bpy.context.scene.collection.objects.link(reader)
+    reader.modifiers.new("Reader", "NODES").node_group = group
+    monkeypatch.setattr(interface, "is_dragging", lambda: True)
+    drag(held, 1.8)
+    read = vertices(reader.evaluated_get(bpy.context.evaluated_depsgraph_get()))
+    assert read[:, 0].max(initial=0) == approx(2.3, abs=0.05)
+
+
 def test_a_shape_can_be_dragged_far_beyond_any_lattice(held):
     held.location.x = 9000
     held.scale = (500, 500, 500)
