@@ -14,7 +14,7 @@ from bpy.types import ID, Material, Modifier, Object
 
 from gridhop.host import Piece
 
-from ..model import colors, materials, meshes, sources, tree
+from ..model import colors, materials, meshes, sources, tree, wires
 
 _MODIFIER = "Gridhop Preview"
 _PREFIX = ".Gridhop preview "  # the dot keeps it out of Blender's menus
@@ -168,14 +168,11 @@ def _put_up(model: Object) -> _Overlay:
     _strip(model)  # it may be a copy of one that was being edited
     collection = _temporary(bpy.data.collections.new(f"{_PREFIX}{model.session_uid}"))
     _overlays[model.session_uid] = overlay = _Overlay(collection.name)
-    groups: Any = bpy.data.node_groups
-    group = _temporary(groups.new(overlay.name, "GeometryNodeTree"))
-    for direction in ("INPUT", "OUTPUT"):
-        group.interface.new_socket("Geometry", in_out=direction, socket_type="NodeSocketGeometry")
-    pieces, output = map(group.nodes.new, ("GeometryNodeCollectionInfo", "NodeGroupOutput"))
-    pieces.name, output.name = "pieces", "output"
-    pieces.inputs["Collection"].default_value = collection
-    group.links.new(pieces.outputs[0], output.inputs[0])
+    group, node = wires.new_group(overlay.name)
+    _temporary(group)
+    pieces = node("CollectionInfo")
+    pieces.name, pieces.inputs["Collection"].default_value = "pieces", collection
+    node("NodeGroupOutput", pieces.outputs[0]).name = "output"
     views = [view for view in _views() if view.shading.type == "SOLID"]
     if _is_read(model) or any(view.shading.color_type == "RANDOM" for view in views):
         fuse(model)

@@ -38,8 +38,8 @@ def spurs(field: Field, vertices: Array, faces: Array, cell: float, side: int) -
     starts, normals = yield from _creased(vertices, faces)
     ways = side * normals
     aimed = yield from _aimed(field, starts, ways, cell, side)
-    _, normals = yield from _tangents(field, starts, cell)
-    beyond, _ = yield from _tangents(field, starts - normals * (side * _THIN * cell), cell)
+    _, facing = yield from _tangents(field, starts, cell)
+    beyond, _ = yield from _tangents(field, starts - facing * (side * _THIN * cell), cell)
     slender = beyond * side > _SAG * cell
     walked = yield from _walked(field, starts[:, slender], ways[:, slender], cell, side)
     return np.concatenate([aimed, walked], axis=2).astype(np.float32)
