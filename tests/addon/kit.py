@@ -71,6 +71,14 @@ def tick():
     return scheduler.tick()
 
 
+def tick_until(condition):
+    for _ in range(5_000):
+        if condition():
+            return
+        tick()
+    raise AssertionError("it never happened")
+
+
 def settle():
     """Run the live updates until they rest."""
     for _ in range(20_000):
