@@ -198,7 +198,7 @@ def _is_read(model: Object) -> bool:
     return any(
         sources.reads(obj, model) or any(model in _aims_of(m) for m in obj.modifiers)
         for obj in others
-        if obj.modifiers
+        if wires.foreign_modifiers(obj)
     ) or any(model in tree.models_used_by(obj) for obj in others if tree.is_model(obj))
 
 

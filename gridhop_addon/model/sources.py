@@ -112,7 +112,8 @@ def reads(obj: Object, model: Object) -> bool:
     """Whether an object's modifiers work on the model's surface, directly or through others."""
     seen, waiting = {obj}, [obj]
     while waiting and model not in seen:
-        used = {found for m in waiting.pop().modifiers if m.show_viewport for found in _used_by(m)}
+        acting = (m for m in wires.foreign_modifiers(waiting.pop()) if m.show_viewport)
+        used = {found for modifier in acting for found in _used_by(modifier)}
         waiting += [found for found in used - seen if isinstance(found, Object)]
         seen |= used
     return model in seen
