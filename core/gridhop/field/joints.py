@@ -4,6 +4,8 @@ Every blend is a dip below min(a, b) that ends where |a - b| reaches k. So a sha
 than k behind changes nothing, to the last bit, which is what lets a region leave it out.
 """
 
+import math
+from bisect import insort
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple, cast
@@ -32,6 +34,8 @@ _HORIZONS = {None: 0, "smooth": 6, "round": 9}
 ADDING = ("union", "emboss")  # these lower the field
 CUTTING = ("subtract", "intersect", "engrave")  # these raise it
 NEGATING = ("subtract", "engrave")  # by minus b
+LOCAL = (*ADDING, *NEGATING, "paint")  # these do nothing far from their own shape
+_UNBOUNDED = ("displace", "hollow")  # through these, any depth inside can reach the surface
 
 
 class Joint(NamedTuple):
@@ -85,6 +89,42 @@ class Joint(NamedTuple):
             return less(0, lead)
         t = clamp(lead * (0.5 / k) + 0.5, 0, 1)
         return t * t * (3 - 2 * t)
+
+
+class Chain:
+    """Some steps of a fold, and how far they can carry a change in the value before them.
+
+    Blends chain, each shape touching the next. A step descends by its size at most, and spends one
+    part of its horizon on that; so only the few largest count. `share` shortens all horizons.
+    """
+
+    def __init__(self, share: float = 1.0) -> None:
+        self.pull = (0.0, 0.0)  # from how far above, and below, they can pull a value to a level
+        self.share, self._fixed, self._blended = share, [0.0, 0.0], [0.0, 0.0]
+        self._largest: tuple[list[tuple[float, float]], ...] = ([], [])  # (-descent, cost) each
+        self._least = [0.0, 0.0]  # the descent that a step must beat to be among those
+
+    def add(self, joint: Joint, size: float, depth: float) -> None:
+        if not (size or depth or joint.op in _UNBOUNDED) or joint.op == "paint":
+            return
+        if joint.op in _UNBOUNDED:
+            self._fixed = [self._fixed[0] + max(size, 0), math.inf]
+        else:
+            side = joint.op in CUTTING
+            self._fixed[side] += depth
+            if (descent := size * joint.horizon) > self._least[side]:
+                insort(self._largest[side], (-descent, 1 / joint.horizon))
+                self._spend(side)
+        self.pull = self._fixed[0] + self._blended[0], self._fixed[1] + self._blended[1]
+
+    def _spend(self, side: int) -> None:
+        left, self._blended[side] = self.share, 0.0
+        for count, (descent, cost) in enumerate(self._largest[side], 1):
+            self._blended[side] -= descent * min(cost, left)
+            if (left := left - cost) < 1e-9:
+                self._least[side] = -descent
+                del self._largest[side][count:]
+                break
 
 
 @cache

@@ -16,14 +16,14 @@ import numpy as np
 from gridhop.arrays import Array, Vector
 from gridhop.cached import cached_property
 from gridhop.field.frame import Frame
-from gridhop.field.joints import ADDING, CUTTING, Joint
+from gridhop.field.joints import ADDING, CUTTING, Chain, Joint
 from gridhop.field.kinds import Body, Kind, classify
 
 Box = tuple[float, ...]  # the low corner and then the high one: quicker than an array, one by one
 NO_BOX: Box = (math.inf,) * 3 + (-math.inf,) * 3
 COLORED, HAS_MATERIAL = 1, 2  # bits of a node's `looks`
 
-_LEVELS = 6  # at which a node remembers its box
+_LEVELS = 12  # at which a node remembers its box
 _UNION = Joint("union")
 
 
@@ -111,29 +111,14 @@ class Joining:
         return dips + sum(depth for joint, _, depth in steps if joint.op == "emboss")
 
     def pulls(self, horizon: float = 1.0) -> list[tuple[float, float]]:
-        """For each step: from how far above, and below, the later ones can pull a value to a level.
-
-        Blends chain, each shape touching the next, but no further than this share of their horizon.
-        """
+        """For each step, the pull of the `Chain` of all later ones."""
         if horizon not in self._pulls:
-            self._pulls[horizon] = self._find_pulls(horizon)
+            chain, found = Chain(horizon), []
+            for step in [*zip(self.joints, self.sizes, self.depths, strict=True)][::-1]:
+                found.append(chain.pull)
+                chain.add(*step)
+            self._pulls[horizon] = found[::-1]
         return self._pulls[horizon]
-
-    def _find_pulls(self, share: float) -> list[tuple[float, float]]:
-        found, pull = [], [0.0, 0.0]
-        chain, horizon, fixed = [0.0, 0.0], [0.0, 0.0], [0.0, 0.0]
-        for joint, size, depth in [*zip(self.joints, self.sizes, self.depths, strict=True)][::-1]:
-            found.append((pull[0], pull[1]))
-            if joint.op in ADDING or joint.op in CUTTING:
-                if size or depth:
-                    side = joint.op in CUTTING
-                    chain[side], fixed[side] = chain[side] + size, fixed[side] + depth
-                    horizon[side] = max(horizon[side], size * joint.horizon * share)
-                    pull[side] = min(chain[side], horizon[side]) + fixed[side]
-            elif joint.op != "paint":
-                fixed = [fixed[0] + max(size, 0), math.inf]
-                pull = [pull[0] + max(size, 0), math.inf]
-        return found[::-1]
 
 
 _joining = lru_cache(maxsize=256)(Joining)

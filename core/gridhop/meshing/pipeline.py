@@ -7,8 +7,8 @@ import numpy as np
 
 from gridhop import memory
 from gridhop.arrays import Array, among, distinct
-from gridhop.field.changes import crop
 from gridhop.field.colors import material_names
+from gridhop.field.cropping import crop
 from gridhop.field.field import Field
 from gridhop.field.nodes import COLORED, Leaf, Node, bounding_box
 from gridhop.field.plan import Plan

@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from gridhop.arrays import Array, Vector
-from gridhop.field.changes import crop
+from gridhop.field.cropping import crop
 from gridhop.field.frame import NOWHERE, Frame
 from gridhop.field.joints import Joint
 from gridhop.field.nodes import Fold, Leaf, Node, Step, bounding_box, hull

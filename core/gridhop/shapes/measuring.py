@@ -9,7 +9,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gridhop.arrays import Array
-from gridhop.field.changes import crop, find_change
+from gridhop.field.changes import find_change
+from gridhop.field.cropping import crop
 from gridhop.field.field import Field, sample_anywhere
 from gridhop.field.frame import EVERYWHERE, NOWHERE, Frame
 from gridhop.field.nodes import Fold, Leaf, Node, bounding_box
