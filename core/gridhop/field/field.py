@@ -223,7 +223,7 @@ class Field:
         # Runs of points in one region. A short run is padded with its last point.
         ends = np.append(np.flatnonzero(regions[1:] != regions[:-1]) + 1, count)
         starts = np.append(0, ends[:-1])
-        run = RUN if count > 24 * len(ends) else RUN // 2
+        run = min(max(1 << (2 * count // (3 * len(ends))).bit_length(), 4), RUN)
         runs = -(-(ends - starts) // run)
         first = np.repeat(starts, runs) + run * ranges(np.zeros_like(runs), runs)
         lengths, owners = np.minimum(np.repeat(ends, runs) - first, run), gather(regions, first)
