@@ -34,6 +34,19 @@ def within(low: float, high: float, steps: Steps[T]) -> Steps[T]:
         yield low + (high - low) * (done or 0.0)
 
 
+def timed(steps: Steps[T]) -> Steps[tuple[T, float]]:
+    """Also the seconds that they took, less the pauses."""
+    seconds = 0.0
+    while True:
+        start = perf_counter()
+        try:
+            done = next(steps)
+        except StopIteration as end:
+            return end.value, seconds + perf_counter() - start
+        seconds += perf_counter() - start
+        yield done
+
+
 def with_tools(
     work: Callable[[Item, Any], T], items: Sequence[Item], tools: Sequence[Any], step: float = STEP
 ) -> Steps[list[T]]:

@@ -6,8 +6,9 @@ from pytest import approx
 
 import gridhop as gh
 from gridhop.host import Settings, steps
+from gridhop.jobs import region
 from gridhop.jobs.drag.drag import Drag
-from gridhop.jobs.drag.pace import Pace, work_of
+from gridhop.jobs.drag.pace import Pace, patch_of
 from gridhop.jobs.drag.shading import normal_sums, unit
 from gridhop.jobs.drag.surgery import joined
 from gridhop.shapes import blocks
@@ -177,8 +178,8 @@ def test_the_pace_coarsens_when_it_cannot_keep_up_and_recovers():
     pace, chosen = Pace(), []
     for seconds_a_brick in (1e-6, 1e-1, 1e-6):
         for _ in range(30):
-            work = work_of(300, 1, pace.coarseness(300, 1))
-            pace.learn(work, 0.005 + work * seconds_a_brick)
+            patch = patch_of(300, 1, pace.coarseness(300, 1))
+            pace.learn(patch, 0.005 + patch.work * seconds_a_brick)
         chosen.append(pace.coarseness(300, 1))
     assert chosen == [None, 8, None]
 
@@ -186,8 +187,43 @@ def test_the_pace_coarsens_when_it_cannot_keep_up_and_recovers():
 def test_an_overhead_is_no_reason_to_coarsen():
     pace = Pace()
     for _ in range(30):
-        pace.learn(40, 0.06)
+        pace.learn(patch_of(40, 1, None), 0.06)
     assert pace.coarseness(40, 1) is None
+
+
+@pytest.mark.parametrize("bricks", [700, 1500, 3000, 8000, 20_000])
+def test_a_steady_drag_keeps_one_coarseness(bricks):
+    pace, chosen = Pace(), []
+    for _ in range(60):
+        chosen.append(pace.coarseness(bricks, 4))
+        patch = patch_of(bricks, 4, chosen[-1])
+        pace.learn(patch, 0.003 * patch.overheads + 1.5e-5 * patch.work)
+    assert len(set(chosen[5:])) == 1
+
+
+def test_the_style_is_given_up_only_to_keep_time_and_if_that_saves_enough():
+    assert Pace(search=0.004).coarseness(100, 4) is None
+    assert Pace(search=0.015).coarseness(100, 4) == 1
+    assert Pace(search=0.1).coarseness(100, 2) is None
+
+
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+@pytest.mark.parametrize(("resolution", "coarseness"), [(96, 2), (384, 2), (384, 4)])
+def test_a_coarse_patch_needs_no_search_of_its_own(backend, resolution, coarseness, monkeypatch):
+    pytest.importorskip(backend)
+    rest, moved = (
+        gh.box((2, 2, 0.1)) | gh.sphere(0.5, location=(x, 0, 0.3), color=(1, 0, 0))
+        for x in (0, 0.04)
+    )
+    drag = Drag(Settings(resolution, backend=backend), Fixed(coarseness))
+    steps.finish(drag.rest_on(rest, mesh := gh.polygonize(rest, resolution)))
+    monkeypatch.delattr(region, "hop_to")
+    steps.finish(drag.follow(moved))
+    patch, cell = drag.pieces[-1].mesh, mesh.stats.cell_size
+    top = patch.vertices[:, 2] > 0.3
+    assert abs(moved(patch.vertices[top])).max() < 0.2 * cell
+    assert patch.colors[top] == approx(np.tile((1, 0, 0), (top.sum(), 1)))
+    assert open_length(triangles(drag.pieces), cell) < 3
 
 
 def bottle(x):

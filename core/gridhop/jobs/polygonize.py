@@ -1,6 +1,5 @@
 """Meshing as a job of short steps, for progress, cancellation and Blender's time slices."""
 
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -30,7 +29,7 @@ from gridhop.meshing.styles.parts import without_small_parts
 from gridhop.meshing.thin import advise
 from gridhop.shapes.shape import Shape
 from gridhop.shapes.values import table
-from gridhop.steps import Steps, within
+from gridhop.steps import Steps, timed, within
 
 
 class MeshJob:
@@ -65,16 +64,13 @@ class MeshJob:
         return self._steps
 
     def _timed(self, steps: Steps[Mesh]) -> Iterator[float]:
-        done = seconds = 0.0
+        done, timing = 0.0, timed(steps)
         while True:
-            start = time.perf_counter()
             try:
-                done = max(done, next(steps) or 0.0)
+                done = max(done, next(timing) or 0.0)
             except StopIteration as end:
-                mesh: Mesh = end.value
+                mesh, seconds = end.value
                 break
-            finally:
-                seconds += time.perf_counter() - start
             yield done
         self.mesh = replace(mesh, stats=replace(mesh.stats, seconds=seconds))
         yield 1.0

@@ -19,6 +19,7 @@ from gridhop.jobs.preparing import (
 from gridhop.jobs.reaching import SIDE, Known, boxes_around, changes
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh, Stats
+from gridhop.meshing.finding.hop import Bricks
 from gridhop.meshing.grid import (
     BRICK,
     MAX_RESOLUTION,
@@ -155,18 +156,19 @@ class Region:
         """It may go beyond these bricks."""
         assert self._form
         grid, last, outline = model.grid, self._reached, self._form.outline
-        walled = self.has_walls(keys)
-        if coarse := grid is not self._grids[1]:
+        walled, coarseness = self.has_walls(keys), round(grid.cell / self._stats.cell_size)
+        if model.needs_neighbours:
+            keys = grid.bricks_around(keys, SIDE)
+        if last and not outline.walls and last.covers(keys) and self._suits(last, coarseness):
+            if last.emptied:
+                return None
+            search, bricks = last.search._replace(table=model.cases, grid=grid), last.planned(keys)
+            bricks = Bricks(bricks.keys // coarseness, bricks.plan, bricks.size // coarseness)
+            return (yield from mesh_some(model, search, bricks)).piece
+        if coarse := coarseness > 1:
             middles = self._grids[1].positions(unpack(keys) + SIDE // 2)
             keys = np.unique(bricks_of(pack(grid.cells_at(middles)), SIDE))
         size = BRICK if outline.rest.costly or len(keys) > 8 * FEW_BRICKS else SIDE
-        if model.needs_neighbours:
-            keys = grid.bricks_around(keys, SIDE)
-        if last and not (coarse or outline.walls) and last.covers(keys):
-            if last.emptied:
-                return None
-            search = last.search._replace(table=model.cases)
-            return (yield from mesh_some(model, search, last.planned(keys))).piece
         if walled:
             kept = self._sampled.setdefault(grid.cell, {})
             thinnest = _THINNEST * grid.cell * coarse
@@ -179,6 +181,16 @@ class Region:
             return None
         search = model.search(root)
         return (yield from mesh_some(model, search, (yield from hop_to(search, keys, size)))).piece
+
+    def _suits(self, reached: Reached, coarseness: int) -> bool:
+        """Whether its bricks are whole numbers of such cells, and can be sampled on their own.
+
+        Its plans keep only the sign of a value that is far from the surface, which is enough here.
+        """
+        if coarseness == 1:
+            return True
+        costly = reached.search.field.table.costly.any()
+        return coarseness < reached.bricks.size and not (self._bounded or costly)
 
     def _between(self, old: _Form | None, new: _Form | None) -> Steps[tuple[Array, Reached | None]]:
         forms = [form for form in (old, new) if form]

@@ -10,7 +10,7 @@ import numpy as np
 from gridhop import memory
 from gridhop.arrays import Array, among, distinct, spans
 from gridhop.jobs.drag.band import banded
-from gridhop.jobs.drag.pace import Pace, work_of
+from gridhop.jobs.drag.pace import Pace, patch_of
 from gridhop.jobs.drag.pieces import Piece, Setting, fitted, having, hole, merged, tiled
 from gridhop.jobs.drag.surgery import centroids
 from gridhop.jobs.polygonize import MeshJob
@@ -19,9 +19,9 @@ from gridhop.jobs.remesher import Remesher, history_of
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh
 from gridhop.shapes.shape import Shape
-from gridhop.steps import Steps, quietly
+from gridhop.steps import Steps, quietly, timed
 
-_TILE, _MOST_TILES = 40, 200  # cells across one; each costs a host something, and so does its size
+_TILE, _MOST_TILES = 56, 200  # cells across one; each costs a host something, and so does its size
 _SCRAP, _MOST_SCRAPS = 1500, 6  # faces in a piece that is worth merging, and how many may gather
 _CHUNK = 50_000  # faces in a step
 _BYTES = 160  # for each face of the mesh at rest
@@ -74,7 +74,7 @@ class Drag:
     @property
     def seconds_to_refine(self) -> float:
         detail = self._region.detail if self._region else 1.0
-        return len(self._rough.bricks) * detail * self.pace.brick
+        return self.pace.seconds(patch_of(len(self._rough.bricks), detail, None))
 
     def rest_on(self, shape: Shape, mesh: Mesh, remesher: Remesher | None = None) -> Steps[None]:
         """Start from this shape's finished mesh, on the lattice that its stats give.
@@ -111,7 +111,8 @@ class Drag:
         if self._region is None:
             yield from self._remake(shape)
             return
-        reached = yield from quietly(self._region.reach(shape))
+        reached, seconds = yield from timed(quietly(self._region.reach(shape)))
+        self.pace.learn_search(seconds)
         if not len(reached):
             return
         fine = _without(self._fine, reached)
@@ -168,19 +169,19 @@ class Drag:
         """None if it proves far slower than the pace foretold, and could be coarser."""
         assert self._region
         steps = self._region.rough(bricks, coarseness) if coarseness else self._region.mesh(bricks)
-        work, seconds = work_of(len(bricks), self._region.detail, coarseness), 0.0
-        limit = self.pace.quickest + _PATIENCE * self.pace.budget
+        patch, seconds = patch_of(len(bricks), self._region.detail, coarseness), 0.0
+        limit = patch.overheads * self.pace.overhead + _PATIENCE * self.pace.budget
         while True:
             start = time.perf_counter()
             try:
                 done = next(steps) or 0.0
             except StopIteration as end:
-                self.pace.learn(work, seconds + time.perf_counter() - start)
+                self.pace.learn(patch, seconds + time.perf_counter() - start)
                 mesh, keys = end.value
                 return Piece(mesh, keys, self._setting)
             seconds += time.perf_counter() - start
             if seconds > limit and done < 0.5 and coarseness != 8 and not patient:
-                self.pace.gave_up(work, seconds / max(done, 0.2))
+                self.pace.gave_up(patch, seconds / max(done, 0.2))
                 return None
             yield None
 

@@ -1,50 +1,75 @@
 """How much of a model can be meshed between two redraws, as learnt from the last edits."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 _ROUGH = {1: 1.0, 2: 0.4, 4: 0.2, 8: 0.12}  # the work for a brick at each coarseness
-_TELLING = 400  # bricks, from which a time says as much about each as about the overhead
+_MANY, _FILLED = 2400, 0.35  # more are found eight at a time, and that share has surface
+_LEARNING = 0.7  # of the way, to ride out a single slow frame
 _USUAL, _COARSEST = 48, 24  # cells across a whole model
-_WHOLE = 2.0  # budgets for a whole model, which has no change to find and no pieces to fit
-_BEARABLE = 6.0  # budgets that are worth waiting for, where the next coarser form is ugly
+# In budgets:
+_STEP = 2.0  # to find the bricks and mesh them. With all the rest, that is 30 steps a second
+_SAVING = 1.0  # to save less, the style is not given up
+_DETAIL = 1.8  # for the work at full resolution, which is worth a slower step
+_MOST_OVERHEAD = 4.0  # the rest of a slow patch is put down to its work
+_WHOLE = 2.0  # for a whole model, which has no change to find and no pieces to fit
+_BEARABLE = 6.0  # worth waiting for, where the next coarser form is ugly
 
 
-def work_of(bricks: int, detail: float, coarseness: int | None) -> float:
-    """A coarseness of None is for full detail, which is so much more work than plain triangles."""
-    return bricks * (detail if coarseness is None else _ROUGH[coarseness])
+class Patch(NamedTuple):
+    """What one costs."""
+
+    overheads: float
+    work: float
+
+
+def patch_of(bricks: int, detail: float, coarseness: int | None) -> Patch:
+    """A coarseness of None is for full detail, which is so much more than plain triangles."""
+    filled = min(bricks, _MANY + _FILLED * (bricks - _MANY))
+    if coarseness is None:
+        return Patch(detail, filled * detail)
+    return Patch(1.0, filled * _ROUGH[coarseness])
 
 
 @dataclass
 class Pace:
     """A patch takes some overhead, which coarser cells do not save, and then time by its work."""
 
-    budget: float = 0.0125  # seconds, for the work
-    brick: float = 1e-5  # seconds for a unit of it
-    quickest: float = 0.01  # seconds, of the recent patches
+    budget: float = 0.0125  # seconds: the measure of all the limits
+    brick: float = 1e-5  # seconds for a unit of work
+    overhead: float = 0.004  # seconds
+    search: float = 0.006  # seconds that it takes to find the bricks
     resolution: int = _USUAL  # for when the whole model must be remade
 
     def work(self, budgets: float) -> float:
         """How much can be done in that time."""
         return budgets * self.budget / self.brick
 
+    def seconds(self, patch: Patch) -> float:
+        return patch.overheads * self.overhead + patch.work * self.brick
+
     def coarseness(self, bricks: int, detail: float) -> int | None:
-        for coarseness, budgets in ((None, 1.0), (1, 1.5), (2, 1.5), (4, _BEARABLE)):
-            if work_of(bricks, detail, coarseness) <= self.work(budgets):
-                return None if coarseness == 1 and detail == 1 else coarseness
+        full, plain = (self.seconds(patch_of(bricks, detail, c)) for c in (None, 1))
+        in_time = max(_STEP * self.budget - self.search, plain + _SAVING * self.budget)
+        for coarseness, budgets in ((1, _DETAIL), (2, _DETAIL), (4, _BEARABLE)):
+            if patch_of(bricks, detail, coarseness).work <= self.work(budgets):
+                return None if coarseness == 1 and full <= in_time else coarseness
         return 8
 
-    def learn(self, work: float, seconds: float) -> None:
-        """Part of the way, to ride out a single slow frame."""
-        self.quickest = min(1.1 * self.quickest + 1e-4, seconds)
-        seen = max(seconds - 0.8 * self.quickest, 1e-6) / max(work, 1)
-        # A time also tells if it was long, or was foreseen to be.
-        long = max(seconds - self.quickest, 4 * work * self.brick) > 2 * self.budget
-        trust = 1 if long else work / (work + _TELLING)
-        self.brick *= (seen / self.brick) ** (trust / 2)
+    def learn(self, patch: Patch, seconds: float) -> None:
+        """Each of the two costs takes the blame for its share of what was foreseen."""
+        foreseen = self.seconds(patch)
+        error, share = max(seconds, 1e-6) / foreseen, patch.work * self.brick / foreseen
+        self.brick *= error ** (_LEARNING * share)
+        overhead = self.overhead * error ** (_LEARNING * (1 - share))
+        self.overhead = min(overhead, _MOST_OVERHEAD * self.budget)
 
-    def gave_up(self, work: float, seconds: float) -> None:
+    def learn_search(self, seconds: float) -> None:
+        self.search *= (max(seconds, 1e-6) / self.search) ** _LEARNING
+
+    def gave_up(self, patch: Patch, seconds: float) -> None:
         """It would have taken this long."""
-        self.brick = max(self.brick, seconds / max(work, 1))
+        self.brick = max(self.brick, seconds / max(patch.work, 1))
 
     def learn_whole(self, seconds: float) -> None:
         """Time goes as the square of the resolution."""
