@@ -184,6 +184,13 @@ def test_the_pace_coarsens_when_it_cannot_keep_up_and_recovers():
     assert chosen == [None, 8, None]
 
 
+def test_work_that_turns_slow_is_coarsened_within_a_few_steps():
+    pace = Pace(brick=1e-6)
+    for _ in range(3):
+        pace.learn(patch_of(300, 1, None), 0.15)
+    assert pace.coarseness(300, 1)
+
+
 def test_an_overhead_is_no_reason_to_coarsen():
     pace = Pace()
     for _ in range(30):

@@ -21,7 +21,7 @@ from gridhop.field.levels import (
 )
 from gridhop.field.nodes import NO_BOX, Box, Fold, Leaf, Node, Step, hull, overlap
 
-_SHRINKING = 0.8  # of a pull: to come under less than this is worth another look
+_SHRINKING = 0.8  # a box or a pull that keeps more than this share is not worth narrowing further
 
 
 class Change(NamedTuple):
@@ -33,7 +33,7 @@ class Change(NamedTuple):
 def find_change(
     before: Node, after: Node, reach: float, horizon: float = 1.0, deep: bool = False
 ) -> Change:
-    """Only the blends that act in a box can carry a change within it, so each gives a smaller."""
+    """Only the blends that act in a box can carry a change within it, so boxes narrow in turn."""
     band = max(band_of(before, reach), band_of(after, reach))
     finder = _Finder(Rules(after.looks, horizon))
     while True:

@@ -63,6 +63,7 @@ class Pace:
         self.brick *= error ** (_LEARNING * share)
         overhead = self.overhead * error ** (_LEARNING * (1 - share))
         self.overhead = min(overhead, _MOST_OVERHEAD * self.budget)
+        self.brick += (overhead - self.overhead) * patch.overheads / max(patch.work, 1)
 
     def learn_search(self, seconds: float) -> None:
         self.search *= (max(seconds, 1e-6) / self.search) ** _LEARNING
