@@ -8,7 +8,7 @@ import gridhop as gh
 from gridhop.host import Settings, steps
 from gridhop.jobs import region
 from gridhop.jobs.drag.drag import Drag
-from gridhop.jobs.drag.pace import Pace, patch_of
+from gridhop.jobs.drag.pace import Pace, cost_of
 from gridhop.jobs.drag.shading import normal_sums, unit
 from gridhop.jobs.drag.surgery import joined
 from gridhop.shapes import blocks
@@ -178,8 +178,8 @@ def test_the_pace_coarsens_when_it_cannot_keep_up_and_recovers():
     pace, chosen = Pace(), []
     for seconds_a_brick in (1e-6, 1e-1, 1e-6):
         for _ in range(30):
-            patch = patch_of(300, 1, pace.coarseness(300, 1))
-            pace.learn(patch, 0.005 + patch.work * seconds_a_brick)
+            cost = cost_of(300, 1, pace.coarseness(300, 1))
+            pace.learn(cost, 0.005 + cost.work * seconds_a_brick)
         chosen.append(pace.coarseness(300, 1))
     assert chosen == [None, 8, None]
 
@@ -187,14 +187,14 @@ def test_the_pace_coarsens_when_it_cannot_keep_up_and_recovers():
 def test_work_that_turns_slow_is_coarsened_within_a_few_steps():
     pace = Pace(brick=1e-6)
     for _ in range(3):
-        pace.learn(patch_of(300, 1, None), 0.15)
+        pace.learn(cost_of(300, 1, None), 0.15)
     assert pace.coarseness(300, 1)
 
 
 def test_an_overhead_is_no_reason_to_coarsen():
     pace = Pace()
     for _ in range(30):
-        pace.learn(patch_of(40, 1, None), 0.06)
+        pace.learn(cost_of(40, 1, None), 0.06)
     assert pace.coarseness(40, 1) is None
 
 
@@ -203,8 +203,8 @@ def test_a_steady_drag_keeps_one_coarseness(bricks):
     pace, chosen = Pace(), []
     for _ in range(60):
         chosen.append(pace.coarseness(bricks, 4))
-        patch = patch_of(bricks, 4, chosen[-1])
-        pace.learn(patch, 0.003 * patch.overheads + 1.5e-5 * patch.work)
+        cost = cost_of(bricks, 4, chosen[-1])
+        pace.learn(cost, 0.003 * cost.overheads + 1.5e-5 * cost.work)
     assert len(set(chosen[5:])) == 1
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from gridhop import memory
 from gridhop.arrays import Array, among, distinct, spans
 from gridhop.jobs.drag.band import banded
-from gridhop.jobs.drag.pace import Pace, patch_of
+from gridhop.jobs.drag.pace import Pace, cost_of
 from gridhop.jobs.drag.pieces import Piece, Setting, fitted, having, hole, merged, tiled
 from gridhop.jobs.drag.surgery import centroids
 from gridhop.jobs.polygonize import MeshJob
@@ -74,7 +74,7 @@ class Drag:
     @property
     def seconds_to_refine(self) -> float:
         detail = self._region.detail if self._region else 1.0
-        return self.pace.seconds(patch_of(len(self._rough.bricks), detail, None))
+        return self.pace.seconds(cost_of(len(self._rough.bricks), detail, None))
 
     def rest_on(self, shape: Shape, mesh: Mesh, remesher: Remesher | None = None) -> Steps[None]:
         """Start from this shape's finished mesh, on the lattice that its stats give.
@@ -169,19 +169,19 @@ class Drag:
         """None if it proves far slower than the pace foretold, and could be coarser."""
         assert self._region
         steps = self._region.rough(bricks, coarseness) if coarseness else self._region.mesh(bricks)
-        patch, seconds = patch_of(len(bricks), self._region.detail, coarseness), 0.0
-        limit = patch.overheads * self.pace.overhead + _PATIENCE * self.pace.budget
+        cost, seconds = cost_of(len(bricks), self._region.detail, coarseness), 0.0
+        limit = cost.overheads * self.pace.overhead + _PATIENCE * self.pace.budget
         while True:
             start = time.perf_counter()
             try:
                 done = next(steps) or 0.0
             except StopIteration as end:
-                self.pace.learn(patch, seconds + time.perf_counter() - start)
+                self.pace.learn(cost, seconds + time.perf_counter() - start)
                 mesh, keys = end.value
                 return Piece(mesh, keys, self._setting)
             seconds += time.perf_counter() - start
             if seconds > limit and done < 0.5 and coarseness != 8 and not patient:
-                self.pace.gave_up(patch, seconds / max(done, 0.2))
+                self.pace.gave_up(cost, seconds / max(done, 0.2))
                 return None
             yield None
 

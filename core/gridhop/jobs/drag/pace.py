@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from gridhop.meshing.reach import FEW_BRICKS
+
 _ROUGH = {1: 1.0, 2: 0.4, 4: 0.2, 8: 0.12}  # the work for a brick at each coarseness
-_MANY, _FILLED = 2400, 0.35  # more are found eight at a time, and that share has surface
+_MANY = 4 * FEW_BRICKS  # more than so many are found eight at a time
+_FILLED = 0.35  # of those, that have surface
 _LEARNING = 0.7  # of the way, to ride out a single slow frame
 _USUAL, _COARSEST = 48, 24  # cells across a whole model
 # In budgets:
@@ -16,19 +19,19 @@ _WHOLE = 2.0  # for a whole model, which has no change to find and no pieces to 
 _BEARABLE = 6.0  # worth waiting for, where the next coarser form is ugly
 
 
-class Patch(NamedTuple):
-    """What one costs."""
+class Cost(NamedTuple):
+    """Of a patch."""
 
     overheads: float
     work: float
 
 
-def patch_of(bricks: int, detail: float, coarseness: int | None) -> Patch:
+def cost_of(bricks: int, detail: float, coarseness: int | None) -> Cost:
     """A coarseness of None is for full detail, which is so much more than plain triangles."""
     filled = min(bricks, _MANY + _FILLED * (bricks - _MANY))
     if coarseness is None:
-        return Patch(detail, filled * detail)
-    return Patch(1.0, filled * _ROUGH[coarseness])
+        return Cost(detail, filled * detail)
+    return Cost(1.0, filled * _ROUGH[coarseness])
 
 
 @dataclass
@@ -45,32 +48,32 @@ class Pace:
         """How much can be done in that time."""
         return budgets * self.budget / self.brick
 
-    def seconds(self, patch: Patch) -> float:
-        return patch.overheads * self.overhead + patch.work * self.brick
+    def seconds(self, cost: Cost) -> float:
+        return cost.overheads * self.overhead + cost.work * self.brick
 
     def coarseness(self, bricks: int, detail: float) -> int | None:
-        full, plain = (self.seconds(patch_of(bricks, detail, c)) for c in (None, 1))
+        full, plain = (self.seconds(cost_of(bricks, detail, c)) for c in (None, 1))
         in_time = max(_STEP * self.budget - self.search, plain + _SAVING * self.budget)
         for coarseness, budgets in ((1, _DETAIL), (2, _DETAIL), (4, _BEARABLE)):
-            if patch_of(bricks, detail, coarseness).work <= self.work(budgets):
+            if cost_of(bricks, detail, coarseness).work <= self.work(budgets):
                 return None if coarseness == 1 and full <= in_time else coarseness
         return 8
 
-    def learn(self, patch: Patch, seconds: float) -> None:
+    def learn(self, cost: Cost, seconds: float) -> None:
         """Each of the two costs takes the blame for its share of what was foreseen."""
-        foreseen = self.seconds(patch)
-        error, share = max(seconds, 1e-6) / foreseen, patch.work * self.brick / foreseen
+        foreseen = self.seconds(cost)
+        error, share = max(seconds, 1e-6) / foreseen, cost.work * self.brick / foreseen
         self.brick *= error ** (_LEARNING * share)
         overhead = self.overhead * error ** (_LEARNING * (1 - share))
         self.overhead = min(overhead, _MOST_OVERHEAD * self.budget)
-        self.brick += (overhead - self.overhead) * patch.overheads / max(patch.work, 1)
+        self.brick += (overhead - self.overhead) * cost.overheads / max(cost.work, 1)
 
     def learn_search(self, seconds: float) -> None:
         self.search *= (max(seconds, 1e-6) / self.search) ** _LEARNING
 
-    def gave_up(self, patch: Patch, seconds: float) -> None:
+    def gave_up(self, cost: Cost, seconds: float) -> None:
         """It would have taken this long."""
-        self.brick = max(self.brick, seconds / max(patch.work, 1))
+        self.brick = max(self.brick, seconds / max(cost.work, 1))
 
     def learn_whole(self, seconds: float) -> None:
         """Time goes as the square of the resolution."""
