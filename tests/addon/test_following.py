@@ -54,7 +54,6 @@ def drag(shape, x):
 @pytest.fixture
 def held(monkeypatch):
     """A ball beside a ring, in the middle of a drag that has taken it out of the old bounds."""
-    monkeypatch.setattr(scheduler, "REST", 0.0)
     model = add("TORUS", at=(-1, 0, 0)).parent
     shape = add(at=(1, 0, 0))
     model.gridhop.settings.resolution = 60

@@ -12,11 +12,11 @@ import numpy as np
 
 from gridhop.arrays import Array, gather
 from gridhop.field.changes import Change
+from gridhop.field.joints import BOXLESS
 from gridhop.field.nodes import Fold, Leaf, Node, box_of
 from gridhop.field.plan import Plan
 from gridhop.field.table import UNION, Table
 
-_BOXLESS = ("displace", "hollow")  # their operands are no solids
 _MIX = np.uint64(0xBF58476D1CE4E5B9)
 _HALF = np.uint64(31)
 
@@ -33,7 +33,7 @@ def nudged(new: Node, old: Node, distance: float) -> dict[Leaf, Leaf] | None:
             return None
         if isinstance(a, Fold) and isinstance(b, Fold) and a.joining is b.joining:
             steps = zip(a.nodes, b.nodes, a.joining.ops, strict=True)
-            pairs += [(c, d, solid and op not in _BOXLESS) for c, d, op in steps if c is not d]
+            pairs += [(c, d, solid and op not in BOXLESS) for c, d, op in steps if c is not d]
         elif isinstance(a, Fold) or isinstance(b, Fold):
             return None
         elif a.key != b.key:

@@ -47,9 +47,7 @@ class _Cropper:
         near, chain = nearby(node, levels[0], rules.horizon, self.box), Chain(rules.horizon)
         for i, own in acting(node, near, levels, rules.looks, self.box, chain):
             step = node.steps[i]
-            if isinstance(step.node, Leaf):
-                steps.append(step)
-            elif child := self.crop(step.node, own, rules, step.joint.op == "union"):
+            if child := self.crop(step.node, own, rules, step.joint.op == "union"):
                 steps.append(step if child is step.node else Step(child, *step[1:]))
             elif step.joint.op == "intersect":
                 break

@@ -220,7 +220,8 @@ class Field:
             yield from quietly(self.each(whole, spans(count, -(-count // pieces))))
             return results
 
-        # Runs of points in one region. A short run is padded with its last point.
+        # Runs of points in one region. A short run is padded with its last point, so their
+        # length is a power of two near the mean.
         ends = np.append(np.flatnonzero(regions[1:] != regions[:-1]) + 1, count)
         starts = np.append(0, ends[:-1])
         run = min(max(1 << (2 * count // (3 * len(ends))).bit_length(), 4), RUN)

@@ -35,7 +35,7 @@ ADDING = ("union", "emboss")  # these lower the field
 CUTTING = ("subtract", "intersect", "engrave")  # these raise it
 NEGATING = ("subtract", "engrave")  # by minus b
 LOCAL = (*ADDING, *NEGATING, "paint")  # these do nothing far from their own shape
-_UNBOUNDED = ("displace", "hollow")  # through these, any depth inside can reach the surface
+BOXLESS = ("displace", "hollow")  # their operands are no solids, and they act at any depth
 
 
 class Joint(NamedTuple):
@@ -105,11 +105,9 @@ class Chain:
         self._least = [0.0, 0.0]  # the descent that a step must beat to be among those
 
     def add(self, joint: Joint, size: float, depth: float) -> None:
-        if not (size or depth or joint.op in _UNBOUNDED) or joint.op == "paint":
-            return
-        if joint.op in _UNBOUNDED:
+        if joint.op in BOXLESS:
             self._fixed = [self._fixed[0] + max(size, 0), math.inf]
-        else:
+        elif joint.op != "paint":
             side = joint.op in CUTTING
             self._fixed[side] += depth
             if (descent := size * joint.horizon) > self._least[side]:

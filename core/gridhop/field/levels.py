@@ -88,6 +88,7 @@ def acting(
     for i in among:
         node, joint, size, depth = step = steps[i]
         own = operand_levels(step, chain.pull, levels)
+        # At about the level that `nearby` tested, another box is not worth making.
         if tested[i] < 1.5 * own[0] or meet(box_at(node, own[0]), box):
             chain.add(joint, size, depth)
             if joint.op != "union" and exposes(step, looks):

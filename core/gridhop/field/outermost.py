@@ -6,9 +6,10 @@ import numpy as np
 
 from gridhop.arrays import Array
 from gridhop.field.frame import Affine
+from gridhop.field.joints import BOXLESS
 from gridhop.field.nodes import Leaf, Node, Step, fold
 
-_UNPLACED = ("paint", "displace", "hollow")  # their operands are no part of the solid's outline
+_UNPLACED = ("paint", *BOXLESS)  # their operands are no part of the solid's outline
 _ENDLESS = 1e30
 _FEW = 4  # leaves to look at, at each end of an axis
 _PROBES = 0.48 * np.mgrid[-2:3, -2:3, -2:3].reshape(3, -1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridhop.field.frame import Frame
+from gridhop.field.joints import BOXLESS
 from gridhop.field.nodes import Leaf, Node, Step
 from gridhop.shapes.meshed import MeshBody
 from gridhop.shapes.shape import constant
@@ -25,7 +26,7 @@ def exact_sides(node: Node, frame: Frame, prepared: bool = False) -> tuple[bool,
             continue
         if step.joint.profile or not (inside or outside):
             return _NEITHER
-        if op in ("displace", "hollow"):
+        if op in BOXLESS:
             inside, outside = _moved(step, frame, inside, outside)
             continue
         within, without = exact_sides(step.node, frame, prepared)
