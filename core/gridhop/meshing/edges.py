@@ -61,6 +61,19 @@ def following(faces: Array) -> Array:
     return ahead
 
 
+def on_rim(faces: Array, vertices: int) -> Array:
+    """Whether each vertex has an edge with one face, without numbering the edges.
+
+    Around any other, the corners that follow it are the corners that come before it.
+    """
+    hashes = np.arange(vertices, dtype=np.uint64) * _MIXER
+    hashes = ((hashes ^ hashes >> np.uint64(31)) * _MIXER >> np.uint64(24)).astype(float)
+    corners = faces.T.astype(np.intp, order="C")
+    own, sides = gather(hashes, corners), np.arange(len(corners))
+    balance = gather(own, sides + 1) - gather(own, sides - 1)
+    return np.asarray(np.bincount(corners.ravel(), balance.ravel(), vertices) != 0)
+
+
 def _slots(faces: Array) -> tuple[Array, Array]:
     corners, ahead = faces.ravel(), following(faces)
     high = np.maximum(corners, ahead)

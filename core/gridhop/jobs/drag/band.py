@@ -4,60 +4,70 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, distinct, gather, ranges
-from gridhop.jobs.drag.pieces import Piece
-from gridhop.jobs.drag.shading import facing_of, normal_sums, unit
+from gridhop.arrays import CORNERS, Array, gather, ranges
+from gridhop.jobs.drag.shading import facing_of, unit
 from gridhop.jobs.drag.surgery import (
     centroids,
     components,
     joined,
-    selected,
     totals,
     with_faces,
     with_vertices,
 )
 from gridhop.mesh import Mesh
-from gridhop.meshing.edges import following
+from gridhop.meshing.edges import following, on_rim
 
 _REACH = 1.5  # coarse cells, within which the two rims are taken for the same line
 _PACK = np.array([1, 1 << 20, 1 << 40], np.int64)
 
 
-def banded(coarse: Piece, hole: Mesh, cell: float) -> Mesh:
+def banded(coarse: Mesh, hole: Mesh, cell: float) -> Mesh:
     """The coarse triangles, whose cells have this size, and more that join them to the hole's rim.
 
     What has no counterpart, such as a part too thin for the coarse cells, gets a lid.
     """
-    mesh, rim, corners = coarse.mesh, coarse.rim_vertices(), coarse.open_corners
-    # Until the end, flat triangles stand for the hole's edges.
-    whole = joined([_drawn_back(mesh, rim), replace(hole, faces=hole.faces[:, [0, 1, 1]])])
+    is_rim, count = on_rim(coarse.faces, len(coarse.vertices)), len(coarse.faces)
+    a, b, c = gather(is_rim, coarse.faces.T)
+    rim, rows = is_rim.nonzero()[0], (a | b | c).nonzero()[0]
+    collar = gather(coarse.faces, rows)
+    # The work is on the collar of faces around the rim, and on flat ones for the hole's edges.
+    whole = joined([_drawn_back(coarse, collar, rim), replace(hole, faces=hole.faces[:, [0, 1, 1]])])
+    chosen = np.concatenate([rows, np.arange(count, len(whole.faces))])
+    materials = None if whole.materials is None else gather(whole.materials, chosen)
+    edge = replace(whole, faces=gather(whole.faces, chosen), materials=materials)
+
     near = np.full(len(whole.vertices), -1)
-    found = _nearest(hole.vertices, mesh.vertices[rim], _REACH * cell)
-    near[len(mesh.vertices) :] = np.append(rim, -1)[found]
-    sides = whole.faces[len(mesh.faces) :, :2]
-    a, b = sides[(near[sides] >= 0).all(axis=1)].T
-    turns = np.column_stack([b, near[a], near[b]])[near[a] != near[b]]
-    band = np.concatenate([np.column_stack([b, a, near[a]]), turns])
+    found = _nearest(hole.vertices, gather(coarse.vertices, rim), _REACH * cell)
+    near[len(coarse.vertices) :] = np.append(rim, -1)[found]
+    a, b = whole.faces[count:, :2].T
+    ends = np.array([b, a, gather(near, a), gather(near, b)])
+    ends = ends.compress((ends[2] | ends[3]) >= 0, 1)
+    band = np.concatenate([ends[:3].T, ends[[0, 2, 3]].compress(ends[2] != ends[3], 1).T])
 
-    starts = np.concatenate([mesh.faces.ravel()[corners], sides[:, 0], band.ravel()])
-    ends = np.concatenate([following(mesh.faces)[corners], sides[:, 1], following(band)])
-    whole = _with_lids(with_faces(whole, band), *_unpaired(starts, ends))
-    _face_outward(whole)
-    stand_ins = np.arange(len(sides)) + len(mesh.faces)
-    return selected(whole, np.delete(np.arange(len(whole.faces)), stand_ins))[0]
+    along = (gather(is_rim, collar.ravel()) & gather(is_rim, following(collar))).nonzero()[0]
+    starts = np.concatenate([gather(collar.ravel(), along), a, band.ravel()])
+    ends = np.concatenate([gather(following(collar), along), b, following(band)])
+    edge = _with_lids(with_faces(edge, band), *_unpaired(starts, ends))
+    _face_outward(edge)
+    faces = np.concatenate([coarse.faces, edge.faces[len(chosen) :]])
+    faces[rows] = edge.faces[: len(rows)]
+    if whole.materials is not None and edge.materials is not None:
+        materials = np.concatenate([whole.materials[:count], edge.materials[len(chosen) :]])
+    return replace(edge, faces=faces, materials=materials)
 
 
-def _drawn_back(mesh: Mesh, rim: Array) -> Mesh:
-    """Or the band would stand across the surface like a step, and not lie along it."""
-    moved = np.zeros(count := len(mesh.vertices), bool)
-    moved[rim] = True
-    a, b, c = gather(moved, mesh.faces.T)
-    corners = (faces := mesh.faces.compress(a | b | c, 0)).ravel()
-    middles = totals(corners, centroids(mesh.vertices, faces).repeat(3, axis=0), count)
-    vertices = mesh.vertices.copy()
-    vertices[rim] = middles[rim] / np.bincount(corners, minlength=count)[rim, None]
-    normals, near = np.zeros_like(vertices), distinct(corners)
-    normals[near] = normal_sums(mesh, near)  # before any face around them folds over
+def _drawn_back(mesh: Mesh, collar: Array, rim: Array) -> Mesh:
+    """Or the band would stand across the surface like a step, and not lie along it.
+
+    The rim keeps the normals that it had before any face around it folded over.
+    """
+    corners, count = collar.ravel(), len(mesh.vertices)
+    ring = list(gather(mesh.vertices, collar.T))
+    both = np.hstack([centroids(mesh.vertices, collar), facing_of(ring)])
+    sums = gather(totals(corners, both.repeat(3, axis=0), count), rim)
+    vertices, normals = mesh.vertices.copy(), np.zeros_like(mesh.vertices)
+    middles = sums[:, :3] / gather(np.bincount(corners, minlength=count), rim)[:, None]
+    vertices[rim], normals[rim] = (gather(vertices, rim) + middles) / 2, sums[:, 3:]
     return replace(mesh, vertices=vertices, normals=normals)
 
 
@@ -109,11 +119,7 @@ def _with_lids(mesh: Mesh, starts: Array, ends: Array) -> Mesh:
 def _face_outward(mesh: Mesh) -> None:
     """Turn the faces that oppose the normals given at their corners. They would be drawn black."""
     assert mesh.normals is not None
-    x, y, z = (mesh.normals != 0).T
-    a, b, c = gather(x | y | z, mesh.faces.T)
-    rows = np.flatnonzero(a & b & c)
-    faces = gather(mesh.faces, rows)
-    outward = gather(unit(mesh.normals), faces.T).sum(axis=0)
-    x, y, z = (facing_of(list(gather(mesh.vertices, faces.T))) * outward).T
-    folded = x + y + z < 0
-    mesh.faces[rows[folded]] = faces[folded, ::-1]
+    outward = gather(unit(mesh.normals), mesh.faces.T).sum(axis=0)
+    x, y, z = (facing_of(list(gather(mesh.vertices, mesh.faces.T))) * outward).T
+    folded = (x + y + z < 0).nonzero()[0]
+    mesh.faces[folded] = mesh.faces[folded, ::-1]

@@ -190,9 +190,9 @@ class Drag:
         if not len(rough.bricks):
             return
         nothing = Mesh(np.empty((0, 3), np.float32), np.empty((0, 3), np.int32))
-        coarse = rough.piece or Piece(nothing, _NONE, self._setting)
-        cell = rough.coarseness * self._setting.cell
-        mesh = banded(coarse, hole(fine, self._resting), cell) if fine else coarse.mesh
+        mesh = rough.piece.mesh if rough.piece else nothing
+        if fine:
+            mesh = banded(mesh, hole(fine, self._resting), rough.coarseness * self._setting.cell)
         if len(mesh.faces):
             self.pieces = [*fine, Piece(mesh, _NONE, replace(self._setting, sharp=False))]
 

@@ -184,16 +184,20 @@ def merged(pieces: Sequence[Piece]) -> Piece:
 def hole(pieces: Sequence[Piece], closed: Sequence[Piece]) -> Mesh:
     """The parts of their rims that no other of them meets, welded.
 
-    Most of them are also in a `closed` surface, and need not be looked at.
+    Most of them are also in a `closed` surface, and need not be looked at: where one of those is
+    not met, the piece that met it there has gone, and has the same edge the other way round.
     """
-    differing = set(pieces) ^ set(closed)
-    sides = np.sort(np.concatenate([_MIX[:0], *(piece.rim_sides for piece in differing)]))
-    starts = run_starts(sides)
-    unmet = gather(sides, starts[(np.diff(starts) & 1 == 1).nonzero()[0]])
-    beside = having(pieces, [piece.rim_sides for piece in pieces], unmet) or pieces[:1]
-    rows = np.flatnonzero(among(np.concatenate([piece.rim_sides for piece in beside]), unmet))
-    rims, used = selected(joined([piece.rim for piece in beside]), rows)
-    places = np.concatenate([piece.rim_places for piece in beside])
+    now, then = set(pieces), set(closed)
+    come, gone = [p for p in pieces if p not in then], [p for p in closed if p not in now]
+    differing = come + gone or pieces[:1]
+    sides = np.concatenate([_MIX[:0], *(piece.rim_sides for piece in come + gone)])
+    order = sides.argsort()
+    starts = run_starts(gather(sides, order))
+    rows = np.minimum.reduceat(order, starts[:-1])[np.diff(starts) & 1 == 1]
+    rims, used = selected(joined([piece.rim for piece in differing]), rows)
+    places = np.concatenate([piece.rim_places for piece in differing])
     _, first, welded = np.unique(places[used], return_index=True, return_inverse=True)
     faces = first[welded][rims.faces].astype(np.int32)
+    turned = rows >= sum(len(piece.rim_sides) for piece in come)
+    faces[turned] = faces[turned, ::-1]
     return selected(replace(rims, faces=faces), np.flatnonzero(faces[:, 0] != faces[:, 1]))[0]

@@ -14,7 +14,7 @@ import numpy as np
 from gridhop.arrays import Array, divided, gather
 from gridhop.jobs.drag.surgery import components, selected, totals, with_faces, with_vertices
 from gridhop.mesh import Mesh
-from gridhop.meshing.edges import CREASE, Edges, following
+from gridhop.meshing.edges import CREASE, Edges
 
 _SPECK = 1 / 32  # of a cell, across
 _WEIGHT = math.pi / 2  # a speck's angle at its vertex
@@ -26,57 +26,77 @@ _TURNS = {n: np.indices((n, n)).sum(axis=0) % n - np.arange(n) for n in (3, 4)}
 
 def normal_sums(mesh: Mesh, wanted: Array) -> Array:
     """(n, 3): the host's sum, at these distinct vertices."""
-    sides, places = mesh.faces.shape[1], np.full(len(mesh.vertices), -1, np.int32)
+    return _sums(mesh, *_corners_at(mesh, wanted), len(wanted)).T
+
+
+def _corners_at(mesh: Mesh, wanted: Array) -> tuple[Array, Array]:
+    """Those at these distinct vertices, and for each which one that is."""
+    places = np.full(len(mesh.vertices), -1, np.int32)
     places[wanted] = np.arange(len(wanted), dtype=np.int32)
     labels = gather(places, mesh.faces.ravel())
     corners = (labels >= 0).nonzero()[0]
+    return corners, gather(labels, corners).astype(np.intp)
+
+
+def _sums(mesh: Mesh, corners: Array, labels: Array, count: int) -> Array:
+    """(3, count). Vectors here are columns: NumPy is slow along an axis of three."""
+    sides = mesh.faces.shape[1]
     turns = _TURNS[sides].take(divided(corners, sides)[1], 1)
-    ring = gather(mesh.faces.ravel(), turns + corners)
-    # (xyz, sides, corners): NumPy is slow along an axis of three.
-    ring = gather(mesh.vertices, ring).transpose(2, 0, 1).copy()
-    ahead, behind = ring[:, 1] - ring[:, 0], ring[:, -1] - ring[:, 0]
-    u, v = (ahead, behind) if sides == 3 else (ring[:, 2] - ring[:, 0], behind - ahead)
-    facing = np.array([u[i - 2] * v[i - 1] - u[i - 1] * v[i - 2] for i in range(3)], float)
-    lengths = [
-        np.sqrt(np.square(w, dtype=float).sum(axis=0)) + 1e-100 for w in (ahead, behind, facing)
-    ]
-    cosines = (ahead * behind.astype(float)).sum(axis=0) / (lengths[0] * lengths[1])
-    facing *= np.arccos(np.minimum(np.maximum(cosines, -1), 1)) / lengths[2]
-    return totals(gather(labels, corners), facing.T, len(wanted))
+    ring = gather(mesh.faces.ravel(), turns + corners) * np.intp(3)
+    ring = gather(mesh.vertices.ravel(), ring + np.arange(3)[:, None, None])
+    arms = ring[:, 1:] - ring[:, :1]
+    directions = _units(arms)
+    ahead, behind = directions[:, 0], directions[:, -1]
+    u, v = (ahead, behind) if sides == 3 else (directions[:, 1], _units(arms[:, 2] - arms[:, 0]))
+    cosines = np.minimum(np.maximum(_dot(ahead, behind), -1), 1)
+    facing = _units(_cross(u, v)) * np.arccos(cosines)
+    return np.array([np.bincount(labels, row, count) for row in facing], np.float32)
 
 
 def shaded(mesh: Mesh, edges: Edges, sharp: bool, cell: float) -> tuple[Mesh, Edges]:
     """Ready to be shaded smooth. Where the mesh's normals are not zero, it will get those."""
     if mesh.normals is None:
         return mesh, edges
-    pinned = np.flatnonzero(_dot(mesh.normals, mesh.normals) > 0)
-    sums, normals = normal_sums(mesh, pinned), unit(gather(mesh.normals, pinned))
+    given = mesh.normals != 0
+    pinned = (given[:, 0] | given[:, 1] | given[:, 2]).nonzero()[0]
+    corners, labels = _corners_at(mesh, pinned)
+    sums = _sums(mesh, corners, labels, len(pinned))
+    normals = _units(gather(mesh.normals, pinned).T.copy())
     along = _dot(sums, normals)
-    astray = sums - along[:, None] * normals
+    astray = sums - along * normals
     sizes = np.sqrt(_dot(astray, astray))
     needed = np.maximum(sizes / _MOST_TILT, (_LEAST_PUSH - along) / _LEAST_PUSH)
     counts = np.ceil(needed).astype(np.intp) * (sizes > _UNSEEN * along)
     if sharp:  # so far astray, there is a crease just beyond the cut
         counts *= sizes < math.tan(0.4 * CREASE) * along
-    each = np.repeat(np.arange(len(pinned)), counts)
-    tilt = gather(astray, each) / (-_WEIGHT * counts[each, None])
-    facing = tilt + gather(normals, each) * np.sqrt(1 - _dot(tilt, tilt))[:, None]
-    return _with_specks(replace(mesh, normals=None), edges, pinned[each], facing, _SPECK * cell)
+    each = np.arange(len(pinned)).repeat(counts)
+    tilt = astray.take(each, 1) / (-_WEIGHT * gather(counts, each)).astype(np.float32)
+    facing = tilt + normals.take(each, 1) * np.sqrt(1 - _dot(tilt, tilt))
+    beside = np.zeros(len(pinned), np.intp)
+    beside[labels] = corners
+    like = gather(beside, each) // mesh.faces.shape[1]
+    bare = replace(mesh, normals=None)
+    return _with_specks(bare, edges, gather(pinned, each), like, facing, _SPECK * cell)
 
 
 def _with_specks(
-    mesh: Mesh, edges: Edges, at: Array, facing: Array, size: float
+    mesh: Mesh, edges: Edges, at: Array, like: Array, facing: Array, size: float
 ) -> tuple[Mesh, Edges]:
-    u = size * unit(_cross(facing, gather(np.eye(3), abs(facing).argmin(axis=1))))
+    """At these vertices, with the materials of the faces `like`, and these (3, n) normals."""
+    x, y, z = facing
+    steep, sides = abs(z) > 0.7, mesh.faces.shape[1]
+    u = size * _units(np.array([y * ~steep, np.where(steep, z, -x), -y * steep]))
     v = _cross(facing, u)
-    arms = np.stack([u, v] if mesh.faces.shape[1] == 3 else [u, u + v, v], axis=1)
-    points = (gather(mesh.vertices, at)[:, None] + arms).reshape(-1, 3)
-    tips = len(mesh.vertices) + np.arange(len(points)).reshape(arms.shape[:2])
-    faces = np.column_stack([at, tips]).astype(np.int32)
-    ends = np.column_stack([faces.ravel(), following(faces)])
-    numbers = len(edges.ends) + np.arange(faces.size, dtype=np.int32).reshape(faces.shape)
-    mesh = with_faces(with_vertices(mesh, np.repeat(at, arms.shape[1]), points), faces)
-    return mesh, Edges(np.concatenate([edges.ends, ends]), np.vstack([edges.of_corners, numbers]))
+    arms = np.array([u, v] if sides == 3 else [u, u + v, v])
+    points = arms + gather(mesh.vertices, at).T
+    corners = np.empty((sides + 1, len(at)), np.int32)
+    corners[0] = corners[-1] = at
+    corners[1:-1].ravel()[:] = len(mesh.vertices) + np.arange((sides - 1) * len(at))
+    ends = np.column_stack([corners[:-1].ravel(), corners[1:].ravel()])
+    numbers = len(edges.ends) + np.arange(len(ends), dtype=np.int32).reshape(sides, -1).T
+    mesh = with_vertices(mesh, np.tile(at, sides - 1), points.transpose(0, 2, 1).reshape(-1, 3))
+    edges = Edges(np.concatenate([edges.ends, ends]), np.concatenate([edges.of_corners, numbers]))
+    return with_faces(mesh, corners[:-1].T, like), edges
 
 
 def split_creases(mesh: Mesh, edges: Edges) -> Mesh:
@@ -86,7 +106,8 @@ def split_creases(mesh: Mesh, edges: Edges) -> Mesh:
     one, other = np.empty((2, len(edges.ends)), np.intp)
     one[of_corners], other[of_corners[::-1]] = corners, corners[::-1]
     facing = facing_of([gather(mesh.vertices, corner) for corner in mesh.faces.T])
-    smooth = _dot(gather(facing, one // sides), gather(facing, other // sides)) >= math.cos(CREASE)
+    cosines = _dot(gather(facing, one // sides).T, gather(facing, other // sides).T)
+    smooth = cosines >= math.cos(CREASE)
     if smooth.all():
         return mesh
     creased = np.zeros(len(mesh.vertices), bool)
@@ -105,23 +126,25 @@ def split_creases(mesh: Mesh, edges: Edges) -> Mesh:
 
 
 def unit(vectors: Array) -> Array:
-    """Zero stays zero."""
-    lengths = np.sqrt(_dot(vectors, vectors))
-    lengths[lengths == 0] = 1
-    return np.asarray(vectors / lengths[:, None])
+    """Of (n, 3). Zero stays zero."""
+    return _units(vectors.T.copy()).T.copy()
 
 
 def facing_of(ring: list[Array]) -> Array:
     """Unit normals of triangles or quads, from each of their corners' positions in turn."""
-    return unit(_cross(ring[2] - ring[0], ring[-1] - ring[1]))
+    u, v = (ring[2] - ring[0]).T.copy(), (ring[-1] - ring[1]).T.copy()
+    return _units(_cross(_units(u), v)).T.copy()
+
+
+def _units(vectors: Array) -> Array:
+    lengths = np.sqrt(_dot(vectors, vectors))
+    return np.asarray(vectors / (lengths + (lengths == 0)))
 
 
 def _dot(a: Array, b: Array) -> Array:
-    return np.asarray(a[:, 0] * b[:, 0] + a[:, 1] * b[:, 1] + a[:, 2] * b[:, 2])
+    x, y, z = a * b
+    return np.asarray(x + y + z)
 
 
 def _cross(a: Array, b: Array) -> Array:
-    found = np.empty_like(a)
-    for axis, (i, j) in enumerate(((1, 2), (2, 0), (0, 1))):
-        found[:, axis] = a[:, i] * b[:, j] - a[:, j] * b[:, i]
-    return found
+    return np.array([a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)])
