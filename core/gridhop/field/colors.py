@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, groups, starts_of
+from gridhop.arrays import Array, distinct, gather, groups, starts_of
 from gridhop.field.evaluator import Evaluator, columns
 from gridhop.field.joints import share_tape
 from gridhop.field.nodes import COLORED, HAS_MATERIAL, Leaf, Node
@@ -32,11 +32,13 @@ def color_palette(table: Table) -> Palette:
     return _palette(table, channels, COLORED, [bool(leaf and leaf.textured) for leaf in leaves])
 
 
-def material_palette(table: Table, names: Sequence[str]) -> Palette:
+def material_palette(table: Table, names: Sequence[str]) -> tuple[Palette, Array]:
+    """With a channel for each of these materials that the table has; and their numbers."""
     numbers = {name: number for number, name in enumerate(names)}
-    own = [numbers.get(getattr(s.node, "material", ""), 0) for s in table.steps]
-    channels = np.eye(len(names), dtype=np.float32)[own]
-    return _palette(table, channels, HAS_MATERIAL, [False] * len(own))
+    own = np.array([numbers.get(getattr(s.node, "material", ""), 0) for s in table.steps], np.int32)
+    present = distinct(own[table.kind >= 0])
+    channels = (own[:, None] == present).astype(np.float32)
+    return _palette(table, channels, HAS_MATERIAL, [False] * len(own)), present
 
 
 def marking_palette(table: Table, nodes: Sequence[int]) -> Palette:
@@ -53,17 +55,18 @@ def _palette(table: Table, channels: Array, look: int, textured: list[bool]) -> 
     return Palette(channels, shows, np.array(textured), covered)
 
 
-def uncovered(table: Table, palette: Palette, plan: Plan) -> Plan:
+def uncovered(table: Table, palettes: Sequence[Palette], plan: Plan) -> Plan:
     """Less each covered leaf that is alone under its paint: no share depends on its value."""
-    if not palette.covered.any():
+    if not (covered := palettes[0].covered).any():
         return plan
-    hidden = ~gather(palette.shows, plan.node) | (gather(table.op, plan.node) == PAINT)
+    shows = np.any([palette.shows for palette in palettes], axis=0)
+    hidden = ~gather(shows, plan.node) | (gather(table.op, plan.node) == PAINT)
     hidden[plan.first[plan.count > 0]] = False
     bare = plan.without(hidden)
     leaves = (bare.count == 0).nonzero()[0]
     only = np.empty(len(plan), np.intp)
     only[bare.region[leaves]] = bare.node[leaves]
-    alone = (np.bincount(bare.region[leaves], minlength=len(plan)) == 1) & palette.covered[only]
+    alone = (np.bincount(bare.region[leaves], minlength=len(plan)) == 1) & covered[only]
     heads = plan.first[plan.count > 1]
     heads = heads[plan.node[heads] == np.where(alone, only, -1)[plan.region[heads]]]
     dropped = np.zeros(len(plan.node), bool)
@@ -98,13 +101,30 @@ def uniform(palette: Palette, plan: Plan) -> tuple[Array, Array]:
 
 
 def mix(
-    table: Table, palette: Palette, plan: Plan, points: Sequence[Array], evaluator: Evaluator
-) -> Array:
-    """(channels, regions, n) for points that are (regions, 1, n)."""
+    table: Table,
+    palettes: Sequence[Palette],
+    plan: Plan,
+    points: Sequence[Array],
+    evaluator: Evaluator,
+) -> list[Array]:
+    """For each palette, (channels, regions, n), at points that are (regions, 1, n)."""
     work = schedule(table, plan)
     values = evaluator.fill(work, points)
-    shares = np.empty((work.joined.shape[1], *values.shape[1:]), values.dtype)
-    evaluator.join(work, values, shares)
+    befores = np.empty((work.joined.shape[1], *values.shape[1:]), values.dtype)
+    evaluator.join(work, values, befores)
+    found = [_weigh(table, p, work, points, befores.copy(), values.copy()) for p in palettes[:-1]]
+    return [*found, _weigh(table, palettes[-1], work, points, befores, values)]
+
+
+def _weigh(
+    table: Table,
+    palette: Palette,
+    work: Schedule,
+    points: Sequence[Array],
+    shares: Array,
+    values: Array,
+) -> Array:
+    """`shares` begins as the a of each step. It and `values` are written over."""
     _to_shares(table, palette, work, shares, values)
     # From the last joint back to the first, each takes its share of the weight that is left.
     weights = values
@@ -132,7 +152,7 @@ def mix(
         at = textured[which]
         own = _own_colors(table, node, [axis[regions[at], 0] for axis in points])
         parts[at] = own.transpose(0, 2, 1) * weights[used[at]]
-    starts = starts_of(np.bincount(regions, minlength=len(plan)))[:-1]
+    starts = starts_of(np.bincount(regions, minlength=len(points[0])))[:-1]
     return np.add.reduceat(parts, starts).transpose(1, 0, 2)
 
 

@@ -77,46 +77,63 @@ class Probe:
 
     def colors(self, points: Array, cells: Array, strays: bool = True) -> Steps[Array]:
         """(n, 3), linear."""
-        found = yield from self._mix(self._color_palette, points, cells, strays)
+        found = yield from self._mix([self._color_palette], points, cells, strays)
         return np.asarray(np.clip(found, 0, 1, out=found))
 
-    def weights(self, points: Array, cells: Array) -> Steps[Array]:
-        """(n, materials): the share of each, mixed as colours are."""
-        return self._mix(self._material_palette, points, cells, True)
+    def strongest(self, points: Array, cells: Array) -> Steps[Array]:
+        """(n,): the material with the largest share, when they are mixed as colours are."""
+        palette, numbers = self._material_palette
+        weights = yield from self._mix([palette], points, cells, True)
+        return gather(numbers, weights.argmax(axis=1))
+
+    def looks(self, points: Array, cells: Array) -> Steps[tuple[Array, Array]]:
+        """Both of those from one evaluation, at points that do not stray."""
+        palette, numbers = self._material_palette
+        found = yield from self._mix([self._color_palette, palette], points, cells, False)
+        return np.clip(found[:, :3].copy(), 0, 1), gather(numbers, found[:, 3:].argmax(axis=1))
 
     def share(self, nodes: list[int], points: Array, cells: Array) -> Steps[Array]:
         """(n, 1): that of these leaves in the value, which is the same whatever the plan."""
-        return self._mix(marking_palette(self.field.table, nodes), points, cells, False)
+        return self._mix([marking_palette(self.field.table, nodes)], points, cells, False)
 
     @cached_property
     def _color_palette(self) -> Palette:
         return color_palette(self.field.table)
 
     @cached_property
-    def _material_palette(self) -> Palette:
+    def _material_palette(self) -> tuple[Palette, Array]:
         return material_palette(self.field.table, self.materials)
 
-    def _mix(self, palette: Palette, points: Array, cells: Array, strays: bool) -> Steps[Array]:
-        field, mixer, outputs = self.field, self.backend.fastest(mix), palette.channels.shape[1]
+    def _mix(
+        self, palettes: list[Palette], points: Array, cells: Array, strays: bool
+    ) -> Steps[Array]:
+        """(n, channels): those of each palette in turn."""
+        field, mixer = self.field, self.backend.fastest(mix)
 
         def work(plan: Plan, batch: Array, evaluator: Evaluator) -> Array:
-            plan = uncovered(field.table, palette, plan)
-            return mixer(field.table, palette, plan, list(batch), evaluator)
+            plan = uncovered(field.table, palettes, plan)
+            return np.concatenate(mixer(field.table, palettes, plan, list(batch), evaluator))
 
-        if id(palette) not in self._uniform:
-            plain, channels = uniform(palette, uncovered(field.table, palette, self.bricks.plan))
-            self._uniform[id(palette)] = palette, np.append(plain, False), channels
         plan, regions = self._plans(points, cells, strays)
-        _, plain, channels = self._uniform[id(palette)]
+        plains, looks = zip(*map(self._uniform_bricks, palettes), strict=True)
+        plain, channels = np.all(plains, axis=0), np.hstack(looks)
         found, mixed = gather(channels, regions), np.flatnonzero(~gather(plain, regions))
         points, regions = gather_columns(points, mixed), gather(regions, mixed)
         if field.is_small(2 * len(mixed)):
-            rows = yield from field.map(work, points, field.whole(1), None, outputs)
+            rows = yield from field.map(work, points, field.whole(1), None, found.shape[1])
         else:
-            rows = yield from field.map(work, points, plan, regions, outputs)
+            rows = yield from field.map(work, points, plan, regions, found.shape[1])
         for column, row in zip(found.T, rows, strict=True):
             column[mixed] = row
         return found
+
+    def _uniform_bricks(self, palette: Palette) -> tuple[Array, Array]:
+        """See `uniform`. The region after the last brick's is the whole model."""
+        if id(palette) not in self._uniform:
+            plan = uncovered(self.field.table, [palette], self.bricks.plan)
+            plain, channels = uniform(palette, plan)
+            self._uniform[id(palette)] = palette, np.append(plain, False), channels
+        return self._uniform[id(palette)][1:]
 
     def _plans(self, points: Array, cells: Array, strays: bool) -> tuple[Plan, Array]:
         """A plan, and each point's region. A plan holds only in its own brick."""

@@ -126,8 +126,13 @@ def _alone(nodes: Array) -> Plan:
 
 @twin_of(colors.mix)
 def mix(
-    table: Table, palette: colors.Palette, plan: Plan, points: Sequence[Array], evaluator: Evaluator
-) -> Array:
-    if palette.textured.any() or not isinstance(evaluator, NumbaEvaluator):
-        return colors.mix(table, palette, plan, points, evaluator)
-    return evaluator.walk(table, plan, np.arange(len(plan)), points, palette)[:, :, 0]
+    table: Table,
+    palettes: Sequence[colors.Palette],
+    plan: Plan,
+    points: Sequence[Array],
+    evaluator: Evaluator,
+) -> list[Array]:
+    if any(p.textured.any() for p in palettes) or not isinstance(evaluator, NumbaEvaluator):
+        return colors.mix(table, palettes, plan, points, evaluator)
+    regions = np.arange(len(plan))  # each walk writes over the last
+    return [evaluator.walk(table, plan, regions, points, p)[:, :, 0].copy() for p in palettes]

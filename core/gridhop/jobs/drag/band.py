@@ -31,7 +31,9 @@ def banded(coarse: Mesh, hole: Mesh, cell: float) -> Mesh:
     rim, rows = is_rim.nonzero()[0], (a | b | c).nonzero()[0]
     collar = gather(coarse.faces, rows)
     # The work is on the collar of faces around the rim, and on flat ones for the hole's edges.
-    whole = joined([_drawn_back(coarse, collar, rim), replace(hole, faces=hole.faces[:, [0, 1, 1]])])
+    whole = joined(
+        [_drawn_back(coarse, collar, rim), replace(hole, faces=hole.faces[:, [0, 1, 1]])]
+    )
     chosen = np.concatenate([rows, np.arange(count, len(whole.faces))])
     materials = None if whole.materials is None else gather(whole.materials, chosen)
     edge = replace(whole, faces=gather(whole.faces, chosen), materials=materials)

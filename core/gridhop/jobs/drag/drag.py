@@ -52,6 +52,7 @@ class Drag:
         self._region: Region | None = None
         self._fine: list[Piece] = []
         self._resting: list[Piece] = []
+        self._hole: Mesh | None = None  # in the fine pieces
         self._tidied = 0  # how many bricks were stale when the trail was last given back
         self._rough = _Rough(_NONE)
         self._most_bricks = 0
@@ -186,13 +187,15 @@ class Drag:
             yield None
 
     def _show(self, fine: list[Piece], rough: _Rough) -> None:
+        self._hole = self._hole if fine == self._fine else None
         self._fine, self._rough, self.pieces = fine, rough, fine
         if not len(rough.bricks):
             return
         nothing = Mesh(np.empty((0, 3), np.float32), np.empty((0, 3), np.int32))
         mesh = rough.piece.mesh if rough.piece else nothing
         if fine:
-            mesh = banded(mesh, hole(fine, self._resting), rough.coarseness * self._setting.cell)
+            self._hole = self._hole or hole(fine, self._resting)
+            mesh = banded(mesh, self._hole, rough.coarseness * self._setting.cell)
         if len(mesh.faces):
             self.pieces = [*fine, Piece(mesh, _NONE, replace(self._setting, sharp=False))]
 

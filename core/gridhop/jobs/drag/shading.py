@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridhop.arrays import Array, divided, gather
-from gridhop.jobs.drag.surgery import components, selected, totals, with_faces, with_vertices
+from gridhop.jobs.drag.surgery import components, selected, with_faces, with_vertices
 from gridhop.mesh import Mesh
 from gridhop.meshing.edges import CREASE, Edges
 

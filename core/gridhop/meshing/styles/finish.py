@@ -34,11 +34,13 @@ def finish(
         piece = Piece(surface.vertices, surface.rows, surface.edges >> 2, face_cells)
     else:
         piece = yield from within(0, 0.8, _dual(surface, probe, style == "sharp", at_jumps))
+    if probe.materials and not seams:
+        return (yield from nearest_materials(probe, piece, colored))
     if colored:
         colors = yield from probe.colors(piece.vertices.T, piece.vertex_cells, style == "sharp")
         piece = piece._replace(colors=colors)
     if probe.materials:
-        piece = yield from (assign_materials if seams else nearest_materials)(probe, piece)
+        piece = yield from assign_materials(probe, piece)
     if normals:
         found = yield from field_normals(probe, piece.vertices, piece.faces, piece.vertex_cells)
         piece = piece._replace(normals=found)

@@ -42,18 +42,21 @@ def assign_materials(probe: Probe, piece: Piece) -> Steps[Piece]:
     return piece if piece.colors is None else (yield from _hem(probe, piece, near))
 
 
-def nearest_materials(probe: Probe, piece: Piece) -> Steps[Piece]:
-    """For a preview: each triangle takes that of most of its corners, and none is split."""
-    own = yield from _strongest(probe, piece.vertices, piece.vertex_cells)
+def nearest_materials(probe: Probe, piece: Piece, colored: bool) -> Steps[Piece]:
+    """For a preview, with its colours too: each triangle takes that of most of its corners."""
+    if colored:
+        colors, own = yield from probe.looks(piece.vertices.T, piece.vertex_cells)
+    else:
+        colors, own = None, (yield from _strongest(probe, piece.vertices, piece.vertex_cells))
     a, b, c = gather(own, piece.faces.T)
-    return piece._replace(materials=np.where(b == c, b, a))
+    return piece._replace(colors=colors, materials=np.where(b == c, b, a))
 
 
 def _strongest(probe: Probe, points: Array, cells: Array) -> Steps[Array]:
     """The material at each of (n, 3) points."""
     found = np.empty(len(points), np.int32)
     for span in spans(len(points), _PIECE):
-        found[span] = (yield from probe.weights(points[span].T, cells[span])).argmax(axis=1)
+        found[span] = yield from probe.strongest(points[span].T, cells[span])
     return found
 
 
