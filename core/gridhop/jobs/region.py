@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhop import backends
-from gridhop.arrays import Array, among, gather
+from gridhop.arrays import Array, gather
 from gridhop.errors import GridhopError
 from gridhop.field.nodes import NO_BOX, Box, Node, box_of, hull
 from gridhop.jobs.preparing import (
@@ -26,11 +26,13 @@ from gridhop.meshing.grid import (
     Grid,
     bricks_of,
     pack,
+    ranks_of,
     unpack,
 )
 from gridhop.meshing.piece import Piece
 from gridhop.meshing.pipeline import Model, hop_to, mesh_some, span_of
 from gridhop.meshing.reach import FEW_BRICKS, Reached
+from gridhop.meshing.zone import Zone
 from gridhop.shapes.blocks import Sampled
 from gridhop.shapes.drafting import Drafter, Outline, outline
 from gridhop.shapes.shape import Shape
@@ -38,7 +40,7 @@ from gridhop.steps import Steps, quietly, within
 
 _ROOM = 2048  # cells by which automatic bounds extend on each side
 _HORIZON = 1 / 3  # see `Field`: the surface then moves by under a hundredth of a blend
-_ASIDE = 0.0937  # of a cell: a dual face's centre is often in a plane of the lattice
+_ASIDE = 0.187  # of the way to a corner: a dual face's centre is often in a plane of the lattice
 _THINNEST = 1.1  # coarse cells: a shell is drafted no thinner, or it would tear
 _CLEAR = 6  # cells around a brick on which its faces can depend
 _NONE = np.empty(0, np.int64)
@@ -109,13 +111,21 @@ class Region:
         boxes = (wall.box for wall in self._form.outline.walls if wall.meets(hull))
         return any(((low <= box[1]) & (high >= box[0])).all(axis=1).any() for box in boxes)
 
-    def mesh(self, keys: Array) -> Steps[tuple[Mesh, Array]]:
-        """The shape's open piece in these sorted bricks, and the brick of each face."""
+    def zone(self, keys: Array) -> Zone:
+        """The cells whose faces `mesh` gives for these bricks."""
+        return Zone(keys, SIDE, self._form.model.margin if self._form else 0)
+
+    def mesh(self, keys: Array, besides: Array = _NONE) -> Steps[tuple[Mesh, Array]]:
+        """The shape's open piece in the zone of these sorted bricks, and the rank of each face.
+
+        It leaves out the bricks `besides`.
+        """
         yield from self.prepare()
-        return (yield from self._faces(self._form and self._form.model, keys))
+        model = self._form and self._form.model
+        return (yield from self._faces(model, keys, self.zone(keys), besides))
 
     def rough(self, keys: Array, coarseness: int) -> Steps[tuple[Mesh, Array]]:
-        """The same in plain triangles, with cells that are 1, 2, 4 or 8 times as large."""
+        """In just these bricks, plain triangles with cells that are 1, 2, 4 or 8 times as large."""
         yield from self.prepare()
         if coarseness not in self._grids:
             # The ghosts' sliver counts as a cell, so this shift makes the bricks' sides agree.
@@ -127,27 +137,32 @@ class Region:
             options = model.options._replace(style="triangles", normals=False)
             model = Model(model.root, self._grids[coarseness], options, model.calls)
             model.needs_neighbours = False  # its rim is joined to the rest by a band
-        return (yield from self._faces(model, keys))
+        return (yield from self._faces(model, keys, Zone(keys, SIDE), _NONE))
 
-    def bricks_of(self, points: Array) -> Array:
-        """Of (n, 3) points. A face belongs to the brick of its corners' mean."""
-        grid = self._grids[1]
-        dual = self._settings.style != "triangles"
-        cells = (points.T - self._box[0][:, None]) / grid.cell + (1 + _ASIDE * dual)
-        return bricks_of(pack(np.clip(cells, 0, grid.last[:, None] - 1).astype(np.int64)), SIDE)
+    def ranks_of(self, vertices: Array, faces: Array) -> Array:
+        """Of the faces' cells. Each is that of a point within the face: one beside it might be in
+        a brick with no surface, which no edit is seen to reach.
+        """
+        grid, (first, *others) = self._grids[1], gather(vertices, faces.T)
+        points = first + sum(o - first for o in others) * np.float32((1 - _ASIDE) / faces.shape[1])
+        cells = (points.T - self._box[0][:, None]) / grid.cell + 1
+        return ranks_of(pack(np.clip(cells, 0, grid.last[:, None] - 1)))
 
-    def _faces(self, model: Model | None, keys: Array) -> Steps[tuple[Mesh, Array]]:
+    def _faces(
+        self, model: Model | None, keys: Array, zone: Zone, besides: Array
+    ) -> Steps[tuple[Mesh, Array]]:
         piece = None
         if model and len(keys):
             piece = yield from within(0, 0.9, self._piece(model, keys))
         if model is None or piece is None:
             return empty_mesh(self._settings, self._stats), keys[:0]
         if model.grid is self._grids[1] and not model.needs_neighbours:
-            owners = bricks_of(piece.face_cells, SIDE)
+            owners = ranks_of(piece.face_cells)
         else:
-            corners = gather(piece.vertices, piece.faces.T)
-            owners = self.bricks_of(corners.mean(axis=0))
-        chosen = among(owners, keys)
+            owners = self.ranks_of(piece.vertices, piece.faces)
+        chosen = zone.holds(owners)
+        if len(besides):
+            chosen &= ~Zone(besides, SIDE).holds(owners)
         if not chosen.all():
             piece, owners = piece.only(chosen), owners[chosen]
         return as_mesh(piece, model, self._stats), owners

@@ -25,6 +25,7 @@ MASK = (1 << BITS) - 1
 STRIDES = np.array([1, 1 << BITS, 1 << 2 * BITS], np.int64)
 FACE_KEYS = np.outer(STRIDES, [-1, 1]).ravel()  # to the cell beyond each of `cases.FACES`
 DIAGONAL = np.int64(STRIDES.sum())
+IN_RANK = 9  # bits of a cell's rank that give its place in its brick; the rest are the brick's key
 _IN_BRICK = (BRICK - 1) * DIAGONAL
 _GAP = 1 / 256  # of a cell: the least gap between a vertex and a lattice point
 _PAD = 1.5  # cells around automatic bounds, which puts a flat side in the middle of a cell
@@ -47,7 +48,7 @@ def bricks_of(keys: Array, size: int = BRICK) -> Array:
 def ranks_of(keys: Array) -> Array:
     """Numbers that sort cells brick by brick, which is the order of every mesh."""
     within = keys & _IN_BRICK
-    return np.asarray((keys - within) << 9 | (within | within >> 13 | within >> 26) & 511)
+    return np.asarray((keys - within) << IN_RANK | (within | within >> 13 | within >> 26) & 511)
 
 
 class Grid:

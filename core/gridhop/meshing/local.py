@@ -14,7 +14,6 @@ from gridhop.steps import Steps, within
 
 _MOST_CHANGED = 0.6  # of the mesh: past that, to do it all is as quick
 _FACES_PER_CELL = 1.5  # of a brick's side, roughly
-_MARGIN = 1  # cells around the changed bricks in which a style's vertices can move with them
 
 
 class Kept(NamedTuple):
@@ -62,7 +61,7 @@ def _patched(kept: Kept, reached: Reached) -> Steps[Kept]:
     faces = sum(len(slab.faces) for slab in slabs.values())
     if len(changed) * size**2 * _FACES_PER_CELL > max(_MOST_CHANGED * faces, 20_000):
         return kept._replace(slabs={})
-    part, margin = Outcome(None), _MARGIN * model.needs_neighbours
+    part, margin = Outcome(None), model.margin
     if not reached.emptied:
         if margin:
             bricks = reached.planned(model.grid.bricks_around(changed, size))

@@ -72,6 +72,11 @@ class Model:
         self._bind: Callable[[Any], Function] = self.calls.binder(root, options.backend, cell)
         self._counts = self.calls.counts()
 
+    @property
+    def margin(self) -> int:
+        """Cells around changed bricks in which the style's vertices can move with them."""
+        return int(self.needs_neighbours)
+
     def evaluations(self, field: Field) -> int:
         """The field's count, less what the model's costly functions were spared."""
         asked, made = (

@@ -6,21 +6,19 @@ the first of its own slab, and reaches no further than the next slab either way,
 renumbers only the slabs around it.
 """
 
-from functools import cache
 from itertools import accumulate
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, gather, ranges, run_starts
-from gridhop.meshing.grid import BITS, BRICK, pack, ranks_of, unpack
+from gridhop.arrays import Array, gather, ranges, run_starts
+from gridhop.meshing.grid import BITS, IN_RANK, ranks_of
 from gridhop.meshing.keytable import GOLDEN
 from gridhop.meshing.piece import PER_VERTEX, Piece
+from gridhop.meshing.zone import Zone
 
 _PLACES = 6  # bits for a vertex's place in its cell
-_BRICK_SHIFT = 9 + _PLACES  # from a brick's key to its first id
+_BRICK_SHIFT = IN_RANK + _PLACES  # from a brick's key to its first id
 _SLAB_SHIFT = _BRICK_SHIFT + 2 * BITS + 3
-_HALF = BRICK // 2
-_QUARTERS = np.array([1, 4, 16])
 
 Slabs = dict[int, Piece]  # with ids in place of cells
 
@@ -73,7 +71,7 @@ def splice(slabs: Slabs, fresh: Piece | None, changed: Array, size: int, margin:
 
     Empty if that does not fit the hole that it is to fill.
     """
-    zone = _Zone(changed, size, margin)
+    zone = Zone(changed, size, margin)
     first, last = (zone.bricks[[0, -1]] >> 2 * BITS + 3).tolist()
     nothing = Piece(*(None if a is None else a[:0] for a in next(iter(slabs.values()))))  # type: ignore[arg-type]
     numbers, new = range(first - 1, last + 2), fresh or nothing
@@ -112,44 +110,6 @@ def _starts(arrays: list[Array]) -> list[int]:
     return [0, *accumulate(map(len, arrays))]
 
 
-@cache
-def _needs(margin: int) -> Array:
-    """For each cell of a brick, the bits of the half bricks that are within the margin of it."""
-    cells = np.indices((BRICK,) * 3)[::-1].reshape(3, -1, 1) + margin * (2 * CORNERS[:, None] - 1)
-    places = np.tensordot(_QUARTERS, cells // _HALF + 1, 1).astype(np.uint64)
-    return np.asarray(np.bitwise_or.reduce(np.uint64(1) << places, axis=1))
-
-
-class _Zone:
-    """Some bricks or half bricks, and the cells within a margin of them.
-
-    Each brick that it touches has a bit for each of the 4³ half bricks in and around it.
-    """
-
-    def __init__(self, changed: Array, size: int, margin: int) -> None:
-        halves = unpack(changed)[:, :, None]
-        if size == BRICK:
-            halves = (halves + _HALF * CORNERS[:, None]).reshape(3, -1, 1)
-        near = np.maximum(halves + _HALF * (2 * CORNERS[:, None] - 1), 0) if margin else halves
-        near = near // BRICK * BRICK
-        places = np.tensordot(_QUARTERS, (halves - near) // _HALF + 1, 1).astype(np.uint64)
-        keys = pack(near).ravel()
-        order = keys.argsort()
-        keys, bits = gather(keys, order), np.uint64(1) << gather(places.ravel(), order)
-        starts = run_starts(keys)[:-1]
-        self.bricks, self._bits = gather(keys, starts), np.bitwise_or.reduceat(bits, starts)
-        self._needs = _needs(margin)
-
-    def holds(self, ids: Array) -> Array:
-        keys = ids >> _BRICK_SHIFT
-        starts = run_starts(keys)
-        keys = gather(keys, starts[:-1])
-        found = self.bricks.searchsorted(keys)
-        bits = gather(self._bits, found) * (gather(self.bricks, found) == keys)
-        bits = bits.repeat(starts[1:] - starts[:-1])
-        return np.asarray(bits & gather(self._needs, ids >> _PLACES & 511) != 0)
-
-
 def _rim(ids: Array, faces: Array) -> int:
     """A hash of the edges that only one of these faces has: the others cancel in pairs."""
     mixed = gather(ids, faces.T).view(np.uint64) * GOLDEN
@@ -161,7 +121,7 @@ def _rim(ids: Array, faces: Array) -> int:
 class _Replacement:
     """Of rows that are sorted by ids, slab by slab: those in a zone give way to new ones."""
 
-    def __init__(self, old: list[Array], new: Array, zone: _Zone, numbers: range) -> None:
+    def __init__(self, old: list[Array], new: Array, zone: Zone, numbers: range) -> None:
         limits = zone.bricks + np.array([[0], [1]]) << _BRICK_SHIFT
         slabs = (zone.bricks >> 2 * BITS + 3) - numbers[0]
         cuts = slabs.searchsorted(np.arange(len(old) + 1)).tolist()
@@ -177,7 +137,7 @@ class _Replacement:
         )
 
         ids = self.touched(old)
-        self.going, self.added = zone.holds(ids), zone.holds(new).nonzero()[0]
+        self.going, self.added = zone.holds(ids >> _PLACES), zone.holds(new >> _PLACES).nonzero()[0]
         chosen = np.concatenate([(~self.going).nonzero()[0], self.added + len(ids)])
         ids = gather(np.concatenate([ids, new]), chosen)
         order = ids.argsort(kind="stable")

@@ -14,10 +14,12 @@ from gridhop.jobs.drag.pace import Pace, cost_of
 from gridhop.jobs.drag.pieces import Piece, Setting, fitted, having, hole, merged, tiled
 from gridhop.jobs.drag.surgery import centroids
 from gridhop.jobs.polygonize import MeshJob
+from gridhop.jobs.reaching import SIDE
 from gridhop.jobs.region import Region
 from gridhop.jobs.remesher import Remesher, history_of
 from gridhop.jobs.settings import Settings
 from gridhop.mesh import Mesh
+from gridhop.meshing.zone import Zone
 from gridhop.shapes.shape import Shape
 from gridhop.steps import Steps, quietly, timed
 
@@ -25,7 +27,7 @@ _TILE, _MOST_TILES = 56, 200  # cells across one; each costs a host something, a
 _SCRAP, _MOST_SCRAPS = 1500, 6  # faces in a piece that is worth merging, and how many may gather
 _CHUNK = 50_000  # faces in a step
 _BYTES = 160  # for each face of the mesh at rest
-_OVERGROWN = 8  # times its bricks, at which the model has outgrown the lattice
+_OVERGROWN = 32  # half bricks for each of its bricks, at which the model has outgrown the lattice
 _PATIENCE = 16  # budgets, after which a patch is begun again, coarser
 _NONE = np.empty(0, np.int64)
 
@@ -90,14 +92,14 @@ class Drag:
         self._setting = Setting(origin, stats.cell_size, sharp)
         side = max(_TILE, math.sqrt(count / _MOST_TILES / 2), max(stats.cells) / 31)
         size = 8 * math.ceil(side / 8) * stats.cell_size
-        keys, tiles = np.empty(count, np.int64), np.empty(count, np.int16)
+        ranks, tiles = np.empty(count, np.int64), np.empty(count, np.int16)
         for chunk in spans(count, _CHUNK):
             yield None
             middles = centroids(mesh.vertices, mesh.faces[chunk])
-            keys[chunk] = region.bricks_of(middles)
+            ranks[chunk] = region.ranks_of(mesh.vertices, mesh.faces[chunk])
             x, y, z = ((middles[:, a] - low) / size for a, low in enumerate(origin.tolist()))
             tiles[chunk] = x.astype(np.int16) + 32 * y.astype(np.int16) + 1024 * z.astype(np.int16)
-        fine = yield from tiled(mesh, keys, tiles, self._setting)
+        fine = yield from tiled(mesh, ranks, tiles, self._setting)
         yield from _made_ready(fine)
         for piece in fine:
             _ = piece.box, piece.rim_sides
@@ -116,27 +118,28 @@ class Drag:
         self.pace.learn_search(seconds)
         if not len(reached):
             return
-        fine = _without(self._fine, reached)
-        stale = distinct(np.append(reached, self._rough.bricks))
+        fine, stale = self._fine, distinct(np.append(reached, self._rough.bricks))
         walled, trail = self._region.has_walls(stale), stale[~among(stale, reached)]
         detail = 1.0 if walled else self._region.detail
         # What the edit has left behind gets its detail back, once that is worth a patch of its own.
         if walled and 2 * len(trail) > len(reached) and 2 * len(stale) > 3 * self._tidied:
             stale = yield from quietly(self._region.since_rest())
-            fine, self._tidied = _without(self._resting, stale), len(stale)
+            fine, self._tidied = self._resting, len(stale)
         elif not walled and len(trail) > len(reached) and self.pace.coarseness(len(stale), detail):
             trail = trail[: self._affordable(2)]
-            if piece := (yield from self._mesh(trail, None)):
-                fine, stale = _with(fine, piece), stale[~among(stale, trail)]
+            rest = stale[~among(stale, trail)]
+            if piece := (yield from self._mesh(trail, None, rest)):
+                fine, stale = self._patched(fine, trail, piece), rest
         coarseness = self.pace.coarseness(len(stale), detail)
         if walled:  # cells as large as its wall is thick would hide that, so they come late
             coarseness = max(min(coarseness or 1, 2), self.pace.coarseness(len(stale) // 6, 1) or 1)
         while (piece := (yield from self._mesh(stale, coarseness))) is None:
             coarseness = max(2 * (coarseness or 1), self.pace.coarseness(len(stale), detail) or 1)
         if coarseness is None:
-            self._show(_with(fine, piece), _Rough(_NONE))
+            self._show(self._patched(fine, stale, piece), _Rough(_NONE))
         else:
-            self._show(fine, _Rough(stale, piece if len(piece.keys) else None, coarseness, walled))
+            fine = _without(fine, Zone(stale, SIDE))
+            self._show(fine, _Rough(stale, piece if len(piece.ranks) else None, coarseness, walled))
         # With no detail left to keep, or a lattice far too fine, remaking the whole is quicker.
         if (coarseness or 1) > 2 and (not (fine or walled) or len(stale) > self._most_bricks):
             self._region, self._fine, self._resting = None, [], []
@@ -148,16 +151,22 @@ class Drag:
         if walled:
             piece = yield from self._mesh(bricks, 1, patient=True)
             self._show(
-                self._fine, _Rough(bricks, piece if piece and len(piece.keys) else None, 1, True)
+                self._fine, _Rough(bricks, piece if piece and len(piece.ranks) else None, 1, True)
             )
             return
         count = max(self._affordable(16), len(bricks) // 8)
-        piece = yield from self._mesh(bricks[:count], None, patient=True)
+        now, later = bricks[:count], bricks[count:]
+        piece = yield from self._mesh(now, None, later, patient=True)
         assert piece
-        coarse = coarse and coarse.without(bricks[:count])
+        coarse = coarse and coarse.without(Zone(now, SIDE))
         if coarse:  # whose rim is about to move, and so keeps no normals
             coarse = replace(coarse, mesh=replace(coarse.mesh, normals=None))
-        self._show(_with(self._fine, piece), _Rough(bricks[count:], coarse, coarseness))
+        self._show(self._patched(self._fine, now, piece), _Rough(later, coarse, coarseness))
+
+    def _patched(self, fine: list[Piece], bricks: Array, piece: Piece) -> list[Piece]:
+        """With the piece that was made for these bricks, at full detail."""
+        assert self._region
+        return _with(_without(fine, self._region.zone(bricks)), piece)
 
     def _affordable(self, budgets: float) -> int:
         """How many bricks, at full detail."""
@@ -165,12 +174,13 @@ class Drag:
         return 1 + int(self.pace.work(budgets) / self._region.detail)
 
     def _mesh(
-        self, bricks: Array, coarseness: int | None, patient: bool = False
+        self, bricks: Array, coarseness: int | None, besides: Array = _NONE, patient: bool = False
     ) -> Steps[Piece | None]:
         """None if it proves far slower than the pace foretold, and could be coarser."""
-        assert self._region
-        steps = self._region.rough(bricks, coarseness) if coarseness else self._region.mesh(bricks)
-        cost, seconds = cost_of(len(bricks), self._region.detail, coarseness), 0.0
+        region = self._region
+        assert region
+        steps = region.rough(bricks, coarseness) if coarseness else region.mesh(bricks, besides)
+        cost, seconds = cost_of(len(bricks), region.detail, coarseness), 0.0
         limit = cost.overheads * self.pace.overhead + _PATIENCE * self.pace.budget
         while True:
             start = time.perf_counter()
@@ -178,8 +188,8 @@ class Drag:
                 done = next(steps) or 0.0
             except StopIteration as end:
                 self.pace.learn(cost, seconds + time.perf_counter() - start)
-                mesh, keys = end.value
-                return Piece(mesh, keys, self._setting)
+                mesh, ranks = end.value
+                return Piece(mesh, ranks, self._setting)
             seconds += time.perf_counter() - start
             if seconds > limit and done < 0.5 and coarseness != 8 and not patient:
                 self.pace.gave_up(cost, seconds / max(done, 0.2))
@@ -217,16 +227,16 @@ def coarse_settings(settings: Settings, pace: Pace) -> Settings:
     )
 
 
-def _without(pieces: list[Piece], bricks: Array) -> list[Piece]:
-    reached = set(having(pieces, [piece.bricks for piece in pieces], bricks))
-    return [rest for p in pieces if (rest := p.without(bricks) if p in reached else p)]
+def _without(pieces: list[Piece], zone: Zone) -> list[Piece]:
+    reached = set(having(pieces, [piece.bricks for piece in pieces], zone.bricks))
+    return [rest for p in pieces if (rest := p.without(zone) if p in reached else p)]
 
 
 def _with(pieces: list[Piece], new: Piece) -> list[Piece]:
-    scraps = [piece for piece in pieces if len(piece.keys) < _SCRAP]
+    scraps = [piece for piece in pieces if len(piece.ranks) < _SCRAP]
     if len(scraps) > _MOST_SCRAPS:
-        pieces = [piece for piece in pieces if len(piece.keys) >= _SCRAP] + [merged(scraps)]
-    return [*pieces, fitted(new, pieces)] if len(new.keys) else pieces
+        pieces = [piece for piece in pieces if len(piece.ranks) >= _SCRAP] + [merged(scraps)]
+    return [*pieces, fitted(new, pieces)] if len(new.ranks) else pieces
 
 
 def _made_ready(pieces: list[Piece]) -> Steps[None]:

@@ -12,7 +12,8 @@ from gridhop.jobs.drag.shading import normal_sums, shaded, split_creases
 from gridhop.jobs.drag.surgery import joined, renumbered, selected
 from gridhop.mesh import Mesh
 from gridhop.meshing.edges import Edges, following, number_edges
-from gridhop.meshing.grid import BRICK, unpack
+from gridhop.meshing.grid import BRICK, IN_RANK, unpack
+from gridhop.meshing.zone import Zone
 from gridhop.steps import Steps
 
 _GRAIN = 512  # to a cell: vertices nearer than this are at one place
@@ -39,7 +40,7 @@ class Piece:
     """It never changes, so a host can tell by identity which pieces it has already."""
 
     mesh: Mesh  # its normals are zero wherever its own faces give the right ones
-    keys: Array  # the brick of each face
+    ranks: Array  # of each face's cell
     setting: Setting
 
     @cached_property
@@ -53,7 +54,8 @@ class Piece:
 
     @cached_property
     def bricks(self) -> Array:
-        return distinct(gather(self.keys, run_starts(self.keys)[:-1]))
+        keys = self.ranks >> IN_RANK
+        return distinct(gather(keys, run_starts(keys)[:-1]))
 
     @cached_property
     def box(self) -> Box:
@@ -99,13 +101,11 @@ class Piece:
             vars(piece).update(edges=self.edges, open_corners=self.open_corners)
         return piece
 
-    def without(self, bricks: Array) -> "Piece | None":
-        """What is left of it outside these sorted bricks, shaded as before."""
-        lost = among(self.bricks, bricks)
-        if lost.all() or not lost.any():
-            return None if lost.all() else self
-        mesh, starts = self.mesh, run_starts(self.keys)
-        gone = among(gather(self.keys, starts[:-1]), self.bricks[lost]).repeat(np.diff(starts))
+    def without(self, zone: Zone) -> "Piece | None":
+        """What is left of it outside the zone, shaded as before."""
+        mesh, gone = self.mesh, zone.holds(self.ranks)
+        if gone.all() or not gone.any():
+            return None if gone.all() else self
         rows = (~gone).nonzero()[0]
         kept, used = selected(mesh, rows)
         normals = np.zeros_like(kept.vertices) if kept.normals is None else kept.normals
@@ -114,21 +114,21 @@ class Piece:
         cut = gather(touched, used).nonzero()[0]
         cut = cut[~gather(normals, cut).any(axis=1)]
         normals[cut] = normal_sums(mesh, gather(used, cut))
-        rest = Piece(replace(kept, normals=normals), gather(self.keys, rows), self.setting)
+        rest = Piece(replace(kept, normals=normals), gather(self.ranks, rows), self.setting)
         of_corners, edges = renumbered(gather(self.edges.of_corners, rows), len(self.edges.ends))
         numbers = np.empty(len(touched), np.int32)
         numbers[used] = np.arange(len(used), dtype=np.int32)
         ends = gather(numbers, gather(self.edges.ends, edges))
-        vars(rest).update(edges=Edges(ends, of_corners), bricks=self.bricks[~lost])
+        vars(rest).update(edges=Edges(ends, of_corners))
         return rest
 
 
-def tiled(mesh: Mesh, keys: Array, tiles: Array, setting: Setting) -> Steps[list[Piece]]:
+def tiled(mesh: Mesh, ranks: Array, tiles: Array, setting: Setting) -> Steps[list[Piece]]:
     """A closed mesh in pieces: one for the faces of each tile."""
     found, normals = [], np.zeros_like(mesh.vertices)
     for _, rows in groups(tiles):
         part, used = selected(mesh, rows)
-        piece = Piece(part, keys[rows], setting)
+        piece = Piece(part, ranks[rows], setting)
         rim = piece.rim_vertices()
         normals[used[rim]] += normal_sums(part, rim)
         found.append((piece, used))
@@ -177,8 +177,8 @@ def _slots(values: Array) -> Array:
 
 
 def merged(pieces: Sequence[Piece]) -> Piece:
-    keys = np.concatenate([piece.keys for piece in pieces])
-    return Piece(joined([piece.mesh for piece in pieces]), keys, pieces[0].setting)
+    ranks = np.concatenate([piece.ranks for piece in pieces])
+    return Piece(joined([piece.mesh for piece in pieces]), ranks, pieces[0].setting)
 
 
 def hole(pieces: Sequence[Piece], closed: Sequence[Piece]) -> Mesh:

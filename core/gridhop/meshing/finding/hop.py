@@ -63,7 +63,7 @@ def hop(
     while True:
         boxes = yield from _split(field, grid, boxes, tuple(counts), size, reach, safety, wanted)
         check_boxes(grid, boxes.corners.shape[1], size, len(boxes.plan.node))
-        if size <= 2 * finest and boxes.corners.shape[1] * (size // finest) ** 2 <= few:
+        if size <= 2 * finest and 0 < boxes.corners.shape[1] * (size // finest) ** 2 <= few:
             finest, few = finest // 2, 0
         if size == finest or not len(boxes.plan):
             break
