@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.spatial import KDTree
 
 import gridhop as gh
 from gridhop.host import Settings, steps
@@ -13,8 +14,10 @@ from gridhop.jobs.drag.shading import normal_sums, unit
 from gridhop.jobs.drag.surgery import joined
 from gridhop.shapes import blocks
 from gridhop.shapes.measuring import Measurer
+from random_edits import BOUNDS, any_model, edited, pick, touched_up
 
 STYLES = ["triangles", "quads", "sharp"]
+PACES = [None, None, None, 1, 2, 4]
 
 
 class Fixed(Pace):
@@ -88,6 +91,75 @@ def test_a_drag_keeps_distant_faces_and_leaves_no_gap(style, coarseness):
     fresh = gh.polygonize(model(1.1, 0.5), cell_size=mesh.stats.cell_size, style=style)
     wanted = volume(fresh.vertices[fresh.triangles()].astype(float))
     assert volume(triangles(drag.pieces)) == approx(wanted, rel=0.002)
+
+
+def assert_shows(drag, shape, stats):
+    """Face for face, the mesh of this shape on the lattice of those stats."""
+    settings, cell = drag.settings, stats.cell_size
+    bounds = settings.bounds or np.array(stats.bounds) + np.array([[-64], [64]]) * cell
+    fresh = gh.polygonize(shape, bounds=bounds, cell_size=cell, style=settings.style)
+    shown = joined([piece.mesh for piece in drag.pieces])
+    own, wanted = (mesh.vertices[mesh.faces].mean(axis=1) for mesh in (shown, fresh))
+    gaps, twins = KDTree(own).query(wanted)
+    astray = gaps > 0.05 * cell
+    colors = [
+        np.full((len(m.faces), 3), 0.8) if m.colors is None else m.colors[m.faces].mean(axis=1)
+        for m in (shown, fresh)
+    ]
+    astray |= abs(colors[0][twins] - colors[1]).max(axis=1) > 0.05
+    assert astray.mean() < 0.002 and len(own) == approx(len(wanted), rel=0.002)
+
+
+def check_drag(seed, style):
+    random, pace = np.random.default_rng(seed), Fixed(None)
+    shape, bounds = any_model(random, "wood" * (seed % 3 == 2)), BOUNDS if seed % 2 else None
+    drag = Drag(Settings(72, bounds, style=style), pace)
+    mesh = gh.polygonize(shape, 72, bounds=bounds, style=style)
+    steps.finish(drag.rest_on(shape, mesh))
+    for _ in range(6):
+        shape, pace.chosen = pick(random, [edited, touched_up])(random, shape), pick(random, PACES)
+        steps.finish(drag.follow(shape))
+        if drag.is_rough and random.random() < 0.3:
+            steps.finish(drag.refine())
+        assert open_length(triangles(drag.pieces), mesh.stats.cell_size) < 3
+    while drag.is_rough:
+        steps.finish(drag.refine())
+    if drag.is_local:  # unless an edit has reached all of it
+        assert_shows(drag, shape, mesh.stats)
+    return drag.is_local
+
+
+@pytest.mark.filterwarnings("ignore::gridhop.GridhopWarning")
+@pytest.mark.parametrize("style", STYLES)
+def test_random_drags_leave_no_gap_and_refine_to_the_fresh_mesh(style):
+    assert sum(check_drag(seed, style) for seed in (0, 1, 2, 43)) >= 3
+
+
+@pytest.mark.parametrize("style", ["quads", "sharp"])
+def test_faces_beside_a_patch_move_with_the_vertices_in_it(style):
+    def grooved(x):
+        floor = gh.box((0.9, 0.5, 2), operation="subtract")
+        seam = gh.box((2, 2, 0.03), location=(0, 0, x))
+        return gh.box((1, 0.6, 0.7), rotation=(0, 0, 20)) - gh.group([seam, floor])
+
+    mesh = gh.polygonize(grooved(0), 64, style=style)
+    for x in np.linspace(0.005, 0.06, 6):
+        drag = Drag(Settings(64, style=style), Fixed(None))
+        steps.finish(drag.rest_on(grooved(0), mesh))
+        steps.finish(drag.follow(grooved(x)))
+        assert open_length(triangles(drag.pieces), mesh.stats.cell_size) == 0
+
+
+def test_a_patch_is_refined_whole_after_a_step_that_reached_nothing():
+    def nicked(x):
+        return gh.box(1) - gh.sphere(1, location=(x, x, x))
+
+    drag, mesh = Drag(Settings(60), Fixed(2)), gh.polygonize(nicked(1), 60)
+    steps.finish(drag.rest_on(nicked(1), mesh))
+    for x in (1.12, 1.13):
+        steps.finish(drag.follow(nicked(x)))
+    steps.finish(drag.refine())
+    assert_shows(drag, nicked(1.13), mesh.stats)
 
 
 def test_pieces_out_of_reach_are_not_handed_over_again():

@@ -3,6 +3,7 @@ import pytest
 
 import gridhop as gh
 from gridhop.backends.edges import edges_of
+from gridhop.meshing.edges import on_rim
 
 
 def meshes():
@@ -27,3 +28,13 @@ def test_each_side_names_its_edge_and_no_edge_is_repeated(backend):
         assert np.array_equal(ends[of_corners], sides)
         assert len(ends) == len(np.unique(sides.reshape(-1, 2), axis=0))
         assert ends.dtype == of_corners.dtype == np.int32
+
+
+def test_the_rim_is_found_without_the_edges():
+    for style in ("triangles", "quads"):
+        mesh = gh.polygonize(gh.torus() | gh.box(), 56, style=style)
+        count, draws = len(mesh.vertices), np.random.default_rng(0).random(len(mesh.faces))
+        for faces in (mesh.faces[draws < share] for share in (0, 0.5, 0.95, 1)):
+            ends, of_corners = edges_of(faces, count, "numpy")
+            wanted = np.unique(ends[np.bincount(of_corners.ravel()) == 1])
+            assert np.array_equal(np.flatnonzero(on_rim(faces, count)), wanted)

@@ -40,7 +40,7 @@ from gridhop.steps import Steps, quietly, within
 
 _ROOM = 2048  # cells by which automatic bounds extend on each side
 _HORIZON = 1 / 3  # see `Field`: the surface then moves by under a hundredth of a blend
-_ASIDE = 0.187  # of the way to a corner: a dual face's centre is often in a plane of the lattice
+_ASIDE = 0.0937  # of a cell: a dual face's centre is often in a plane of the lattice
 _THINNEST = 1.1  # coarse cells: a shell is drafted no thinner, or it would tear
 _CLEAR = 6  # cells around a brick on which its faces can depend
 _NONE = np.empty(0, np.int64)
@@ -139,13 +139,11 @@ class Region:
             model.needs_neighbours = False  # its rim is joined to the rest by a band
         return (yield from self._faces(model, keys, Zone(keys, SIDE), _NONE))
 
-    def ranks_of(self, vertices: Array, faces: Array) -> Array:
-        """Of the faces' cells. Each is that of a point within the face: one beside it might be in
-        a brick with no surface, which no edit is seen to reach.
-        """
-        grid, (first, *others) = self._grids[1], gather(vertices, faces.T)
-        points = first + sum(o - first for o in others) * np.float32((1 - _ASIDE) / faces.shape[1])
-        cells = (points.T - self._box[0][:, None]) / grid.cell + 1
+    def ranks_of(self, points: Array) -> Array:
+        """Of the cells at (n, 3) points. A face belongs to that of its corners' mean."""
+        grid = self._grids[1]
+        dual = self._settings.style != "triangles"
+        cells = (points.T - self._box[0][:, None]) / grid.cell + (1 + _ASIDE * dual)
         return ranks_of(pack(np.clip(cells, 0, grid.last[:, None] - 1)))
 
     def _faces(
@@ -159,7 +157,7 @@ class Region:
         if model.grid is self._grids[1] and not model.needs_neighbours:
             owners = ranks_of(piece.face_cells)
         else:
-            owners = self.ranks_of(piece.vertices, piece.faces)
+            owners = self.ranks_of(gather(piece.vertices, piece.faces.T).mean(axis=0))
         chosen = zone.holds(owners)
         if len(besides):
             chosen &= ~Zone(besides, SIDE).holds(owners)

@@ -96,7 +96,7 @@ class Drag:
         for chunk in spans(count, _CHUNK):
             yield None
             middles = centroids(mesh.vertices, mesh.faces[chunk])
-            ranks[chunk] = region.ranks_of(mesh.vertices, mesh.faces[chunk])
+            ranks[chunk] = region.ranks_of(middles)
             x, y, z = ((middles[:, a] - low) / size for a, low in enumerate(origin.tolist()))
             tiles[chunk] = x.astype(np.int16) + 32 * y.astype(np.int16) + 1024 * z.astype(np.int16)
         fine = yield from tiled(mesh, ranks, tiles, self._setting)
@@ -202,10 +202,9 @@ class Drag:
         if not len(rough.bricks):
             return
         nothing = Mesh(np.empty((0, 3), np.float32), np.empty((0, 3), np.int32))
-        mesh = rough.piece.mesh if rough.piece else nothing
-        if fine:
-            self._hole = self._hole or hole(fine, self._resting)
-            mesh = banded(mesh, self._hole, rough.coarseness * self._setting.cell)
+        self._hole = self._hole or hole(fine, self._resting)
+        coarse = rough.piece.mesh if rough.piece else nothing
+        mesh = banded(coarse, self._hole, rough.coarseness * self._setting.cell)
         if len(mesh.faces):
             self.pieces = [*fine, Piece(mesh, _NONE, replace(self._setting, sharp=False))]
 
