@@ -94,20 +94,18 @@ def test_a_drag_keeps_distant_faces_and_leaves_no_gap(style, coarseness):
 
 
 def assert_shows(drag, shape, stats):
-    """Face for face, the mesh of this shape on the lattice of those stats."""
+    """The mesh of this shape on the lattice of those stats. Rounding may turn a diagonal."""
     settings, cell = drag.settings, stats.cell_size
     bounds = settings.bounds or np.array(stats.bounds) + np.array([[-64], [64]]) * cell
     fresh = gh.polygonize(shape, bounds=bounds, cell_size=cell, style=settings.style)
     shown = joined([piece.mesh for piece in drag.pieces])
-    own, wanted = (mesh.vertices[mesh.faces].mean(axis=1) for mesh in (shown, fresh))
-    gaps, twins = KDTree(own).query(wanted)
-    astray = gaps > 0.05 * cell
-    colors = [
-        np.full((len(m.faces), 3), 0.8) if m.colors is None else m.colors[m.faces].mean(axis=1)
-        for m in (shown, fresh)
-    ]
-    astray |= abs(colors[0][twins] - colors[1]).max(axis=1) > 0.05
-    assert astray.mean() < 0.002 and len(own) == approx(len(wanted), rel=0.002)
+    gaps, twins = KDTree(shown.vertices).query(fresh.vertices)
+    own, wanted = (
+        np.full_like(m.vertices, 0.8) if m.colors is None else m.colors for m in (shown, fresh)
+    )
+    astray = (gaps > 0.05 * cell) | (abs(own[twins] - wanted).max(axis=1) > 0.05)
+    assert astray.mean() < 0.002
+    assert len(shown.faces) == approx(len(fresh.faces), rel=0.002)
 
 
 def check_drag(seed, style):
