@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, groups
+from gridhop.arrays import Array, gather, groups, ranges, starts_of
 from gridhop.field.evaluator import Evaluator
 from gridhop.field.ops import HUGE
 from gridhop.field.plan import Plan
@@ -145,9 +145,10 @@ def _steepest(table: Table, plan: Plan, slopes: Array) -> Array:
     """No joint is steeper than its steeper side, but for a displacement, which adds."""
     for folds in plan.folds():
         counts, first = plan.count[folds], plan.first[folds]
-        children = slopes[first[0] : first[-1] + counts[-1]]
-        slopes[folds] = np.maximum.reduceat(children, first - first[0])
+        children, starts = gather(slopes, ranges(first, counts)), starts_of(counts)[:-1]
+        slopes[folds] = np.maximum.reduceat(children, starts)
         adds = table.op[plan.node[first + counts - 1]] == DISPLACE
         if adds.any():
-            slopes[folds[adds]] = np.add.reduceat(children, first - first[0])[adds]
-    return np.where(np.isnan(slopes[: len(plan)]), np.inf, slopes[: len(plan)])
+            slopes[folds[adds]] = np.add.reduceat(children, starts)[adds]
+    slopes = gather(slopes, plan.roots)
+    return np.where(np.isnan(slopes), np.inf, slopes)

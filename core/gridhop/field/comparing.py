@@ -10,7 +10,7 @@ from operator import sub
 
 import numpy as np
 
-from gridhop.arrays import Array, gather
+from gridhop.arrays import Array, gather, ranges, starts_of
 from gridhop.field.changes import Change
 from gridhop.field.joints import BOXLESS
 from gridhop.field.nodes import Fold, Leaf, Node, box_of
@@ -62,24 +62,20 @@ class Fingerprints:
             self._joint = _scrambled(_scrambled(self._joint) + sizes.astype(float).view(np.uint64))
 
     def __call__(self, plan: Plan) -> Array:
-        found, count, children = gather(self._own, plan.node), plan.count, plan.node[len(plan) :]
-        folds = count.nonzero()[0]
-        if not len(folds):
-            return found
-        first, counts = gather(plan.first, folds) - len(plan), gather(count, folds)
-        plain = gather(self._adds, gather(children, first))
-        salts = gather(self._joint, children)
-        salts[first[plain]] = 0  # a first union blends with nothing
-        salts += (np.arange(len(children)) - first.repeat(counts)).astype(np.uint64) * _MIX
-        same, cuts = plain & (counts == 1), folds.searchsorted(plan.levels).tolist()
-        for depth in range(len(cuts) - 3, -1, -1):
-            if (i := cuts[depth]) < (j := cuts[depth + 1]):
-                start, stop = plan.levels[depth + 1 : depth + 3]
-                own, starts = found[start:stop], first[i:j] - (start - len(plan))
-                terms = _scrambled(own + salts[start - len(plan) : stop - len(plan)])
-                sums = np.add.reduceat(terms, starts)
-                found[folds[i:j]] = np.where(same[i:j], gather(own, starts), sums)
-        return found[: len(plan)]
+        found, parent, places = gather(self._own, plan.node), plan.parent, np.arange(len(plan.node))
+        ranks = places - gather(plan.first, parent)
+        # A first union blends with nothing, and if it is alone it stands for its fold.
+        plain = gather(self._adds, plan.node) & (ranks == 0)
+        salts = gather(self._joint, plan.node) * ~plain + ranks.astype(np.uint64) * _MIX
+        for folds in plan.folds():
+            first, counts = gather(plan.first, folds), gather(plan.count, folds)
+            children = ranges(first, counts)
+            terms = _scrambled(gather(found, children) + gather(salts, children))
+            sums = np.add.reduceat(terms, starts_of(counts)[:-1])
+            found[folds] = np.where(
+                gather(plain, first) & (counts == 1), gather(found, first), sums
+            )
+        return gather(found, plan.roots)
 
 
 def _scrambled(numbers: Array) -> Array:

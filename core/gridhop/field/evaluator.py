@@ -49,8 +49,8 @@ class Evaluator:
     ) -> tuple[Array, Array]:
         return intervals.enclose(tape, low, high, constants)
 
-    def prune(self, table: Table, plan: Plan, bounds: Array, bands: Array) -> Array:
-        return pruning.prune(table, plan, bounds, bands)
+    def prune(self, table: Table, plan: Plan, bounds: Array, bands: Array, slight: float) -> Array:
+        return pruning.prune(table, plan, bounds, bands, slight)
 
     def take(self, plan: Plan, regions: Array, kept: Array, boxes: Array) -> Plan:
         return plan.take(regions, kept, boxes)

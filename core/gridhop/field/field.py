@@ -88,8 +88,7 @@ class Field:
 
     def costs(self, plan: Plan) -> Array:
         """Of one point in each region."""
-        costs = np.bincount(plan.region, gather(self.table.cost, plan.node), len(plan))
-        return costs.astype(np.int64)
+        return plan.totals(self.table.cost)
 
     def batches(self, costs: Array) -> list[Array]:
         """Split regions with these costs."""
@@ -144,11 +143,12 @@ class Field:
         safety: float,
         evaluator: Evaluator,
         corners: Array | None = None,
+        slight: float = 0.0,
     ) -> tuple[Array, Array]:
         """Bounds (regions, 2, boxes), and which entries each box keeps (entries, boxes).
 
         The boxes are (3, regions, boxes), each within its region. Further than `reach` from the
-        surface, pruning keeps only a value's sign. See `leaf_bounds` for the rest.
+        surface, pruning keeps only a value's sign. See `leaf_bounds` and `pruning` for the rest.
         """
         self.count(0 if safety == np.inf else low[0].size)
         bounds, slopes = leaf_bounds(self.table, plan, Boxes(low, high, corners), safety, evaluator)
@@ -158,8 +158,8 @@ class Field:
         bands[:] = np.maximum(slopes, 1e-9) * reach
         if self._deep:
             bands[1] = np.inf
-        kept = evaluator.prune(self.table, plan, bounds, bands)
-        return bounds[: len(plan)], kept
+        kept = evaluator.prune(self.table, plan, bounds, bands, slight)
+        return gather(bounds, plan.roots), kept
 
     def enclose(
         self,

@@ -14,6 +14,9 @@ In a box where a is in [0.1, 0.3] and b in [0.6, 0.8], their union with a blend 
 0.3. That is the ceiling; b stays 0.3 above it, more than the blend, and is dropped.
 """
 
+from functools import reduce
+from operator import or_
+
 import numpy as np
 
 from gridhop.arrays import Array, divided, gather, groups, ranges, starts_of
@@ -28,41 +31,41 @@ from gridhop.field.table import (
     EXPOSES,
     HOLLOW,
     INTERSECT,
-    MIXED,
     NEGATES,
     PAINT,
+    PAINTS,
     RARE,
     Table,
 )
 
 _WIDE = 48  # children of a hard union, from which it is quicker to take them all at once
-_NESTED = 128  # beside the table's traits: the child is a fold
+_NESTED, _SLIGHT = 128, 256  # beside the table's traits: the step is a fold; its blend is slight
 
 
-def prune(table: Table, plan: Plan, bounds: Array, bands: Array) -> Array:
+def prune(table: Table, plan: Plan, bounds: Array, bands: Array, slight: float) -> Array:
     """(entries, boxes): which entries each box keeps. Fills in the folds' rows of `bounds`.
 
     `bands` is (2, regions, boxes): the roots' ceilings. A value beyond them keeps only its sign.
+    A blend under `slight` counts as a hard edge with that much room around it, which is quicker.
     """
     is_wide = gather(table.is_hard_union, plan.node) & (plan.count > _WIDE)
-    wide, walk = is_wide.nonzero()[0], _Walk(table, plan, is_wide, bounds)
-    cuts = wide.searchsorted(plan.levels).tolist()[::-1]
-    levels = list(zip(walk.ranks.levels, cuts[1:], cuts, strict=False))
-    kept = np.ones(bounds[:, 0].shape, bool)
+    wide, kept = is_wide.nonzero()[0], np.ones(bounds[:, 0].shape, bool)
+    walk = _Walk(table, plan, ((plan.count > 0) & ~is_wide).nonzero()[0], wide, bounds, slight)
+    heights = plan.height - 1 - gather(plan.depths, gather(plan.node, wide))
+    unions = {height: wide[which] for height, which in groups(heights)}
+    levels = list(enumerate(walk.ranks.levels))
     with np.errstate(all="ignore"):
-        for (first, runs), i, j in levels:
-            if i < j:
-                _bound_hard_unions(plan, wide[i:j], bounds)
-            if runs:
-                walk.forward(first, runs)
+        for height, level in levels:
+            if height in unions:
+                _bound_hard_unions(plan, unions[height], bounds)
+            walk.forward(*level)
         walk.turn(bands)
-        for (first, runs), i, j in reversed(levels):
-            if i < j:
-                _prune_hard_unions(plan, wide[i:j], walk, kept)
-            if runs:
-                walk.backward(first, runs)
-        kept[walk.ranks.children] = walk.kept()
-    return kept
+        for height, level in reversed(levels):
+            if height in unions:
+                _prune_hard_unions(plan, unions[height], walk, kept)
+            walk.backward(*level)
+        walk.drop(kept)
+    return plan.rooted(kept)
 
 
 def _bound_hard_unions(plan: Plan, folds: Array, bounds: Array) -> None:
@@ -83,93 +86,106 @@ def _prune_hard_unions(plan: Plan, folds: Array, walk: "_Walk", kept: Array) -> 
 
 
 class _Walk:
-    """Through the folds in which order matters. Most arrays have a row for each of their children.
+    """Through the folds in which order matters. Most arrays have a row for each of their steps.
 
     A pass has few boxes and many runs, so its time is that of its calls to NumPy. Whatever can be
     is done for all levels at once, and numbers are spread over the boxes, which halves a call.
     """
 
-    def __init__(self, table: Table, plan: Plan, skipped: Array, bounds: Array) -> None:
+    def __init__(
+        self, table: Table, plan: Plan, folds: Array, others: Array, bounds: Array, slight: float
+    ) -> None:
         self.table, self.plan, self.bounds = table, plan, bounds
-        self.ranks = ranks = by_rank(plan, ((plan.count > 0) & ~skipped).nonzero()[0])
-        folds = np.concatenate([ranks.folds, skipped.nonzero()[0]])
+        self.ranks = ranks = by_rank(plan, folds)
+        folds, count = np.concatenate([ranks.folds, others]), len(ranks.steps)
         self.places = np.empty(len(plan.node), np.intp)  # of each fold, among the ceilings
         self.places[folds] = np.arange(len(folds))
         self.ceilings = np.empty((2, len(folds), bounds.shape[2]), bounds.dtype)
 
-        self.nodes = nodes = gather(plan.node, ranks.children)
-        self.traits = gather(table.traits, nodes)
-        self.traits |= (gather(plan.count, ranks.children) > 0) * np.uint8(_NESTED)
-        self.of_runs = np.bitwise_or.reduceat(self.traits, ranks.starts[:-1]).tolist()
-        self.any = int(np.bitwise_or.reduce(self.traits))
-        self.op = gather(table.op, nodes)
+        self.nodes = nodes = gather(plan.node, ranks.steps)
+        is_slight = (table.size < slight) & (table.traits & (BLENDS | RARE) == BLENDS)
+        self.traits = gather(table.traits ^ is_slight * np.uint16(BLENDS | _SLIGHT), nodes)
+        self.inner = (gather(plan.count, ranks.steps) > 0).nonzero()[0]
+        self.traits[self.inner] |= _NESTED
+        self.of_runs = (
+            np.bitwise_or.reduceat(self.traits, ranks.starts[:-1]).tolist() if count else []
+        )
+        self.any = reduce(or_, self.of_runs, 0)
         self.rare: dict[int, list[tuple[int, Array]]] = {}  # by run: the rarer ops, and their rows
         if self.any & RARE:
-            rows = (self.op > PAINT).nonzero()[0]
-            for label, which in groups(ranks.run[rows] * 8 + self.op[rows]):
+            rows = (self.traits & RARE).nonzero()[0]
+            for label, which in groups(ranks.run[rows] * 8 + table.op[nodes[rows]]):
                 self.rare.setdefault(label // 8, []).append((label % 8, rows[which]))
+        self.negated = gather(table.negates, gather(plan.node, ranks.heads)).nonzero()[0]
 
-        # Bounds on b, or on -b where the joint negates it; and on the fold's value after the step.
-        self.operands, self.running = np.empty((2, len(nodes), *bounds.shape[1:]), bounds.dtype)
-        self.last = np.empty(len(ranks.folds), np.intp)
-        self.last[ranks.fold] = np.arange(len(nodes))
+        # Bounds on b, or on -b where the joint negates it; and on the fold's value after each
+        # step, and then after each head.
+        self.operands = np.empty((count, *bounds.shape[1:]), bounds.dtype)
+        self.running = np.empty((count + len(ranks.folds), *bounds.shape[1:]), bounds.dtype)
+        self.last = np.arange(count, len(self.running))
+        self.last[ranks.fold] = np.arange(count)
         if self.any & BLENDS:
-            self.k, self.parabola = self._spread(table.blending, self.running.shape)
-        if self.any & MIXED:
-            self.floor, self.roof = self._spread(table.limits, self.running.shape)
+            self.k, self.parabola = self._spread(table.blending * ~is_slight, self.operands.shape)
+        if self.any & (CUTS | RARE):
+            self.floor, self.roof = self._spread(table.limits, self.operands.shape)
+        if self.any & (_SLIGHT | PAINTS):  # paint is a union with something infinitely far
+            room = np.where(table.op == PAINT, np.inf, table.room * is_slight)
+            self.room = self._spread(room, (count, bounds.shape[2])).transpose(1, 0, 2)
 
     def _spread(self, numbers: Array, shape: tuple[int, ...]) -> Array:
         """(rows, *shape), from (rows, nodes)."""
         spread = np.empty((len(numbers), *shape), self.bounds.dtype)
-        chosen = numbers.take(self.nodes, 1).astype(spread.dtype)
+        chosen = numbers.astype(spread.dtype).take(self.nodes, 1)
         spread.reshape(*chosen.shape, -1 if chosen.size else 0)[...] = chosen[:, :, None]
         return spread
 
-    def _traits_of(self, runs: range) -> int:
-        found = 0
-        for traits in self.of_runs[runs.start : runs.stop]:
-            found |= traits
-        return found
+    def _level(self, runs: range) -> tuple[slice, int]:
+        """Its steps, and all their traits."""
+        rows = slice(self.ranks.starts[runs.start], self.ranks.starts[runs.stop])
+        return rows, reduce(or_, self.of_runs[runs.start : runs.stop], 0)
 
-    def forward(self, first: int, runs: range) -> None:
+    def forward(self, folds: slice, runs: range) -> None:
         """Every joint rises with a and with its operand, so the two ends are joined separately."""
-        starts, operands, running = self.ranks.starts, self.operands, self.running
-        level, traits = slice(starts[runs.start], starts[runs.stop]), self._traits_of(runs)
-        self.bounds.take(self.ranks.children[level], 0, operands[level], "wrap")
-        if traits & NEGATES:
-            negated = level.start + (self.traits[level] & NEGATES).nonzero()[0]
-            operands[negated] = -gather(operands, negated)[:, ::-1]
-        heads = slice(level.start, starts[runs.start + 1])
-        running[heads] = operands[heads]
-        for run in runs[1:]:
-            rows, traits = slice(starts[run], starts[run + 1]), self.of_runs[run]
-            b, out = operands[rows], running[rows]
-            a = running[starts[run - 1] : starts[run - 1] + len(b)]
+        ranks, operands, running = self.ranks, self.operands, self.running
+        (level, overall), starts, of_runs = self._level(runs), ranks.starts, self.of_runs
+        out = running[len(operands) :][folds]
+        self.bounds.take(ranks.heads[folds], 0, out, "wrap")
+        if len(self.negated):
+            _negate(out, _between(self.negated, folds) - folds.start)
+        self.bounds.take(ranks.steps[level], 0, operands[level], "wrap")
+        if overall & NEGATES:
+            _negate(operands[level], (self.traits[level] & NEGATES).nonzero()[0])
+        if overall & (_SLIGHT | PAINTS):
+            operands[level] += self.room[level]
+        for run in runs:
+            start, stop, traits = starts[run], starts[run + 1], of_runs[run]
+            a, b, out = out[: stop - start], operands[start:stop], running[start:stop]
             if traits & RARE:
                 b = self._limit_reliefs(run, a, b)
-            if traits & MIXED:  # a union is a roof over the value, a cut a floor, and paint neither
-                np.maximum(a, np.minimum(b, self.floor[rows]), out=out)
-                np.minimum(out, np.maximum(b, self.roof[rows]), out=out)
+            if traits & (CUTS | RARE):  # a union is a roof over the value, and a cut a floor
+                np.maximum(a, np.minimum(b, self.floor[start:stop]), out=out)
+                np.minimum(out, np.maximum(b, self.roof[start:stop]), out=out)
             else:
                 np.minimum(a, b, out=out)
             if traits & BLENDS:
-                k, short = self.k[rows], a - b
-                np.subtract(k, np.minimum(np.absolute(short, short), k, out=short), short)
-                short *= np.where(self._straight(rows), k, short) if traits & CURVED else short
-                short *= self.parabola[rows]
+                k, short = self.k[start:stop], a - b
+                np.subtract(k, np.fmin(np.absolute(short, short), k, out=short), short)
+                short *= (
+                    np.where(self._straight(start, stop), k, short) if traits & CURVED else short
+                )
+                short *= self.parabola[start:stop]
                 out -= short
-            for code, which in self.rare.get(run, ()) if traits & RARE else ():
-                at = which - rows.start
+            for code, which in self.rare[run] if traits & RARE else ():
+                at = which - start
                 if code == DISPLACE:
                     out[at] = a[at] + b[at]
                 elif code == HOLLOW:
                     out[at] = np.maximum(a[at], b[at] - a[at, ::-1])
-        folds = slice(first, first + heads.stop - heads.start)
-        self.bounds[self.ranks.folds[folds]] = gather(running, self.last[folds])
+        self.bounds[ranks.folds[folds]] = gather(running, self.last[folds])
 
-    def _straight(self, rows: slice) -> Array:
+    def _straight(self, start: int, stop: int) -> Array:
         """Another profile's dip lies between a parabola and a line: each end takes the safe one."""
-        traits = self.traits[rows, None, None]
+        traits = self.traits[start:stop, None, None]
         return np.asarray((np.arange(2)[:, None] == (traits & CUTS > 0)) & (traits & CURVED > 0))
 
     def _limit_reliefs(self, run: int, a: Array, b: Array) -> Array:
@@ -186,101 +202,127 @@ class _Walk:
 
     def turn(self, bands: Array) -> None:
         """Between the two passes."""
-        ranks, count, boxes = self.ranks, self.ceilings.shape[1], bands.shape[2]
-        roots = self.plan.count[: len(self.plan)].nonzero()[0]
-        self.ceilings[:, self.places[roots]] = bands.take(roots, 1)
-        self.side = (self.traits & CUTS).astype(np.intp)
-        rows = np.arange(len(self.nodes))
-        self.size, self.root, self.horizon, sign = self._spread(
+        ranks, plan, boxes = self.ranks, self.plan, bands.shape[2]
+        roots, rows = gather(plan.count, plan.roots).nonzero()[0], np.arange(len(self.nodes))
+        self.ceilings[:, gather(self.places, gather(plan.roots, roots))] = bands.take(roots, 1)
+        self.op, side = gather(self.table.op, self.nodes), (self.traits & CUTS).astype(np.intp)
+        # The least of the operand, the most of the value after the step, and the least before it;
+        # each of minus that, where the step is a cut.
+        places = np.empty(len(plan.node), np.intp)
+        places[ranks.steps], places[ranks.heads] = rows, np.arange(len(rows), len(self.running))
+        running, inverse = self.running.reshape(-1, boxes), self.op == INTERSECT
+        self.least = gather(self.bounds.reshape(-1, boxes), 2 * ranks.steps + inverse)
+        self.most = gather(running, 2 * rows + 1 - side)
+        self.earlier = gather(running, 2 * gather(places, ranks.steps - 1) + side)
+        if self.any & CUTS:
+            cuts = side.nonzero()[0]
+            self.most[cuts], self.earlier[cuts] = (
+                -gather(self.most, cuts),
+                -gather(self.earlier, cuts),
+            )
+            self.least[inverse] *= -1
+        self.size, self.blend, self.root, self.horizon = self._spread(
             self.table.reaching, (len(rows), boxes)
         )
-        # The least (0) or the most (1) of the value, or of minus it where the step is a cut.
-        earlier = gather(np.array(ranks.starts), ranks.run - 1) + ranks.fold
-        earlier -= gather(ranks.fold, gather(np.array(ranks.starts), ranks.run))
-        wanted = (self.operands, rows, 0), (self.running, rows, 1), (self.running, earlier, 0)
-        self.least, self.most, self.earlier = found = [
-            gather(values.reshape(-1, boxes), 2 * which + (self.side ^ end))
-            for values, which, end in wanted
-        ]
-        for values in found if self.any & CUTS else ():
-            values *= sign
-        self.passive = ((self.op > INTERSECT) & (self.op < EMBOSS)).nonzero()[0]
-        self.least[self.passive] = self.most[self.passive] = np.inf
-        # The ceiling on each step's own side, after it and before it; and that on the other side.
-        self.after, self.before, self.other = np.empty((3, *sign.shape), sign.dtype)
-        self.own = self.side * count + ranks.fold
-        self.inner = inner = (self.traits & _NESTED).nonzero()[0]
-        op, heads = gather(self.op, inner), gather(ranks.rank, inner) == 0
-        # Only in an intersection is it minus b that lowers.
-        self.targets = (
-            gather(self.places, gather(ranks.children, inner)) + (op == INTERSECT) * count
-        )
-        self.raises = np.where(heads[:, None], 0, gather(self.size, inner))
-        self.raises[(op > INTERSECT) & (op < EMBOSS)] = np.inf
-        self.unlimited = ((op > INTERSECT) & ~heads).nonzero()[0]
+        if self.any & RARE:
+            boxless = (self.op == DISPLACE) | (self.op == HOLLOW)
+            self.least[boxless], self.most[boxless] = -np.inf, np.inf
+        # The ceiling after each step, on its own side and on the other.
+        self.after, self.other = np.empty((2, *self.most.shape), self.most.dtype)
+        self.own = side * self.ceilings.shape[1] + ranks.fold
+        self.nested = (gather(plan.count, ranks.heads) > 0).nonzero()[0]
 
-    def backward(self, first: int, runs: range) -> None:
-        starts, own, count = self.ranks.starts, self.own, self.ceilings.shape[1]
-        now = self.ceilings.reshape(2 * count, -1)
-        level, overall = slice(starts[runs.start], starts[runs.stop]), self._traits_of(runs)
-        if overall & BLENDS:
-            self.horizon[level] += gather(now, own[level])
-        for run in runs[:0:-1]:
-            at, traits = slice(starts[run], starts[run + 1]), self.of_runs[run]
-            mine = own[at] if traits & CUTS else slice(first, first + at.stop - at.start)
-            if traits & _NESTED:
-                now.take(own[at] - count, 0, self.other[at], "wrap")
-            after = raised = np.minimum(now[mine], self.most[at], out=self.after[at])
-            if traits & BLENDS:
-                # How far above the ceiling a value can be, yet be pulled below it by this operand.
-                above = np.maximum(self.least[at], after)
-                np.fmin(np.subtract(above, after, above), self.size[at], above)
-                raised = self.root[at] - np.sqrt(above)
-                raised *= raised
-                if traits & CURVED:
-                    curved = self.traits[at, None] & CURVED > 0
-                    raised = np.where(curved, self.size[at] - above, raised)
-                raised += after
-                np.minimum(raised, np.maximum(self.horizon[at], after, out=above), out=raised)
+    def backward(self, folds: slice, runs: range) -> None:
+        starts, own, count, first = self.ranks.starts, self.own, self.ceilings.shape[1], folds.start
+        now, (level, overall) = self.ceilings.reshape(2 * count, -1), self._level(runs)
+        if overall & (BLENDS | _SLIGHT):
+            most, horizon = self.most[level], gather(now, own[level]) + self.horizon[level]
+            np.minimum(most, horizon, out=most)
+        two_sided = overall & (CUTS | RARE)
+        for run in reversed(runs):
+            start, stop, traits = starts[run], starts[run + 1], self.of_runs[run]
+            if two_sided and traits & _NESTED:
+                now.take(own[start:stop] - count, 0, self.other[start:stop], "wrap")
+            mine = (
+                gather(now, own[start:stop]) if traits & CUTS else now[first : first + stop - start]
+            )
+            after = np.minimum(mine, self.most[start:stop], out=self.after[start:stop])
+            pull = (
+                self._pull(start, stop, traits, after)
+                if traits & BLENDS
+                else self.blend[start:stop]
+            )
+            np.add(after, pull, mine)
             if traits & (EXPOSES | RARE):
-                acts = ~(self.least[at] - after > self.size[at])
+                acts = ~(self.least[start:stop] - after > self.size[start:stop])
                 if traits & RARE:
-                    raised = raised + acts * self.table.depth[self.nodes[at], None].astype(
-                        now.dtype
-                    )
-                raised = np.where(acts & (self.traits[at, None] & EXPOSES > 0), np.inf, raised)
-            now[mine] = self.before[at] = raised
-            for code, which in self.rare.get(run, ()) if traits & RARE else ():
+                    mine += acts * self.table.depth[self.nodes[start:stop], None].astype(now.dtype)
+                mine[acts & (self.traits[start:stop, None] & EXPOSES > 0)] = np.inf
+            if traits & CUTS:
+                now[own[start:stop]] = mine
+            for code, which in self.rare[run] if traits & RARE else ():
                 fold = self.ranks.fold[which]
                 if code == DISPLACE:
                     now[fold] -= self.operands[which, 0]
                     now[fold + count] += self.operands[which, 1]
                 elif code == HOLLOW:  # max(a, b - a) is high where a is high, or very low
                     now[fold + count] = now[fold] - self.operands[which, 0]
-        heads = slice(level.start, starts[runs.start + 1])
-        self.least[heads] = self.earlier[heads] = -np.inf  # only a later step can drop these
-        self.before[heads] = now.take(own[heads], 0, self.after[heads], "wrap")
+        if overall & PAINTS:  # which shows as far as its blend, whatever the value
+            self.after[level][(self.traits[level] & PAINTS).nonzero()[0]] = 0
         if overall & _NESTED:
-            now.take(own[heads] - count, 0, self.other[heads], "wrap")
-            self.other[self.inner[self.unlimited]] = np.inf
-            i, j = self.inner.searchsorted((level.start, level.stop)).tolist()
-            inner, targets = self.inner[i:j], self.targets[i:j]
-            now[targets] = gather(self.after, inner) + self.raises[i:j]
-            now[targets - count] = gather(self.other, inner)
+            self._hand_down_steps(level, two_sided, overall)
+        self._hand_down_heads(folds)
 
-    def kept(self) -> Array:
-        ranks, passive = self.ranks, self.passive
-        gone = self.least - self.after > self.size
-        if len(passive):
-            paints = (self.op[passive] == PAINT)[:, None]
-            gone[passive] = paints & (self.operands[passive, 0] > self.size[passive])
+    def _pull(self, start: int, stop: int, traits: int, ceiling: Array) -> Array:
+        """How far above the ceiling a value can be, yet be pulled below it by these operands."""
+        blend, above = self.blend[start:stop], np.maximum(self.least[start:stop], ceiling)
+        np.fmin(np.subtract(above, ceiling, above), blend, above)
+        pull = self.root[start:stop] - np.sqrt(above)
+        pull *= pull
+        if traits & CURVED:
+            return np.where(self.traits[start:stop, None] & CURVED > 0, blend - above, pull)
+        return np.asarray(pull)
+
+    def _hand_down_steps(self, level: slice, two_sided: int, overall: int) -> None:
+        count, rows = self.ceilings.shape[1], _between(self.inner, level)
+        now = self.ceilings.reshape(2 * count, -1)
+        own = gather(self.after, rows) + gather(self.size, rows)
+        other = (
+            gather(self.other, rows) if two_sided else gather(now, gather(self.own, rows) + count)
+        )
+        targets = gather(self.places, gather(self.ranks.steps, rows))
+        if overall & (CUTS | RARE | PAINTS):
+            op = gather(self.op, rows)
+            own[(op > PAINT) & (op < EMBOSS)] = other[op >= PAINT] = np.inf
+            targets += (op == INTERSECT) * count  # only there is it minus b that lowers
+        now[targets], now[targets - count] = own, other
+
+    def _hand_down_heads(self, folds: slice) -> None:
+        if len(rows := _between(self.nested, folds)):
+            heads, ceilings = gather(self.ranks.heads, rows), self.ceilings.take(rows, 1)
+            if len(self.negated):
+                negated = gather(self.table.negates, gather(self.plan.node, heads))
+                ceilings = np.where(negated[:, None], ceilings[::-1], ceilings)
+            self.ceilings[:, gather(self.places, heads)] = ceilings
+
+    def drop(self, kept: Array) -> None:
+        ranks, boxes, limit = self.ranks, kept.shape[1], self.after + self.size
+        gone = self.least > limit
         # Where nothing before a step matters, all that comes before it goes.
-        alone = np.greater(self.earlier > self.before, gone)
-        if self.any & MIXED:
-            alone[self.op >= PAINT] = False
-        row, box = divided(alone.ravel().nonzero()[0], gone.shape[1])
-        if len(row):
-            last = np.zeros((len(ranks.folds), gone.shape[1]), np.int32)
-            last.ravel()[gather(ranks.fold, row) * gone.shape[1] + box] = gather(ranks.rank, row)
-            gone |= gather(last, ranks.fold) > ranks.rank.astype(np.int32)[:, None]
-        return np.asarray(~gone)
+        alone = np.greater(self.earlier > limit, gone)
+        if self.any & (PAINTS | RARE | EXPOSES):
+            alone[(self.traits & (PAINTS | RARE | EXPOSES)).nonzero()[0]] = False
+        row, box = divided(alone.ravel().nonzero()[0], boxes)
+        last = np.zeros((len(ranks.folds), boxes), np.int32)
+        last.ravel()[gather(ranks.fold, row) * boxes + box] = gather(ranks.rank, row)
+        gone |= gather(last, ranks.fold) > ranks.rank.astype(np.int32)[:, None]
+        kept[ranks.steps], kept[ranks.heads] = ~gone, last == 0
+
+
+def _negate(bounds: Array, rows: Array) -> None:
+    bounds[rows] = -gather(bounds, rows)[:, ::-1]
+
+
+def _between(ordered: Array, span: slice) -> Array:
+    start, stop = ordered.searchsorted((span.start, span.stop)).tolist()
+    return ordered[start:stop]

@@ -86,30 +86,25 @@ def _schedule(table: Table, plan: Plan) -> Schedule:
         return work if len(work.leaves) == 1 else work._replace(results=slot)
 
     ranks = by_rank(plan, plan.count.nonzero()[0])
-    starts, members = ranks.starts, gather(plan.node, ranks.children)
-    # The steps: every child but the first, by run and then by joint.
-    steps = ranks.rank.nonzero()[0]
-    labels = gather(ranks.run, steps) * len(table.joints) + gather(table.joint, members[steps])
-    order = stable_order(labels, len(starts) * len(table.joints))
-    labels, steps = gather(labels, order), gather(steps, order)
-    joined = np.array([gather(members, steps), gather(ranks.children, steps)])
-    a, b = gather(ranks.fold, steps), joined[1]  # each level makes slots of its own part of these
-    waiting, negated = _calls(table, labels, joined[0])[::-1], gather(table.negates, members)
+    starts, members = ranks.starts, gather(plan.node, ranks.steps)
+    labels = ranks.run * len(table.joints) + gather(table.joint, members)
+    order = stable_order(labels, len(starts) * len(table.joints))  # by run, and then by joint
+    joined = np.array([gather(members, order), gather(ranks.steps, order)])
+    a, b = gather(ranks.fold, order), joined[1]  # each level makes slots of its own part of these
+    waiting = _calls(table, gather(labels, order), joined[0])[::-1]
+    negated = gather(table.negates, gather(plan.node, ranks.heads))
 
-    levels, done = [], 0
-    for first, runs in ranks.levels:
-        if not runs:
-            continue
-        rows = slice(starts[runs.start], starts[runs.start + 1])
-        heads = gather(slot, ranks.children[rows])
-        width = starts[runs.start + 2] - rows.stop if len(runs) > 1 else 0
-        folds, own = ranks.folds[first : first + len(heads)], slice(used, used + width)
+    levels = []
+    for span, runs in ranks.levels:
+        heads, folds = gather(slot, ranks.heads[span]), ranks.folds[span]
+        width = starts[runs.start + 1] - starts[runs.start] if runs else 0
         slot[folds] = heads  # a fold of one child is that child
-        level = Level(heads[negated[rows]], heads[:width], own, [])
+        level = Level(heads[negated[span]], heads[:width], slice(used, used + width), [])
         if width:
-            slot[folds[:width]] = np.arange(own.start, own.stop)
-            later = slice(done, done := done + starts[runs.stop] - rows.stop)
-            a[later], b[later] = a[later] + (used - first), gather(slot, b[later])
+            slot[folds[:width]] = np.arange(used, used + width)
+            rows = slice(starts[runs.start], starts[runs.stop])
+            a[rows] += used - span.start
+            b[rows] = gather(slot, b[rows])
         while waiting and waiting[-1][0] < runs.stop:
             run, tape, constants, at = waiting.pop()
             count = starts[run + 1] - starts[run]
@@ -118,7 +113,7 @@ def _schedule(table: Table, plan: Plan) -> Schedule:
         if width or len(level.negated):
             levels.append(level)
         used += width
-    return Schedule(work.leaves, work.nodes, used, levels, joined, slot[: len(plan)])
+    return Schedule(work.leaves, work.nodes, used, levels, joined, gather(slot, plan.roots))
 
 
 def _calls(table: Table, labels: Array, nodes: Array) -> list[tuple[int, Tape, Array, slice]]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from gridhop.arrays import Array
+from gridhop.arrays import Array, gather, stable_order, starts_of
 from gridhop.cached import cached_property
 from gridhop.field.joints import ADDING, CUTTING, NEGATING, Joint, joint_tape, share_tape
 from gridhop.field.kinds import Kind
@@ -21,8 +21,8 @@ from gridhop.field.tape import Tape
 OPS = ("union", "subtract", "intersect", "paint", "displace", "hollow", "emboss", "engrave")
 UNION, SUBTRACT, INTERSECT, PAINT, DISPLACE, HOLLOW, EMBOSS, ENGRAVE = range(len(OPS))
 
-# The bits of a step's `traits`. A curved blend is any but the smooth one; a mixed step is no union.
-CUTS, NEGATES, BLENDS, CURVED, MIXED, RARE, EXPOSES = (1 << bit for bit in range(7))
+# The bits of a step's `traits`. A curved blend is any but the smooth one.
+CUTS, NEGATES, BLENDS, CURVED, PAINTS, RARE, EXPOSES = (1 << bit for bit in range(7))
 
 Function = Callable[..., Array]  # what a tape calls, for what its operations cannot express
 
@@ -47,7 +47,7 @@ def _facts(joint: Joint) -> tuple[float, ...]:
     """Its op, traits and dip, and what to clip b to so that it is a floor or a roof for a."""
     op, cuts = OPS.index(joint.op), joint.op in CUTTING
     dip = joint.deepest * (op != PAINT)
-    traits = CUTS * cuts + NEGATES * (joint.op in NEGATING) + MIXED * (op > UNION)
+    traits = CUTS * cuts + NEGATES * (joint.op in NEGATING) + PAINTS * (op == PAINT)
     traits += BLENDS * (dip > 0) + CURVED * (dip > 0 and joint.profile != "smooth")
     floor, roof = np.inf if cuts else -np.inf, -np.inf if joint.op in ADDING else np.inf
     return op, traits + RARE * (op > PAINT), dip, floor, roof
@@ -79,12 +79,13 @@ class Table:
                 if isinstance(node, Fold):
                     own = node.joining.pulls(horizon)
                     self.steps += node.steps
-                    pulls += own[:1] + own[:-1]
+                    pulls += own
                     counts.append(len(own))
                 else:
                     members[node.traced[0]].append(len(counts))
                     counts.append(0)
-        self.whole = Plan(np.arange(len(counts), dtype=np.intp), np.array(counts, np.intp), levels)
+        self.count = np.array(counts, np.intp)  # of children
+        self.depths = np.arange(len(levels) - 1).repeat(np.diff(levels))
         self._enter_joints(np.fromiter(chain.from_iterable(pulls), float).reshape(-1, 2))
         self.earlier = np.zeros(len(counts), np.intp)  # the root that each leaf was, or 0
         if places:
@@ -101,6 +102,15 @@ class Table:
         self.costly = np.array([*(kind.costly for kind in members), False])[self.kind]
         self.trusted = all(kind.trusted for kind in members)
         self.thread_safe = all(kind.thread_safe for kind in members)
+
+    @cached_property
+    def whole(self) -> Plan:
+        """A region for each root, with nothing pruned."""
+        owners = np.arange(len(self.count))
+        for _ in range(self.depths[-1]):
+            owners[len(self.roots) :] = owners.repeat(self.count)
+        rows, starts = stable_order(owners, len(self.roots)), starts_of(np.bincount(owners))
+        return Plan(rows, gather(self.count, rows), starts, self.depths)
 
     def _enter_joints(self, pulls: Array) -> None:
         """How each node joins those before it."""
@@ -119,16 +129,17 @@ class Table:
         # A cut with no look of its own shows that of what it cuts into, however deep.
         exposes = self.cuts & (self.looks != np.bitwise_or.reduce(self.looks))
         self.traits |= exposes * np.uint8(EXPOSES)
-        # The most that this step and the later ones can raise the ceiling on its side.
+        # The most that the later steps can raise the ceiling on its side.
         self.horizon = np.where(self.cuts, np.inf if exposes.any() else pulls[:, 1], pulls[:, 0])
-        parents = np.arange(len(nodes)).repeat(self.whole.count)
+        parents = np.arange(len(nodes)).repeat(self.count)
         self.is_hard_union = np.bincount(parents, self.joint[len(self.roots) :], len(nodes)) == 0
 
         # For `pruning`, each (rows, nodes).
         sign, blend = 1 - 2.0 * self.cuts, self.size * (self.dip > 0)
         self.limits = facts[3:]
         self.blending = np.array([blend, sign * self.dip / np.where(blend > 0, blend, 1)])
-        self.reaching = np.array([self.size, np.sqrt(abs(self.size)), self.horizon, sign])
+        self.room = np.array([-blend * ~self.cuts, blend * self.cuts])
+        self.reaching = np.array([self.size, blend, np.sqrt(blend), self.horizon])
 
     def _leaves(
         self, kind: Kind, nodes: list[int], bind: Callable[[Any], Function] | None

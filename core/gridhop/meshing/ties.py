@@ -6,7 +6,7 @@ two solids share, which is no surface. Likewise one with no solid around it lies
 
 import numpy as np
 
-from gridhop.arrays import CORNERS, Array, gather
+from gridhop.arrays import CORNERS, Array
 from gridhop.field.evaluator import Evaluator
 from gridhop.field.field import Field
 from gridhop.field.plan import Plan
@@ -33,7 +33,7 @@ def is_plain(table: Table, plan: Plan) -> Array:
     """Whether each region holds one convex shape alone. No tie on that has solid all around it."""
     convex = np.array([*(leaves.convex for leaves in table.leaves), True])[table.kind]
     weights = (table.kind >= 0) + 2 * (~convex | (table.op != UNION))
-    return np.asarray(np.bincount(plan.region, gather(weights, plan.node), len(plan)) == 1)
+    return np.asarray(plan.totals(weights) == 1)
 
 
 def break_ties(

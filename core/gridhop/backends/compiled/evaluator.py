@@ -40,7 +40,7 @@ class NumbaEvaluator(Evaluator):
             return super().leaves(table, nodes, regions, points)
         return np.asarray(self.walk(table, _alone(nodes), regions, points)[0])
 
-    def prune(self, table: Table, plan: Plan, bounds: Array, bands: Array) -> Array:
+    def prune(self, table: Table, plan: Plan, bounds: Array, bands: Array, slight: float) -> Array:
         return pruning.prune(table, plan, bounds, bands)
 
     def take(self, plan: Plan, regions: Array, kept: Array, boxes: Array) -> Plan:
@@ -65,12 +65,12 @@ class NumbaEvaluator(Evaluator):
         code = codes.get(shapes) or codes.setdefault(shapes, assemble(table, shapes, full))
         given, slots = self._given(table, plan, rows, points, m * n, limits)
         channels, shows = palette[:2] if palette else (_NOTHING, np.empty(0, bool))
-        size = code.size + code.width * (1 + channels.shape[1]) * (len(plan.levels) + 3)
+        size = code.size + code.width * (1 + channels.shape[1]) * (plan.height + 5)
         store = self.scratch.array("registers", (size + LANES,), np.float32, fill=0)
         out = self.scratch.array("out", (channels.shape[1] or 1, len(plan), m * n), np.float32)
         x, y, z = (np.ascontiguousarray(axis, np.float32).reshape(len(axis), -1) for axis in points)
         rows = rows.astype(np.intp, copy=False)
-        tree = plan.node, plan.count, plan.first, len(plan.levels)
+        tree = plan.node, plan.count, plan.first, plan.roots, plan.height + 2
         registers = store[-store.ctypes.data % 64 // 4 :]  # on a cache line
         interpret(code[:], tree, (x, y, z), rows, given, slots, channels, shows, registers, out)
         return out.reshape(len(out), -1, m, n)
@@ -121,7 +121,7 @@ class NumbaEvaluator(Evaluator):
 
 
 def _alone(nodes: Array) -> Plan:
-    return Plan(nodes, np.zeros(len(nodes), np.intp), [0, len(nodes)])
+    return Plan(nodes, np.zeros(len(nodes), np.intp), np.arange(len(nodes) + 1), np.zeros(1, int))
 
 
 @twin_of(colors.mix)

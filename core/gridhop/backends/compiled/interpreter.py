@@ -180,18 +180,18 @@ def _execute(
 
 @kernel
 def interpret(
-    code: tuple[Array, Array, Array, Array, int, int], plan: tuple[Array, Array, Array, int],
+    code: tuple[Array, Array, Array, Array, int, int], plan: tuple[Array, Array, Array, Array, int],
     points: tuple[Array, Array, Array], rows: Array, given: Array, slots: Array,
     channels: Array, shows: Array, r: Array, out: Array,
 ) -> None:
     """Walk each region's tree, at the points in its one of `rows`.
 
-    `code` is a `Code`, and `plan` a plan's node, count and first, and its depth. An entry with one
-    of `slots` has its values `given`. `out` is (1, regions, n) for the values; or, where nodes have
-    `channels`, (channels, regions, n) for their mixture, as in `gridhop.field.colors`.
+    `code` is a `Code`, and `plan` a plan's node, count, first and roots, and its depth. An entry
+    with one of `slots` has its values `given`. `out` is (1, regions, n) for the values; or,
+    where nodes have `channels`, (channels, regions, n) for their mixture, as in `field.colors`.
     """
     lines, routines, numbers, flags, width, size = code
-    node, count, first, depth = plan
+    node, count, first, roots, depth = plan
     mixing, n, stride = u64(channels.shape[1]), u64(out.shape[2]), u64(width)
     lanes = (out.shape[2] + LANES - 1) & -LANES
     # A value and its channels take one buffer. Each fold that is open holds one.
@@ -201,7 +201,7 @@ def interpret(
         for axis in range(3):
             source, start = points[axis], u64(axis) * stride
             for i in range(u64(source.shape[1])): r[start + i] = source[u64(rows[region]), i]
-        level, cursor[0], end[0], task, heading = 0, region, region + 1, 0, True
+        level, cursor[0], end[0], task, heading = 0, roots[region], roots[region] + 1, 0, True
         # The running value of the fold at `level` is in buffers[level], and an operand in the next.
         while True:
             while task == 0 and count[cursor[level]]:

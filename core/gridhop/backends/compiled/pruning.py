@@ -17,7 +17,7 @@ def prune(table: Table, plan: Plan, bounds: Array, bands: Array) -> Array:
     smooth, exposes = table.traits & CURVED == 0, table.traits & EXPOSES > 0
     marks = table.op, table.cuts, table.negates, smooth, exposes
     sizes = np.stack([table.size, table.depth, table.dip, table.horizon]).astype(np.float32)
-    tree, running = (plan.node, plan.count, plan.first), np.empty_like(bounds)
+    tree, running = (plan.node, plan.count, plan.first, plan.roots), np.empty_like(bounds)
     _bound(tree, marks, sizes, bounds, running)
     return _prune(tree, marks, sizes, bounds, running, bands.astype(np.float32))
 
@@ -31,7 +31,7 @@ def _operand(bounds: Array, child: Any, negated: bool, end: Any, i: Any) -> Any:
 def _bound(
     tree: tuple[Array, ...], marks: tuple[Array, ...], sizes: Array, bounds: Array, running: Array
 ) -> None:
-    node, count, first = tree
+    node, count, first, _ = tree
     ops, cuts, negates, smooth, _ = marks
     boxes = u64(bounds.shape[2])
     for fold in range(len(node) - 1, -1, -1):  # children come after their fold
@@ -75,19 +75,21 @@ def _prune(
     running: Array,
     bands: Array,
 ) -> Array:
-    node, count, first = tree
+    node, count, first, roots = tree
     ops, cuts, negates, smooth, exposes = marks
     boxes = u64(bounds.shape[2])
     kept, ceilings = np.ones((len(node), bounds.shape[2]), np.bool_), np.empty_like(bounds)
     now, buried = np.empty((2, bounds.shape[2]), np.float32), np.empty(bounds.shape[2], np.bool_)
+    for region in range(len(roots)):
+        for side in range(u64(2)):
+            for i in range(boxes):
+                ceilings[roots[region], side, i] = bands[side, region, i]
     for fold in range(len(node)):
         if not count[fold]:
             continue
         for side in range(u64(2)):
             for i in range(boxes):
-                if fold < bands.shape[1]:
-                    ceilings[fold, side, i] = bands[side, fold, i]
-                now[side, i], buried[i] = ceilings[fold, side, i], False
+                now[side, i], buried[i] = ceilings[fold, side, i], not kept[fold, i]
         for rank in range(count[fold] - 1, -1, -1):
             child, before = u64(first[fold] + rank), u64(first[fold] + rank - 1)
             own = node[child]
@@ -116,12 +118,13 @@ def _prune(
                     ceilings[child, u64(1) - flip, i] = now[other, i] if op < PAINT else _INF
                 for i in range(boxes):
                     ceiling = min(now[side, i], sign * running[child, other, i])
+                    ceiling = min(ceiling, ceilings[fold, side, i] + horizon)
                     gap = sign * _operand(bounds, child, negated, side, i) - ceiling
                     acts, above = not gap > k, min(max(gap, f32(0)), k)
                     pull = (
                         (root - np.sqrt(above)) * (root - np.sqrt(above)) if curved else k - above
                     )
-                    raised = min(ceiling + pull, max(ceilings[fold, side, i] + horizon, ceiling))
+                    raised = ceiling + pull
                     raised = (_INF if opens else raised + depth) if acts else raised
                     now[side, i], kept[child, i] = raised, acts & ~buried[i]
                     buried[i] |= acts & (op < PAINT) & (sign * running[before, side, i] > raised)
@@ -130,29 +133,29 @@ def _prune(
 
 def take(plan: Plan, regions: Array, kept: Array, boxes: Array) -> Plan:
     """See `Plan.take`."""
-    tree, levels = (plan.node, plan.count, plan.first), np.zeros(len(plan.levels), np.intp)
-    node, count = _take(tree, regions, kept, boxes, int(np.count_nonzero(kept)), levels)
-    return Plan(node, count, levels.tolist())
+    tree, most = (plan.node, plan.count, plan.first, plan.starts), int(np.count_nonzero(kept))
+    return Plan(*_take(tree, regions, kept, boxes, most), plan.depths)
 
 
 @kernel
 def _take(
-    tree: tuple[Array, ...], regions: Array, kept: Array, boxes: Array, most: int, levels: Array
-) -> tuple[Array, Array]:
-    node, count, first = tree
-    entry, box = np.empty(most + 1, np.intp), np.empty(most + 1, np.intp)
-    counts, size = np.zeros(most, np.intp), len(regions)
-    for i in range(size):
-        entry[i], box[i] = regions[i], boxes[i]
-    for level in range(1, len(levels)):
-        levels[level] = size
-        for i in range(levels[level - 1], levels[level]):
+    tree: tuple[Array, ...], regions: Array, kept: Array, boxes: Array, most: int
+) -> tuple[Array, Array, Array]:
+    node, count, first, starts = tree
+    entry, counts = np.empty(most + 1, np.intp), np.empty(most, np.intp)
+    firsts, done, size = np.zeros(len(regions) + 1, np.intp), 0, 0
+    for i in range(len(regions)):
+        entry[size] = starts[regions[i]]
+        size += 1
+        while done < size:
             start = size
-            for child in range(first[entry[i]], first[entry[i]] + count[entry[i]]):
-                entry[size], box[size] = child, box[i]  # written always, and kept sometimes
-                size += kept[child, box[i]]
-            counts[i] = size - start
+            for child in range(first[entry[done]], first[entry[done]] + count[entry[done]]):
+                entry[size] = child  # written always, and kept sometimes
+                size += kept[child, boxes[i]]
+            counts[done] = size - start
+            done += 1
+        firsts[i + 1] = size
     nodes = np.empty(size, np.intp)
     for i in range(size):
         nodes[i] = node[entry[i]]
-    return nodes, counts[:size].copy()
+    return nodes, counts[:size].copy(), firsts

@@ -21,6 +21,7 @@ from gridhop.steps import Steps, quietly
 
 _PAIRS = 40_000  # of a box and a node: a pass over fewer takes hardly less time
 _MOST_AT_ONCE = 1000  # boxes within one
+_SLIGHT = 0.2  # of a box's side: a smaller blend hardly loosens its bounds
 _BUT_LAST, _BUT_FIRST = slice(-1), slice(1, None)
 
 # From the (3, n) lowest corners of boxes, their size and their plan, to which to go on with.
@@ -105,7 +106,8 @@ def _split(
         low, high = (
             lattice[..., s, s, s].reshape(3, len(plan), -1) for s in (_BUT_LAST, _BUT_FIRST)
         )
-        bounds, kept = field.prune(plan, low, high, reach, safety, evaluator, lattice)
+        slight = _SLIGHT * size * grid.cell
+        bounds, kept = field.prune(plan, low, high, reach, safety, evaluator, lattice, slight)
         least, most = bounds.reshape(len(part), models, 2, -1).transpose(2, 1, 0, 3)
         first, last = origins + offsets[:, None], grid.last[:, None, None]  # (3, boxes, children)
         capped = ((first == 0) | (first + size >= last)).any(axis=0)

@@ -70,7 +70,7 @@ def bisect(probe: Probe, surface: Surface) -> Steps[tuple[Surface, Array]]:
     plan, examined = probe.bricks.plan, [np.empty(0, np.intp)]
     if not len(nodes := jumping_nodes(probe)):
         return surface, examined[0]
-    held = plan.holds(np.isin(probe.field.table.whole.node, nodes))
+    held = plan.holds(np.isin(np.arange(len(probe.field.table.steps)), nodes))
     vertices = surface.vertices.copy()
     for span in spans(len(vertices), _PIECE):
         cells, axes = surface.edges[span] >> 2, surface.edges[span] & 3
