@@ -1,11 +1,12 @@
 """Colours and materials at points on the surface: each joint mixes its sides as its blend does."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, distinct, gather, groups, starts_of
+from gridhop.arrays import Array, distinct, gather, groups, run_starts, stable_order, starts_of
 from gridhop.field.evaluator import Evaluator, columns
 from gridhop.field.joints import share_tape
 from gridhop.field.nodes import COLORED, HAS_MATERIAL, Leaf, Node
@@ -112,18 +113,25 @@ def mix(
     values = evaluator.fill(work, points)
     befores = np.empty((work.joined.shape[1], *values.shape[1:]), values.dtype)
     evaluator.join(work, values, befores)
-    found = [_weigh(table, p, work, points, befores.copy(), values.copy()) for p in palettes[:-1]]
-    return [*found, _weigh(table, palettes[-1], work, points, befores, values)]
+    found, last = [], None
+    for palette in palettes:
+        if last is None or not np.array_equal(palette.shows, last.shows):
+            own = (befores, values) if len(palettes) == 1 else (befores.copy(), values.copy())
+            weights, last = _weigh(table, palette, work, *own), palette
+        found.append(_blend(table, palette, weights, points))
+    return found
 
 
-def _weigh(
-    table: Table,
-    palette: Palette,
-    work: Schedule,
-    points: Sequence[Array],
-    shares: Array,
-    values: Array,
-) -> Array:
+class _Weights(NamedTuple):
+    """Of the leaves that show: the first of every region, then any second ones, and so on."""
+
+    nodes: Array
+    regions: Array
+    values: Array  # (leaves, 1, n)
+    starts: list[int]  # of each of those layers, and where the last ends
+
+
+def _weigh(table: Table, palette: Palette, work: Schedule, shares: Array, values: Array) -> _Weights:
     """`shares` begins as the a of each step. It and `values` are written over."""
     _to_shares(table, palette, work, shares, values)
     # From the last joint back to the first, each takes its share of the weight that is left.
@@ -141,19 +149,27 @@ def _weigh(
             weights[heads], weights[work.joined[1, steps]] = weights[folds], shares[steps]
 
     weights = weights[: len(work.nodes)]
-    used = np.flatnonzero(weights.any(axis=(1, 2)))
+    used = (weights[:, 0] @ np.ones(weights.shape[2], weights.dtype)).nonzero()[0]
     regions = gather(np.concatenate([call.regions for call in work.leaves]), used)
-    order = np.argsort(regions, kind="stable")
-    used, regions = gather(used, order), gather(regions, order)
-    nodes = gather(work.nodes, used)
-    parts = gather(palette.channels, nodes)[:, :, None] * gather(weights, used)
-    textured = np.flatnonzero(palette.textured[nodes])
+    order = stable_order(regions, len(weights))
+    starts = run_starts(gather(regions, order))
+    layers = np.arange(len(order)) - starts[:-1].repeat(starts[1:] - starts[:-1])
+    order = gather(order, stable_order(layers, len(layers)))
+    used, starts = gather(used, order), starts_of(np.bincount(layers)).tolist()
+    return _Weights(gather(work.nodes, used), gather(regions, order), gather(weights, used), starts)
+
+
+def _blend(table: Table, palette: Palette, weights: _Weights, points: Sequence[Array]) -> Array:
+    nodes, regions, values, starts = weights
+    parts = gather(palette.channels, nodes)[:, :, None] * values
+    textured = gather(palette.textured, nodes).nonzero()[0]
     for node, which in groups(nodes[textured]):
         at = textured[which]
         own = _own_colors(table, node, [axis[regions[at], 0] for axis in points])
-        parts[at] = own.transpose(0, 2, 1) * weights[used[at]]
-    starts = starts_of(np.bincount(regions, minlength=len(points[0])))[:-1]
-    return np.add.reduceat(parts, starts).transpose(1, 0, 2)
+        parts[at] = own.transpose(0, 2, 1) * values[at]
+    for start, stop in pairwise(starts[1:]):
+        parts[regions[start:stop]] = gather(parts, regions[start:stop]) + parts[start:stop]
+    return np.asarray(parts[: starts[1]].transpose(1, 0, 2))
 
 
 def _to_shares(table: Table, palette: Palette, work: Schedule, a: Array, values: Array) -> None:

@@ -76,13 +76,11 @@ def _bound_hard_unions(plan: Plan, folds: Array, bounds: Array) -> None:
 
 
 def _prune_hard_unions(plan: Plan, folds: Array, walk: "_Walk", kept: Array) -> None:
-    counts, bounds, ceilings = plan.count[folds], walk.bounds, walk.ceilings
-    children, places = ranges(plan.first[folds], counts), walk.places[folds]
+    counts, bounds = plan.count[folds], walk.bounds
+    children, ceiling = ranges(plan.first[folds], counts), walk.inherit(walk.places[folds])
     # The lowest child stays, whatever the ceiling.
-    ceiling = np.maximum(np.minimum(ceilings[0, places], bounds[folds, 1]), bounds[folds, 0])
+    ceiling = np.maximum(np.minimum(ceiling, bounds[folds, 1]), bounds[folds, 0])
     kept[children] = ~(bounds[children, 0] > ceiling.repeat(counts, axis=0))
-    nested = plan.count[children].nonzero()[0]
-    ceilings[:, walk.places[children[nested]]] = ceilings[:, places.repeat(counts)[nested]]
 
 
 class _Walk:
@@ -97,16 +95,14 @@ class _Walk:
     ) -> None:
         self.table, self.plan, self.bounds = table, plan, bounds
         self.ranks = ranks = by_rank(plan, folds)
-        folds, count = np.concatenate([ranks.folds, others]), len(ranks.steps)
-        self.places = np.empty(len(plan.node), np.intp)  # of each fold, among the ceilings
-        self.places[folds] = np.arange(len(folds))
-        self.ceilings = np.empty((2, len(folds), bounds.shape[2]), bounds.dtype)
+        self.folds, count = np.concatenate([ranks.folds, others]), len(ranks.steps)
+        self.places = np.empty(len(plan.node), np.intp)  # of each fold among those
+        self.places[self.folds] = np.arange(len(self.folds))
 
         self.nodes = nodes = gather(plan.node, ranks.steps)
         is_slight = (table.size < slight) & (table.traits & (BLENDS | RARE) == BLENDS)
         self.traits = gather(table.traits ^ is_slight * np.uint16(BLENDS | _SLIGHT), nodes)
-        self.inner = (gather(plan.count, ranks.steps) > 0).nonzero()[0]
-        self.traits[self.inner] |= _NESTED
+        self.traits |= (gather(plan.count, ranks.steps) > 0) * np.uint16(_NESTED)
         self.of_runs = (
             np.bitwise_or.reduceat(self.traits, ranks.starts[:-1]).tolist() if count else []
         )
@@ -116,7 +112,7 @@ class _Walk:
             rows = (self.traits & RARE).nonzero()[0]
             for label, which in groups(ranks.run[rows] * 8 + table.op[nodes[rows]]):
                 self.rare.setdefault(label // 8, []).append((label % 8, rows[which]))
-        self.negated = gather(table.negates, gather(plan.node, ranks.heads)).nonzero()[0]
+        self.negated = gather(table.negates, gather(plan.node, ranks.heads))
 
         # Bounds on b, or on -b where the joint negates it; and on the fold's value after each
         # step, and then after each head.
@@ -148,10 +144,11 @@ class _Walk:
         """Every joint rises with a and with its operand, so the two ends are joined separately."""
         ranks, operands, running = self.ranks, self.operands, self.running
         (level, overall), starts, of_runs = self._level(runs), ranks.starts, self.of_runs
-        out = running[len(operands) :][folds]
+        if not len(out := running[len(operands) :][folds]):
+            return
         self.bounds.take(ranks.heads[folds], 0, out, "wrap")
-        if len(self.negated):
-            _negate(out, _between(self.negated, folds) - folds.start)
+        if len(negated := self.negated[folds].nonzero()[0]):
+            _negate(out, negated)
         self.bounds.take(ranks.steps[level], 0, operands[level], "wrap")
         if overall & NEGATES:
             _negate(operands[level], (self.traits[level] & NEGATES).nonzero()[0])
@@ -203,45 +200,65 @@ class _Walk:
     def turn(self, bands: Array) -> None:
         """Between the two passes."""
         ranks, plan, boxes = self.ranks, self.plan, bands.shape[2]
-        roots, rows = gather(plan.count, plan.roots).nonzero()[0], np.arange(len(self.nodes))
-        self.ceilings[:, gather(self.places, gather(plan.roots, roots))] = bands.take(roots, 1)
-        self.op, side = gather(self.table.op, self.nodes), (self.traits & CUTS).astype(np.intp)
+        op, side = gather(self.table.op, self.nodes), (self.traits & CUTS).astype(np.intp)
+        rows, places = np.arange(len(op)), np.full(len(plan.node), len(op))  # places in `running`
+        places[ranks.steps], places[ranks.heads] = rows, np.arange(len(op), len(self.running))
         # The least of the operand, the most of the value after the step, and the least before it;
         # each of minus that, where the step is a cut.
-        places = np.empty(len(plan.node), np.intp)
-        places[ranks.steps], places[ranks.heads] = rows, np.arange(len(rows), len(self.running))
-        running, inverse = self.running.reshape(-1, boxes), self.op == INTERSECT
+        running, inverse = self.running.reshape(-1, boxes), op == INTERSECT
         self.least = gather(self.bounds.reshape(-1, boxes), 2 * ranks.steps + inverse)
         self.most = gather(running, 2 * rows + 1 - side)
         self.earlier = gather(running, 2 * gather(places, ranks.steps - 1) + side)
+        spread = self._spread(self.table.reaching[: 4 + (self.any & CUTS)], (len(op), boxes))
+        self.size, self.blend, self.root, self.horizon = spread[:4]
         if self.any & CUTS:
-            cuts = side.nonzero()[0]
-            self.most[cuts], self.earlier[cuts] = (
-                -gather(self.most, cuts),
-                -gather(self.earlier, cuts),
-            )
+            self.most *= spread[4]
+            self.earlier *= spread[4]
             self.least[inverse] *= -1
-        self.size, self.blend, self.root, self.horizon = self._spread(
-            self.table.reaching, (len(rows), boxes)
-        )
         if self.any & RARE:
-            boxless = (self.op == DISPLACE) | (self.op == HOLLOW)
+            boxless = (op == DISPLACE) | (op == HOLLOW)
             self.least[boxless], self.most[boxless] = -np.inf, np.inf
-        # The ceiling after each step, on its own side and on the other.
-        self.after, self.other = np.empty((2, *self.most.shape), self.most.dtype)
-        self.own = side * self.ceilings.shape[1] + ranks.fold
-        self.nested = (gather(plan.count, ranks.heads) > 0).nonzero()[0]
+        self.own = side * len(self.folds) + ranks.fold
+        self._lay_out_ceilings(bands, gather(places, self.folds))
+
+    def _lay_out_ceilings(self, bands: Array, rows: Array) -> None:
+        """In one array, so that a fold gathers those that it starts from.
+
+        It has both sides of each fold; then the ceiling after each step, on its own side and on the
+        other; and then the bands. `rows` is each fold's place among the steps, or one beyond them.
+        """
+        plan, table, folds, steps = self.plan, self.table, len(self.folds), len(self.nodes)
+        bands, start = bands.reshape(-1, bands.shape[2]), 2 * (folds + steps)
+        self.ceilings = np.empty((start + len(bands), bands.shape[1]), bands.dtype)
+        self.after, self.other = self.ceilings[2 * folds : start].reshape(2, steps, bands.shape[1])
+        self.ceilings[start:] = bands
+        nodes, parents = gather(plan.node, self.folds), gather(plan.parent, self.folds)
+        is_step, sides = rows < steps, np.arange(2)[:, None]
+        sources = gather(self.places, parents) + folds * (sides ^ gather(table.negates, nodes))
+        roots = start + gather(plan.region, self.folds) + len(plan) * sides
+        sources = np.where(parents == self.folds, roots, sources)
+        # Only in an intersection is it minus b that lowers. With no cut, the other side stays.
+        other = sides ^ (gather(table.op, nodes) == INTERSECT)
+        after_step = is_step if self.any & (CUTS | RARE) else is_step & (other == 0)
+        self.sources = np.where(after_step, 2 * folds + rows + steps * other, sources)
+        self.lifts = np.where(is_step, table.lifts.take(nodes, 1), 0).astype(bands.dtype)
+
+    def inherit(self, folds: Array | slice) -> Array:
+        """Start these folds' ceilings, and give those of side 0."""
+        found = gather(self.ceilings, self.sources[:, folds]) + self.lifts[:, folds, None]
+        self.ceilings[: 2 * len(self.folds)].reshape(2, len(self.folds), -1)[:, folds] = found
+        return np.asarray(found[0])
 
     def backward(self, folds: slice, runs: range) -> None:
-        starts, own, count, first = self.ranks.starts, self.own, self.ceilings.shape[1], folds.start
-        now, (level, overall) = self.ceilings.reshape(2 * count, -1), self._level(runs)
+        starts, own, count, first = self.ranks.starts, self.own, len(self.folds), folds.start
+        now, (level, overall) = self.ceilings[: 2 * count], self._level(runs)
+        self.inherit(folds)
         if overall & (BLENDS | _SLIGHT):
             most, horizon = self.most[level], gather(now, own[level]) + self.horizon[level]
             np.minimum(most, horizon, out=most)
-        two_sided = overall & (CUTS | RARE)
         for run in reversed(runs):
             start, stop, traits = starts[run], starts[run + 1], self.of_runs[run]
-            if two_sided and traits & _NESTED:
+            if traits & _NESTED and self.any & (CUTS | RARE):
                 now.take(own[start:stop] - count, 0, self.other[start:stop], "wrap")
             mine = (
                 gather(now, own[start:stop]) if traits & CUTS else now[first : first + stop - start]
@@ -269,9 +286,6 @@ class _Walk:
                     now[fold + count] = now[fold] - self.operands[which, 0]
         if overall & PAINTS:  # which shows as far as its blend, whatever the value
             self.after[level][(self.traits[level] & PAINTS).nonzero()[0]] = 0
-        if overall & _NESTED:
-            self._hand_down_steps(level, two_sided, overall)
-        self._hand_down_heads(folds)
 
     def _pull(self, start: int, stop: int, traits: int, ceiling: Array) -> Array:
         """How far above the ceiling a value can be, yet be pulled below it by these operands."""
@@ -282,28 +296,6 @@ class _Walk:
         if traits & CURVED:
             return np.where(self.traits[start:stop, None] & CURVED > 0, blend - above, pull)
         return np.asarray(pull)
-
-    def _hand_down_steps(self, level: slice, two_sided: int, overall: int) -> None:
-        count, rows = self.ceilings.shape[1], _between(self.inner, level)
-        now = self.ceilings.reshape(2 * count, -1)
-        own = gather(self.after, rows) + gather(self.size, rows)
-        other = (
-            gather(self.other, rows) if two_sided else gather(now, gather(self.own, rows) + count)
-        )
-        targets = gather(self.places, gather(self.ranks.steps, rows))
-        if overall & (CUTS | RARE | PAINTS):
-            op = gather(self.op, rows)
-            own[(op > PAINT) & (op < EMBOSS)] = other[op >= PAINT] = np.inf
-            targets += (op == INTERSECT) * count  # only there is it minus b that lowers
-        now[targets], now[targets - count] = own, other
-
-    def _hand_down_heads(self, folds: slice) -> None:
-        if len(rows := _between(self.nested, folds)):
-            heads, ceilings = gather(self.ranks.heads, rows), self.ceilings.take(rows, 1)
-            if len(self.negated):
-                negated = gather(self.table.negates, gather(self.plan.node, heads))
-                ceilings = np.where(negated[:, None], ceilings[::-1], ceilings)
-            self.ceilings[:, gather(self.places, heads)] = ceilings
 
     def drop(self, kept: Array) -> None:
         ranks, boxes, limit = self.ranks, kept.shape[1], self.after + self.size
@@ -321,8 +313,3 @@ class _Walk:
 
 def _negate(bounds: Array, rows: Array) -> None:
     bounds[rows] = -gather(bounds, rows)[:, ::-1]
-
-
-def _between(ordered: Array, span: slice) -> Array:
-    start, stop = ordered.searchsorted((span.start, span.stop)).tolist()
-    return ordered[start:stop]

@@ -139,7 +139,11 @@ class Table:
         self.limits = facts[3:]
         self.blending = np.array([blend, sign * self.dip / np.where(blend > 0, blend, 1)])
         self.room = np.array([-blend * ~self.cuts, blend * self.cuts])
-        self.reaching = np.array([self.size, blend, np.sqrt(blend), self.horizon])
+        self.reaching = np.array([self.size, blend, np.sqrt(blend), self.horizon, sign])
+        # What a step adds to the ceilings that it hands to its operand, by the operand's sides.
+        own = np.where((self.op == DISPLACE) | (self.op == HOLLOW), np.inf, self.size)
+        lifts = np.array([own, np.where(self.op >= PAINT, np.inf, 0)])
+        self.lifts = np.where(self.op == INTERSECT, lifts[::-1], lifts)
 
     def _leaves(
         self, kind: Kind, nodes: list[int], bind: Callable[[Any], Function] | None

@@ -10,8 +10,9 @@ import numpy as np
 from gridhop import memory
 from gridhop.arrays import Array, among, distinct, spans
 from gridhop.jobs.drag.band import banded
+from gridhop.jobs.drag.fine import NOTHING, Fine
 from gridhop.jobs.drag.pace import Pace, cost_of
-from gridhop.jobs.drag.pieces import Piece, Setting, fitted, having, hole, merged, tiled
+from gridhop.jobs.drag.pieces import Piece, Setting, tiled
 from gridhop.jobs.drag.surgery import centroids
 from gridhop.jobs.polygonize import MeshJob
 from gridhop.jobs.reaching import SIDE
@@ -24,7 +25,6 @@ from gridhop.shapes.shape import Shape
 from gridhop.steps import Steps, quietly, timed
 
 _TILE, _MOST_TILES = 56, 200  # cells across one; each costs a host something, and so does its size
-_SCRAP, _MOST_SCRAPS = 1500, 6  # faces in a piece that is worth merging, and how many may gather
 _CHUNK = 50_000  # faces in a step
 _BYTES = 160  # for each face of the mesh at rest
 _OVERGROWN = 32  # half bricks for each of its bricks, at which the model has outgrown the lattice
@@ -52,9 +52,8 @@ class Drag:
         self.pieces: list[Piece] = []
         self.has_moved = False
         self._region: Region | None = None
-        self._fine: list[Piece] = []
-        self._resting: list[Piece] = []
-        self._hole: Mesh | None = None  # in the fine pieces
+        self._fine: Fine | None = None
+        self._resting: Fine | None = None
         self._tidied = 0  # how many bricks were stale when the trail was last given back
         self._rough = _Rough(_NONE)
         self._most_bricks = 0
@@ -101,11 +100,9 @@ class Drag:
             tiles[chunk] = x.astype(np.int16) + 32 * y.astype(np.int16) + 1024 * z.astype(np.int16)
         fine = yield from tiled(mesh, ranks, tiles, self._setting)
         yield from _made_ready(fine)
-        for piece in fine:
-            _ = piece.box, piece.rim_sides
-            yield None
         yield from quietly(region.prepare())
-        self._region, self._fine, self._resting, self.pieces = region, fine, fine, fine
+        self._region, self.pieces = region, fine
+        self._fine = self._resting = Fine(self._setting, fine)
         self._most_bricks = _OVERGROWN * sum(len(piece.bricks) for piece in fine)
 
     def follow(self, shape: Shape) -> Steps[None]:
@@ -118,6 +115,7 @@ class Drag:
         self.pace.learn_search(seconds)
         if not len(reached):
             return
+        assert self._fine and self._resting
         fine, stale = self._fine, distinct(np.append(reached, self._rough.bricks))
         walled, trail = self._region.has_walls(stale), stale[~among(stale, reached)]
         detail = 1.0 if walled else self._region.detail
@@ -129,25 +127,26 @@ class Drag:
             trail = trail[: self._affordable(2)]
             rest = stale[~among(stale, trail)]
             if piece := (yield from self._mesh(trail, None, rest)):
-                fine, stale = self._patched(fine, trail, piece), rest
+                fine, stale = self._patched(fine, trail, piece, False), rest
         coarseness = self.pace.coarseness(len(stale), detail)
         if walled:  # cells as large as its wall is thick would hide that, so they come late
             coarseness = max(min(coarseness or 1, 2), self.pace.coarseness(len(stale) // 6, 1) or 1)
         while (piece := (yield from self._mesh(stale, coarseness))) is None:
             coarseness = max(2 * (coarseness or 1), self.pace.coarseness(len(stale), detail) or 1)
         if coarseness is None:
-            self._show(self._patched(fine, stale, piece), _Rough(_NONE))
+            self._show(self._patched(fine, stale, piece, True), _Rough(_NONE))
         else:
-            fine = _without(fine, Zone(stale, SIDE))
+            fine = fine.without(Zone(stale, SIDE))
             self._show(fine, _Rough(stale, piece if len(piece.ranks) else None, coarseness, walled))
         # With no detail left to keep, or a lattice far too fine, remaking the whole is quicker.
-        if (coarseness or 1) > 2 and (not (fine or walled) or len(stale) > self._most_bricks):
-            self._region, self._fine, self._resting = None, [], []
+        if (coarseness or 1) > 2 and (not (fine.pieces or walled) or len(stale) > self._most_bricks):
+            self._region, self._fine, self._resting = None, None, None
         yield from _made_ready(self.pieces)
 
     def refine(self) -> Steps[None]:
         """Bring some of the rough bricks to full detail."""
         bricks, coarse, coarseness, walled = self._rough
+        assert self._fine
         if walled:
             piece = yield from self._mesh(bricks, 1, patient=True)
             self._show(
@@ -158,15 +157,16 @@ class Drag:
         now, later = bricks[:count], bricks[count:]
         piece = yield from self._mesh(now, None, later, patient=True)
         assert piece
-        coarse = coarse and coarse.without(Zone(now, SIDE))
+        coarse = coarse and coarse.without(Zone(now, SIDE))[0]
         if coarse:  # whose rim is about to move, and so keeps no normals
             coarse = replace(coarse, mesh=replace(coarse.mesh, normals=None))
-        self._show(self._patched(self._fine, now, piece), _Rough(later, coarse, coarseness))
+        fine = self._patched(self._fine, now, piece, not len(later))
+        self._show(fine, _Rough(later, coarse, coarseness))
 
-    def _patched(self, fine: list[Piece], bricks: Array, piece: Piece) -> list[Piece]:
+    def _patched(self, fine: Fine, bricks: Array, piece: Piece, closes: bool) -> Fine:
         """With the piece that was made for these bricks, at full detail."""
         assert self._region
-        return _with(_without(fine, self._region.zone(bricks)), piece)
+        return fine.without(self._region.zone(bricks)).patched(piece, closes)
 
     def _affordable(self, budgets: float) -> int:
         """How many bricks, at full detail."""
@@ -196,17 +196,14 @@ class Drag:
                 return None
             yield None
 
-    def _show(self, fine: list[Piece], rough: _Rough) -> None:
-        self._hole = self._hole if fine == self._fine else None
-        self._fine, self._rough, self.pieces = fine, rough, fine
+    def _show(self, fine: Fine, rough: _Rough) -> None:
+        self._fine, self._rough, self.pieces = fine, rough, fine.pieces
         if not len(rough.bricks):
             return
-        nothing = Mesh(np.empty((0, 3), np.float32), np.empty((0, 3), np.int32))
-        self._hole = self._hole or hole(fine, self._resting)
-        coarse = rough.piece.mesh if rough.piece else nothing
-        mesh = banded(coarse, self._hole, rough.coarseness * self._setting.cell)
+        coarse = rough.piece.mesh if rough.piece else NOTHING
+        mesh = banded(coarse, fine.hole, rough.coarseness * self._setting.cell)
         if len(mesh.faces):
-            self.pieces = [*fine, Piece(mesh, _NONE, replace(self._setting, sharp=False))]
+            self.pieces = [*fine.pieces, Piece(mesh, _NONE, replace(self._setting, sharp=False))]
 
     def _remake(self, shape: Shape) -> Steps[None]:
         job = MeshJob(shape, coarse_settings(self.settings, self.pace))
@@ -224,18 +221,6 @@ def coarse_settings(settings: Settings, pace: Pace) -> Settings:
     return replace(
         settings, resolution=pace.resolution, cell_size=None, normals=False, method="gridhop"
     )
-
-
-def _without(pieces: list[Piece], zone: Zone) -> list[Piece]:
-    reached = set(having(pieces, [piece.bricks for piece in pieces], zone.bricks))
-    return [rest for p in pieces if (rest := p.without(zone) if p in reached else p)]
-
-
-def _with(pieces: list[Piece], new: Piece) -> list[Piece]:
-    scraps = [piece for piece in pieces if len(piece.ranks) < _SCRAP]
-    if len(scraps) > _MOST_SCRAPS:
-        pieces = [piece for piece in pieces if len(piece.ranks) >= _SCRAP] + [merged(scraps)]
-    return [*pieces, fitted(new, pieces)] if len(new.ranks) else pieces
 
 
 def _made_ready(pieces: list[Piece]) -> Steps[None]:

@@ -5,20 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhop.arrays import Array, among, distinct, gather, groups, run_starts, starts_of
+from gridhop.arrays import Array, distinct, divided, gather, groups, run_starts
 from gridhop.cached import cached_property
-from gridhop.field.nodes import Box, meet
-from gridhop.jobs.drag.shading import normal_sums, shaded, split_creases
+from gridhop.jobs.drag.shading import normal_sums, pinned, shaded, split_creases
 from gridhop.jobs.drag.surgery import joined, renumbered, selected
 from gridhop.mesh import Mesh
-from gridhop.meshing.edges import Edges, following, number_edges
-from gridhop.meshing.grid import BRICK, IN_RANK, unpack
+from gridhop.meshing.edges import Edges, number_edges
+from gridhop.meshing.grid import IN_RANK
 from gridhop.meshing.zone import Zone
 from gridhop.steps import Steps
 
 _GRAIN = 512  # to a cell: vertices nearer than this are at one place
-_SIEVE = 15  # bits
-_MIX = np.array([0x1F123BB5159A55E5, 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D], np.int64)
+MIX = np.array([0x1F123BB5159A55E5, 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D], np.int64)
 
 
 @dataclass(frozen=True)
@@ -31,8 +29,9 @@ class Setting:
 
     def places(self, points: Array) -> Array:
         """A number for each point, which is the same for those that coincide."""
-        grains = np.rint((points - self.origin) * (_GRAIN / self.cell)).astype(np.int64)
-        return np.asarray(grains[:, 0] * _MIX[0] + grains[:, 1] * _MIX[1] + grains[:, 2] * _MIX[2])
+        grains = (points.T.astype(float, order="C") - self.origin[:, None]) * (_GRAIN / self.cell)
+        x, y, z = np.rint(grains).astype(np.int64) * MIX[:, None]
+        return np.asarray(x + y + z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +45,14 @@ class Piece:
     @cached_property
     def shown(self) -> tuple[Mesh, Edges]:
         """What to draw, smooth shaded."""
-        return shaded(self.mesh, self.edges, self.setting.sharp, self.setting.cell)
+        if self.mesh.normals is None:
+            return self.mesh, self.edges
+        return shaded(self.mesh, self.edges, self.sums, self.setting.sharp, self.setting.cell)
+
+    @cached_property
+    def sums(self) -> Array:
+        """Its `normal_sums`, as far as they are known; else zero."""
+        return np.zeros_like(self.mesh.vertices)
 
     @cached_property
     def edges(self) -> Edges:
@@ -58,38 +64,22 @@ class Piece:
         return distinct(gather(keys, run_starts(keys)[:-1]))
 
     @cached_property
-    def box(self) -> Box:
-        """In cells. It meets that of any piece that it touches."""
-        corners = unpack(self.bricks)
-        return *(corners.min(axis=1) - BRICK).tolist(), *corners.max(axis=1).tolist()
+    def rim(self) -> Array:
+        return self._sides(np.arange(len(self.mesh.faces)))
 
-    @cached_property
-    def open_corners(self) -> Array:
-        """Those from which an edge with one face leaves."""
-        numbers = self.edges.of_corners.ravel()
-        return gather(np.bincount(numbers) == 1, numbers).nonzero()[0]
+    def _sides(self, rows: Array) -> Array:
+        """(3, n): the start, the end and the face of each edge that just one of these faces has."""
+        numbers, sides = gather(self.edges.of_corners, rows).ravel(), self.mesh.faces.shape[1]
+        row, corner = divided(gather(np.bincount(numbers) == 1, numbers).nonzero()[0], sides)
+        rows, corners = gather(rows, row), self.mesh.faces.ravel()
+        ends = (gather(corners, rows * sides + c) for c in (corner, (corner + 1) % sides))
+        return np.array([*ends, rows])
 
-    @cached_property
-    def rim(self) -> Mesh:
-        """Its open edges, as faces of two corners that run as its own faces do."""
-        mesh, corners = self.mesh, self.open_corners
-        sides = np.column_stack([mesh.faces.ravel()[corners], following(mesh.faces)[corners]])
-        faces = corners // mesh.faces.shape[1]
-        materials = None if mesh.materials is None else mesh.materials[faces]
-        return selected(replace(mesh, faces=sides, materials=materials), np.arange(len(sides)))[0]
-
-    @cached_property
-    def rim_places(self) -> Array:
-        return self.setting.places(self.rim.vertices)
-
-    @cached_property
-    def rim_sides(self) -> Array:
-        """A number for each edge of the rim, which is the same for the edge that meets it."""
-        start, end = gather(self.rim_places, self.rim.faces).T
-        return np.asarray(np.minimum(start, end) * _MIX[0] + np.maximum(start, end))
-
-    def rim_vertices(self) -> Array:
-        return distinct(gather(self.mesh.faces.ravel(), self.open_corners))
+    def rim_sums(self) -> tuple[Array, Array]:
+        """The vertices on its rim, and their `normal_sums`."""
+        vertices = distinct(self.rim[0])
+        self.sums[vertices] = sums = normal_sums(self.mesh, vertices)
+        return vertices, sums
 
     def finished(self, normals: Array | None) -> "Piece":
         """With these normals, and in the sharp style with its creases."""
@@ -98,29 +88,38 @@ class Piece:
             self, mesh=split_creases(whole, self.edges) if self.setting.sharp else whole
         )
         if piece.mesh is whole:
-            vars(piece).update(edges=self.edges, open_corners=self.open_corners)
+            vars(piece).update(edges=self.edges, sums=self.sums)
         return piece
 
-    def without(self, zone: Zone) -> "Piece | None":
-        """What is left of it outside the zone, shaded as before."""
+    def without(self, zone: Zone) -> "tuple[Piece | None, Mesh | None]":
+        """What is left of it outside the zone, shaded as before; and the outline of the rest."""
         mesh, gone = self.mesh, zone.holds(self.ranks)
-        if gone.all() or not gone.any():
-            return None if gone.all() else self
-        rows = (~gone).nonzero()[0]
-        kept, used = selected(mesh, rows)
-        normals = np.zeros_like(kept.vertices) if kept.normals is None else kept.normals
-        touched = np.zeros(len(mesh.vertices), bool)
-        touched[mesh.faces.compress(gone, 0)] = True
-        cut = gather(touched, used).nonzero()[0]
-        cut = cut[~gather(normals, cut).any(axis=1)]
-        normals[cut] = normal_sums(mesh, gather(used, cut))
-        rest = Piece(replace(kept, normals=normals), gather(self.ranks, rows), self.setting)
+        if not len(going := gone.nonzero()[0]):
+            return self, None
+        sides = self._sides(going)[[1, 0, 2]]  # as the faces around them run
+        if len(going) == len(gone):
+            return None, outline(mesh, sides)
+        cut, rows = distinct(sides[0]), (~gone).nonzero()[0]
+        normals = np.zeros_like(mesh.vertices) if mesh.normals is None else mesh.normals.copy()
+        sums, (left, lost), given = self.sums.copy(), normal_sums(mesh, cut, gone), normals[cut]
+        sums[cut], normals[cut] = left, np.where(pinned(given)[:, None], given, left + lost)
+        kept, used = selected(mesh := replace(mesh, normals=normals), rows)
+        rest = Piece(kept, gather(self.ranks, rows), self.setting)
         of_corners, edges = renumbered(gather(self.edges.of_corners, rows), len(self.edges.ends))
-        numbers = np.empty(len(touched), np.int32)
+        numbers = np.empty(len(sums), np.int32)
         numbers[used] = np.arange(len(used), dtype=np.int32)
         ends = gather(numbers, gather(self.edges.ends, edges))
-        vars(rest).update(edges=Edges(ends, of_corners))
-        return rest
+        vars(rest).update(edges=Edges(ends, of_corners), sums=gather(sums, used))
+        return rest, outline(mesh, sides)
+
+
+def outline(mesh: Mesh, sides: Array) -> Mesh:
+    """Some edges, given as `Piece.rim` is, as faces of two corners. Each has its own vertices."""
+    corners = sides[:2].T.ravel()
+    looks = (None if a is None else gather(a, corners) for a in (mesh.colors, mesh.normals))
+    materials = None if mesh.materials is None else gather(mesh.materials, sides[2])
+    faces = np.arange(len(corners), dtype=np.int32).reshape(-1, 2)
+    return Mesh(gather(mesh.vertices, corners), faces, *looks, mesh.stats, materials, mesh.material_names)
 
 
 def tiled(mesh: Mesh, ranks: Array, tiles: Array, setting: Setting) -> Steps[list[Piece]]:
@@ -129,8 +128,8 @@ def tiled(mesh: Mesh, ranks: Array, tiles: Array, setting: Setting) -> Steps[lis
     for _, rows in groups(tiles):
         part, used = selected(mesh, rows)
         piece = Piece(part, ranks[rows], setting)
-        rim = piece.rim_vertices()
-        normals[used[rim]] += normal_sums(part, rim)
+        rim, sums = piece.rim_sums()
+        normals[used[rim]] += sums
         found.append((piece, used))
         yield None
     normals = normals if mesh.normals is None else mesh.normals
@@ -141,63 +140,6 @@ def tiled(mesh: Mesh, ranks: Array, tiles: Array, setting: Setting) -> Steps[lis
     return pieces
 
 
-def fitted(piece: Piece, others: Sequence[Piece]) -> Piece:
-    """A new piece, whose rim takes the normals that its neighbours have there."""
-    if piece.mesh.normals is not None:
-        return piece.finished(piece.mesh.normals)
-    rim, normals = piece.rim_vertices(), np.zeros_like(piece.mesh.vertices)
-    normals[rim] = normal_sums(piece.mesh, rim)
-    if len(rim) and others:
-        own = piece.setting.places(piece.mesh.vertices[rim])
-        order = np.argsort(own)
-        others = [other for other in others if meet(other.box, piece.box)] or others[:1]
-        theirs = np.concatenate([other.rim_places for other in others])
-        pins = np.concatenate([other.rim.normals for other in others])
-        nearest = order.take(np.searchsorted(own[order], theirs), mode="clip")
-        met = own[nearest] == theirs
-        normals[rim[nearest[met]]] = pins[met]
-    return piece.finished(normals)
-
-
-def having(pieces: Sequence[Piece], values: list[Array], ordered: Array) -> list[Piece]:
-    """Those that have any of their values in a sorted array."""
-    if not pieces:
-        return []
-    # A sieve first: to search for every value would cost as much as the model is large.
-    every, sieve = np.concatenate(values), np.zeros(1 << _SIEVE, bool)
-    sieve[_slots(ordered)] = True
-    found = gather(sieve, _slots(every)).nonzero()[0]
-    found = found[among(gather(every, found), ordered)]
-    tallies = np.diff(np.searchsorted(found, starts_of(np.array([len(v) for v in values]))))
-    return [pieces[i] for i in np.flatnonzero(tallies).tolist()]
-
-
-def _slots(values: Array) -> Array:
-    return np.asarray(values * _MIX[0] >> 64 - _SIEVE & (1 << _SIEVE) - 1)
-
-
 def merged(pieces: Sequence[Piece]) -> Piece:
     ranks = np.concatenate([piece.ranks for piece in pieces])
     return Piece(joined([piece.mesh for piece in pieces]), ranks, pieces[0].setting)
-
-
-def hole(pieces: Sequence[Piece], closed: Sequence[Piece]) -> Mesh:
-    """The parts of their rims that no other of them meets, welded.
-
-    Most of them are also in a `closed` surface, and need not be looked at: where one of those is
-    not met, the piece that met it there has gone, and has the same edge the other way round.
-    """
-    now, then = set(pieces), set(closed)
-    come, gone = [p for p in pieces if p not in then], [p for p in closed if p not in now]
-    differing = come + gone or pieces[:1]
-    sides = np.concatenate([_MIX[:0], *(piece.rim_sides for piece in come + gone)])
-    order = sides.argsort()
-    starts = run_starts(gather(sides, order))
-    rows = np.minimum.reduceat(order, starts[:-1])[np.diff(starts) & 1 == 1]
-    rims, used = selected(joined([piece.rim for piece in differing]), rows)
-    places = np.concatenate([piece.rim_places for piece in differing])
-    _, first, welded = np.unique(places[used], return_index=True, return_inverse=True)
-    faces = first[welded][rims.faces].astype(np.int32)
-    turned = rows >= sum(len(piece.rim_sides) for piece in come)
-    faces[turned] = faces[turned, ::-1]
-    return selected(replace(rims, faces=faces), np.flatnonzero(faces[:, 0] != faces[:, 1]))[0]

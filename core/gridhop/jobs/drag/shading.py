@@ -24,44 +24,52 @@ _UNSEEN = 0.002  # radians
 _TURNS = {n: np.indices((n, n)).sum(axis=0) % n - np.arange(n) for n in (3, 4)}
 
 
-def normal_sums(mesh: Mesh, wanted: Array) -> Array:
-    """(n, 3): the host's sum, at these distinct vertices."""
-    return _sums(mesh, *_corners_at(mesh, wanted), len(wanted)).T
+def normal_sums(mesh: Mesh, wanted: Array, marked: Array | None = None) -> Array:
+    """(n, 3): the host's sum, at these distinct vertices.
 
-
-def _corners_at(mesh: Mesh, wanted: Array) -> tuple[Array, Array]:
-    """Those at these distinct vertices, and for each which one that is."""
+    Given a mask of the faces, (2, n, 3): of those that it does not mark, and of the others.
+    """
     places = np.full(len(mesh.vertices), -1, np.int32)
     places[wanted] = np.arange(len(wanted), dtype=np.int32)
     labels = gather(places, mesh.faces.ravel())
     corners = (labels >= 0).nonzero()[0]
-    return corners, gather(labels, corners).astype(np.intp)
+    labels = gather(labels, corners).astype(np.intp)
+    if marked is None:
+        return _sums(mesh, corners, labels, len(wanted))
+    labels += len(wanted) * gather(marked, corners // mesh.faces.shape[1])
+    return _sums(mesh, corners, labels, 2 * len(wanted)).reshape(2, -1, 3)
 
 
 def _sums(mesh: Mesh, corners: Array, labels: Array, count: int) -> Array:
-    """(3, count). Vectors here are columns: NumPy is slow along an axis of three."""
+    """(count, 3). Vectors within are columns: NumPy is slow along an axis of three."""
     sides = mesh.faces.shape[1]
     turns = _TURNS[sides].take(divided(corners, sides)[1], 1)
-    ring = gather(mesh.faces.ravel(), turns + corners) * np.intp(3)
-    ring = gather(mesh.vertices.ravel(), ring + np.arange(3)[:, None, None])
-    arms = ring[:, 1:] - ring[:, :1]
+    ring = gather(mesh.vertices, gather(mesh.faces.ravel(), turns + corners))
+    arms = (ring[1:] - ring[:1]).transpose(2, 0, 1).copy()
     directions = _units(arms)
     ahead, behind = directions[:, 0], directions[:, -1]
     u, v = (ahead, behind) if sides == 3 else (directions[:, 1], _units(arms[:, 2] - arms[:, 0]))
     cosines = np.minimum(np.maximum(_dot(ahead, behind), -1), 1)
     facing = _units(_cross(u, v)) * np.arccos(cosines)
-    return np.array([np.bincount(labels, row, count) for row in facing], np.float32)
+    return np.array([np.bincount(labels, row, count) for row in facing], np.float32).T
 
 
-def shaded(mesh: Mesh, edges: Edges, sharp: bool, cell: float) -> tuple[Mesh, Edges]:
-    """Ready to be shaded smooth. Where the mesh's normals are not zero, it will get those."""
-    if mesh.normals is None:
-        return mesh, edges
-    given = mesh.normals != 0
-    pinned = (given[:, 0] | given[:, 1] | given[:, 2]).nonzero()[0]
-    corners, labels = _corners_at(mesh, pinned)
-    sums = _sums(mesh, corners, labels, len(pinned))
-    normals = _units(gather(mesh.normals, pinned).T.copy())
+def pinned(normals: Array) -> Array:
+    """Whether each of (n, 3) is given. Zero stands for none."""
+    given = normals != 0
+    return np.asarray(given[:, 0] | given[:, 1] | given[:, 2])
+
+
+def shaded(mesh: Mesh, edges: Edges, sums: Array, sharp: bool, cell: float) -> tuple[Mesh, Edges]:
+    """Ready to be shaded smooth. Where the mesh's normals are not zero, it will get those.
+
+    `sums` are its `normal_sums` there, and are filled in where they are zero.
+    """
+    assert mesh.normals is not None
+    at = pinned(mesh.normals).nonzero()[0]
+    if len(unknown := at[~pinned(gather(sums, at))]):
+        sums[unknown] = normal_sums(mesh, unknown)
+    sums, normals = gather(sums, at).T.copy(), _units(gather(mesh.normals, at).T.copy())
     along = _dot(sums, normals)
     astray = sums - along * normals
     sizes = np.sqrt(_dot(astray, astray))
@@ -69,20 +77,16 @@ def shaded(mesh: Mesh, edges: Edges, sharp: bool, cell: float) -> tuple[Mesh, Ed
     counts = np.ceil(needed).astype(np.intp) * (sizes > _UNSEEN * along)
     if sharp:  # so far astray, there is a crease just beyond the cut
         counts *= sizes < math.tan(0.4 * CREASE) * along
-    each = np.arange(len(pinned)).repeat(counts)
+    each = np.arange(len(at)).repeat(counts)
     tilt = astray.take(each, 1) / (-_WEIGHT * gather(counts, each)).astype(np.float32)
     facing = tilt + normals.take(each, 1) * np.sqrt(1 - _dot(tilt, tilt))
-    beside = np.zeros(len(pinned), np.intp)
-    beside[labels] = corners
-    like = gather(beside, each) // mesh.faces.shape[1]
-    bare = replace(mesh, normals=None)
-    return _with_specks(bare, edges, gather(pinned, each), like, facing, _SPECK * cell)
+    return _with_specks(replace(mesh, normals=None), edges, gather(at, each), facing, _SPECK * cell)
 
 
 def _with_specks(
-    mesh: Mesh, edges: Edges, at: Array, like: Array, facing: Array, size: float
+    mesh: Mesh, edges: Edges, at: Array, facing: Array, size: float
 ) -> tuple[Mesh, Edges]:
-    """At these vertices, with the materials of the faces `like`, and these (3, n) normals."""
+    """At these vertices, with these (3, n) normals."""
     x, y, z = facing
     steep, sides = abs(z) > 0.7, mesh.faces.shape[1]
     u = size * _units(np.array([y * ~steep, np.where(steep, z, -x), -y * steep]))
@@ -96,7 +100,7 @@ def _with_specks(
     numbers = len(edges.ends) + np.arange(len(ends), dtype=np.int32).reshape(sides, -1).T
     mesh = with_vertices(mesh, np.tile(at, sides - 1), points.transpose(0, 2, 1).reshape(-1, 3))
     edges = Edges(np.concatenate([edges.ends, ends]), np.concatenate([edges.of_corners, numbers]))
-    return with_faces(mesh, corners[:-1].T, like), edges
+    return with_faces(mesh, corners[:-1].T), edges
 
 
 def split_creases(mesh: Mesh, edges: Edges) -> Mesh:

@@ -81,15 +81,13 @@ def with_vertices(mesh: Mesh, sources: Array, points: Array) -> Mesh:
     )
 
 
-def with_faces(mesh: Mesh, faces: Array, like: Array | None = None) -> Mesh:
-    """Each takes its material from the face that it is `like`, or from one at its first corner."""
+def with_faces(mesh: Mesh, faces: Array) -> Mesh:
+    """Each takes its material from a face at its first corner."""
     materials = mesh.materials
     if materials is not None:
-        if like is None:
-            at_vertices = np.zeros(len(mesh.vertices), np.intp)
-            at_vertices[mesh.faces.T.astype(np.intp, order="C")] = np.arange(len(materials))
-            like = gather(at_vertices, faces[:, 0])
-        materials = np.concatenate([materials, gather(materials, like)])
+        at_vertices = np.zeros(len(mesh.vertices), materials.dtype)
+        at_vertices[mesh.faces.T.astype(np.intp, order="C")] = materials
+        materials = np.concatenate([materials, gather(at_vertices, faces[:, 0])])
     faces = np.concatenate([mesh.faces, faces.astype(np.int32)])
     return replace(mesh, faces=faces, materials=materials)
 
