@@ -73,7 +73,7 @@ def fill(target: bpy.types.Mesh, mesh: Mesh, edges: Edges, named: list[int], col
         attributes.active_color_name = attributes.default_color_name = COLOR
     if count and any(named):
         chosen = np.zeros(count, np.intp) if mesh.materials is None else mesh.materials
-        indices = np.array(named, np.int32)[chosen]
+        indices = np.array(named, np.int32).take(chosen)
         write(attributes.new("material_index", "INT", "FACE"), "value", indices, np.int32)
     target.update()
 

@@ -131,7 +131,9 @@ class _Weights(NamedTuple):
     starts: list[int]  # of each of those layers, and where the last ends
 
 
-def _weigh(table: Table, palette: Palette, work: Schedule, shares: Array, values: Array) -> _Weights:
+def _weigh(
+    table: Table, palette: Palette, work: Schedule, shares: Array, values: Array
+) -> _Weights:
     """`shares` begins as the a of each step. It and `values` are written over."""
     _to_shares(table, palette, work, shares, values)
     # From the last joint back to the first, each takes its share of the weight that is left.
@@ -149,7 +151,7 @@ def _weigh(table: Table, palette: Palette, work: Schedule, shares: Array, values
             weights[heads], weights[work.joined[1, steps]] = weights[folds], shares[steps]
 
     weights = weights[: len(work.nodes)]
-    used = (weights[:, 0] @ np.ones(weights.shape[2], weights.dtype)).nonzero()[0]
+    used = np.einsum("lmn->l", weights).nonzero()[0]  # `any` is slow along so short an axis
     regions = gather(np.concatenate([call.regions for call in work.leaves]), used)
     order = stable_order(regions, len(weights))
     starts = run_starts(gather(regions, order))

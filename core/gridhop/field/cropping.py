@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 
 from gridhop.field.joints import LOCAL, Chain
 from gridhop.field.levels import Levels, Rules, acting, band_of, nearby
-from gridhop.field.nodes import HARD_UNION, Box, Fold, Leaf, Node, Step
+from gridhop.field.nodes import Box, Fold, Leaf, Node, Step
 
 _SHORT = 8  # steps
 
@@ -62,14 +62,6 @@ class _Cropper:
         first: tuple[Step, ...] = (Step(head),)
         if isinstance(head, Fold) and len(head.steps) <= _SHORT and head.joining.ops[-1] in LOCAL:
             first = head.steps
-        cropped = Fold((*first, *(part for step in reversed(steps) for part in _written_out(step))))
+        cropped = Fold((*first, *reversed(steps)))
         cropped.looks = node.looks  # whether a cut shows its own colour is settled for all of it
         return cropped
-
-
-def _written_out(step: Step) -> tuple[Step, ...]:
-    """Hard unions need no brackets."""
-    node = step.node
-    if step.joint == HARD_UNION and isinstance(node, Fold) and len(node.steps) <= _SHORT:
-        return node.steps if set(node.joining.joints) == {HARD_UNION} else (step,)
-    return (step,)

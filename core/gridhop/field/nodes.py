@@ -24,7 +24,7 @@ NO_BOX: Box = (math.inf,) * 3 + (-math.inf,) * 3
 COLORED, HAS_MATERIAL = 1, 2  # bits of a node's `looks`
 
 _LEVELS = 12  # at which a node remembers its box
-HARD_UNION = Joint("union")
+_UNION = Joint("union")
 
 
 class Leaf:
@@ -84,7 +84,7 @@ class Leaf:
 
 class Step(NamedTuple):
     node: "Node"
-    joint: Joint = HARD_UNION
+    joint: Joint = _UNION
     size: float = 0.0  # of the blend; for a displacement, the most that it lowers the field
     depth: float = 0.0  # of an embossing or an engraving
 

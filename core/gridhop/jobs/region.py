@@ -70,7 +70,8 @@ class Region:
         self._box = np.array(stats.bounds) + np.array([[-1], [1]]) * (
             room // 64 * 64 * stats.cell_size
         )
-        self._grids = {1: Grid(self._box, stats.cell_size)}
+        self._farthest = float(np.abs(stats.bounds).max())  # so that ties are what they were
+        self._grids = {1: Grid(self._box, stats.cell_size, self._farthest)}
 
     @property
     def detail(self) -> float:
@@ -131,7 +132,7 @@ class Region:
             # The ghosts' sliver counts as a cell, so this shift makes the bricks' sides agree.
             cell = self._stats.cell_size
             shift = np.array([[0 if self._bounded else (coarseness - 1) * cell], [0]])
-            self._grids[coarseness] = Grid(self._box + shift, cell * coarseness)
+            self._grids[coarseness] = Grid(self._box + shift, cell * coarseness, self._farthest)
         model = self._form and self._form.model
         if model:
             options = model.options._replace(style="triangles", normals=False)

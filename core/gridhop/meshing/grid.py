@@ -52,7 +52,9 @@ def ranks_of(keys: Array) -> Array:
 
 
 class Grid:
-    def __init__(self, box: Array, cell: float) -> None:
+    """`farthest` is how far from the origin the surface goes, if far less than the box does."""
+
+    def __init__(self, box: Array, cell: float, farthest: float = 0.0) -> None:
         self.box, self.cell = box, cell
         sides = box[1] - box[0]
         if sides.max() / cell > MAX_RESOLUTION + 0.5:
@@ -60,7 +62,7 @@ class Grid:
                 f"cell_size {cell:g} makes {sides.max() / cell:,.0f} cells across, and the limit "
                 f"is {MAX_RESOLUTION:,}; use at least {sides.max() / MAX_RESOLUTION:.3g}"
             )
-        self.farthest = farthest = float(abs(box).max())
+        self.farthest, farthest = farthest or float(abs(box).max()), float(abs(box).max())
         self.gap = gap = max(cell * _GAP, float(np.spacing(np.float32(farthest))))
         if cell < 8 * gap or cell < 1e-15:
             raise GridhopError(

@@ -65,11 +65,11 @@ def _patched(kept: Kept, reached: Reached) -> Steps[Kept]:
     if not reached.emptied:
         if margin:
             bricks = reached.planned(model.grid.bricks_around(changed, size))
-        part = yield from mesh_some(model, reached.search, bricks)
+        part = yield from mesh_some(model, reached.search._replace(watched=changed), bricks)
     fresh = part.piece and with_ids(part.piece, part.slots)
-    old, new = (among(bricks_of(e["brick"], size), changed) for e in (evidence, part.evidence))
+    evidence = evidence[~among(bricks_of(evidence["brick"], size), changed)]
     slabs = splice(slabs, fresh, changed, size, margin) if part.sound else {}
-    return Kept(model, slabs, np.concatenate([evidence[~old], part.evidence[new]]))
+    return Kept(model, slabs, np.concatenate([evidence, part.evidence]))
 
 
 def _is_comparable(old: Model, new: Model) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhop.arrays import Array, gather, ranges, spans
+from gridhop.arrays import Array, among, gather, ranges, spans
 from gridhop.field.field import Field
 from gridhop.meshing import sieve, thin
 from gridhop.meshing.backend import Backend
@@ -40,6 +40,7 @@ class Search(NamedTuple):
     reach: float  # from the surface, within which values must be exact
     keyed: bool = True  # whether the surface needs its edges and cells, which take memory
     watchful: bool = False  # whether to look for what is too thin for the lattice
+    watched: Array | None = None  # the sorted bricks in which to look, if not all
 
 
 class Found(NamedTuple):
@@ -127,6 +128,7 @@ def _sample_and_march(
     watched = bricks.keys[:0]
     if search.watchful:
         watched = bricks.keys[sieve.may_hide(field.table, bricks.plan, grid.cell)]
+        watched = watched if search.watched is None else watched[among(watched, search.watched)]
 
     def use(keys: Array, values: Array) -> tuple[Patch, Array]:
         patch, suspects = polygonize(keys, values), sieve.NO_SUSPECTS

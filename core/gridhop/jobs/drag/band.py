@@ -43,13 +43,18 @@ def banded(coarse: Mesh, hole: Mesh, cell: float) -> Mesh:
     near[len(coarse.vertices) :] = np.append(rim, -1)[found]
     a, b = whole.faces[count:, :2].T
     ends = np.array([b, a, gather(near, a), gather(near, b)])
-    ends = ends.compress((ends[2] | ends[3]) >= 0, 1)
+    ends = ends.compress(met := (ends[2] | ends[3]) >= 0, 1)
     band = np.concatenate([ends[:3].T, ends[[0, 2, 3]].compress(ends[2] != ends[3], 1).T])
 
     along = (gather(is_rim, collar.ravel()) & gather(is_rim, following(collar))).nonzero()[0]
-    starts = np.concatenate([gather(collar.ravel(), along), a, band.ravel()])
-    ends = np.concatenate([gather(following(collar), along), b, following(band)])
-    edge = _with_lids(with_faces(edge, band), *_unpaired(starts, ends))
+    # The band covers the hole's edges, and its rungs cancel but for those where it ends.
+    net = np.bincount(ends[1], minlength=len(near)) - np.bincount(ends[0], minlength=len(near))
+    last = (net != 0).nonzero()[0]
+    last = last.repeat(abs(net[last]))
+    rungs = np.where(net[last] > 0, (last, near[last]), (near[last], last))
+    sides = gather(collar.ravel(), along), gather(following(collar), along)
+    left = np.hstack([sides, (a[~met], b[~met]), ends[2:], rungs])
+    edge = _with_lids(with_faces(edge, band), *_unpaired(*left))
     _face_outward(edge)
     faces = np.concatenate([coarse.faces, edge.faces[len(chosen) :]])
     faces[rows] = edge.faces[: len(rows)]

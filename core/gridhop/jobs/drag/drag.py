@@ -139,7 +139,9 @@ class Drag:
             fine = fine.without(Zone(stale, SIDE))
             self._show(fine, _Rough(stale, piece if len(piece.ranks) else None, coarseness, walled))
         # With no detail left to keep, or a lattice far too fine, remaking the whole is quicker.
-        if (coarseness or 1) > 2 and (not (fine.pieces or walled) or len(stale) > self._most_bricks):
+        if (coarseness or 1) > 2 and (
+            not (fine.pieces or walled) or len(stale) > self._most_bricks
+        ):
             self._region, self._fine, self._resting = None, None, None
         yield from _made_ready(self.pieces)
 

@@ -119,7 +119,9 @@ def outline(mesh: Mesh, sides: Array) -> Mesh:
     looks = (None if a is None else gather(a, corners) for a in (mesh.colors, mesh.normals))
     materials = None if mesh.materials is None else gather(mesh.materials, sides[2])
     faces = np.arange(len(corners), dtype=np.int32).reshape(-1, 2)
-    return Mesh(gather(mesh.vertices, corners), faces, *looks, mesh.stats, materials, mesh.material_names)
+    return Mesh(
+        gather(mesh.vertices, corners), faces, *looks, mesh.stats, materials, mesh.material_names
+    )
 
 
 def tiled(mesh: Mesh, ranks: Array, tiles: Array, setting: Setting) -> Steps[list[Piece]]:
