@@ -86,6 +86,31 @@ def edited(random, group):
     return replace(group, children=children)
 
 
+def dragging(steps):
+    """An edit that moves one shape or group on a little, and every so many steps takes another."""
+    ahead = []
+
+    def edit(random, model):
+        if not ahead:
+            path, shape = [], model
+            while shape.kind == "group" and (not path or random.random() < 0.7):
+                path.append(random.integers(len(shape.children)))
+                shape = shape.children[path[-1]]
+            stride = random.normal(0, pick(random, [0.005, 0.02]), 3)
+            ahead.extend((path, stride + jitter) for jitter in random.normal(0, 0.005, (steps, 3)))
+        return _moved(model, *ahead.pop())
+
+    return edit
+
+
+def _moved(shape, path, offset):
+    if not path:
+        return replace(shape, location=shape.location + offset)
+    children = list(shape.children)
+    children[path[0]] = _moved(children[path[0]], path[1:], offset)
+    return replace(shape, children=children)
+
+
 def touched_up(random, shape):
     """A small change to one shape's numbers, as each step of a drag is."""
     if shape.kind == "group" and random.random() < 0.8:

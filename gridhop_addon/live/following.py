@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from bpy.types import Object
+from bpy.types import Depsgraph, Object
 
 from gridhop import GridhopError, Mesh, Remesher
 from gridhop.host import Drag, Pace
@@ -28,6 +28,7 @@ class Run:
     preparing: Steps
     is_ready: bool = False
     is_spare: bool = True  # no edit has called on it, so it is only kept in reserve
+    is_unedited: bool = False  # the mesh was found to have no hand edits, and has not changed since
 
     def prepare(self) -> Steps:
         # Not `yield from`: if these steps are dropped, the next ones take over where they were.
@@ -87,6 +88,14 @@ def end(model: Object) -> None:
         runs.pop(model.session_uid, None)
     else:
         run.is_spare = True
+
+
+def note_update(model: Object, depsgraph: Depsgraph) -> None:
+    if (run := runs.get(model.session_uid)) and run.is_unedited:
+        reshaped = (
+            update.id.original for update in depsgraph.updates if update.is_updated_geometry
+        )
+        run.is_unedited = model not in reshaped
 
 
 def _basis(model: Object) -> tuple[object, ...]:

@@ -9,7 +9,7 @@ from bpy.types import Depsgraph, Object, Scene
 from gridhop import GridhopError
 
 from ..model import events, motion, tree, upkeep
-from . import interface, overlay, remeshing, scheduler
+from . import following, interface, overlay, remeshing, scheduler
 
 
 def _on_change(scene: Scene, depsgraph: Depsgraph) -> None:
@@ -24,6 +24,7 @@ def _on_change(scene: Scene, depsgraph: Depsgraph) -> None:
             events.expect(model)
     for model in changed:
         scheduler.note_mode(model, depsgraph)
+        following.note_update(model, depsgraph)
         if not overlay.is_up(model):  # or it can wait for the end of the drag
             motion.track(model)
         # Remeshing for a render is safe only while the window keeps off the scene.

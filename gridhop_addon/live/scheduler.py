@@ -15,7 +15,7 @@ from bpy.types import Depsgraph, Object
 from gridhop import GridhopError
 from gridhop.host import MeshJob, coarse_settings
 
-from ..model import reading, tree, upkeep
+from ..model import edits, reading, tree, upkeep
 from . import display, following, interface, overlay, remeshing
 from .following import Steps
 from .remeshing import Target, statuses
@@ -261,7 +261,10 @@ def _plan(model: Object, depsgraph: Depsgraph | None = None, resting: bool = Fal
 
 def _is_free(model: Object) -> bool:
     """While pieces are up, the mesh under them is checked only before it is replaced."""
-    return overlay.is_up(model) or not remeshing.has_hand_edits(model)
+    run = following.run_of(model)
+    return (
+        overlay.is_up(model) or bool(run and run.is_unedited) or not remeshing.has_hand_edits(model)
+    )
 
 
 def _prepare(model: Object, target: Target) -> Work | None:
@@ -349,6 +352,8 @@ def _conclude(model: Object, work: Work, in_handler: bool) -> Work | None:
         if work.target.is_met_by(model):
             return _prepare(model, work.target)
     elif work.stage == Stage.PREPARE:
+        if run := following.run_of(model):  # now, so that the first step of a drag need not look
+            run.is_unedited = not edits.found(model)
         return None
     elif run := following.run_of(model):
         (overlay.show if in_handler else overlay.show_unnoticed)(model, run.drag.pieces)

@@ -10,8 +10,9 @@ from addon.kit import (
     select,
     settle,
     status,
+    tick,
 )
-from gridhop_addon.live import remeshing
+from gridhop_addon.live import overlay, remeshing
 
 pytestmark = pytest.mark.usefixtures("empty_file")
 
@@ -88,6 +89,15 @@ def test_hand_edits_are_not_overwritten_without_asking(edit):
     ops.remesh(hand_edits="DISCARD")
     assert box_of(model)[1, 0] > 3 and len(bpy.context.scene.objects) == 2
     assert not remeshing.has_hand_edits(model)
+
+
+def test_a_hand_edit_is_not_hidden_by_a_drag():
+    ball = add()
+    settle()
+    EDITS["vertex"](ball.parent)
+    ball.location.x = 0.1
+    tick()
+    assert status(ball.parent).edited == ["geometry"] and not overlay.is_up(ball.parent)
 
 
 def test_hand_edits_can_be_kept_as_a_plain_copy():

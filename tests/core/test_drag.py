@@ -14,7 +14,7 @@ from gridhop.jobs.drag.shading import normal_sums, unit
 from gridhop.jobs.drag.surgery import joined
 from gridhop.shapes import blocks
 from gridhop.shapes.measuring import Measurer
-from random_edits import BOUNDS, any_model, edited, pick, touched_up
+from random_edits import BOUNDS, any_model, dragging, edited, pick, touched_up
 
 STYLES = ["triangles", "quads", "sharp"]
 PACES = [None, None, None, 1, 2, 4]
@@ -108,14 +108,14 @@ def assert_shows(drag, shape, stats):
     assert len(shown.faces) == approx(len(fresh.faces), rel=0.002)
 
 
-def check_drag(seed, style):
+def check_drag(seed, style, edits=(edited, touched_up)):
     random, pace = np.random.default_rng(seed), Fixed(None)
     shape, bounds = any_model(random, "wood" * (seed % 3 == 2)), BOUNDS if seed % 2 else None
     drag = Drag(Settings(72, bounds, style=style), pace)
     mesh = gh.polygonize(shape, 72, bounds=bounds, style=style)
     steps.finish(drag.rest_on(shape, mesh))
     for _ in range(6):
-        shape, pace.chosen = pick(random, [edited, touched_up])(random, shape), pick(random, PACES)
+        shape, pace.chosen = pick(random, edits)(random, shape), pick(random, PACES)
         steps.finish(drag.follow(shape))
         if drag.is_rough and random.random() < 0.3:
             steps.finish(drag.refine())
@@ -131,6 +131,12 @@ def check_drag(seed, style):
 @pytest.mark.parametrize("style", STYLES)
 def test_random_drags_leave_no_gap_and_refine_to_the_fresh_mesh(style):
     assert sum(check_drag(seed, style) for seed in (0, 1, 2, 43)) >= 3
+
+
+@pytest.mark.filterwarnings("ignore::gridhop.GridhopWarning")
+@pytest.mark.parametrize("style", STYLES)
+def test_so_do_slow_ones_whose_steps_share_a_search(style):
+    assert sum(check_drag(seed, style, [dragging(6)]) for seed in (3, 4, 5)) >= 2
 
 
 @pytest.mark.parametrize("style", ["quads", "sharp"])

@@ -7,7 +7,9 @@ import pytest
 
 import gridhop as gh
 from gridhop.jobs.settings import Settings
-from random_edits import BOUNDS, any_model, edited, touched_up
+from gridhop.meshing import skin
+from gridhop.meshing.reach import reach
+from random_edits import BOUNDS, any_model, dragging, edited, touched_up
 from solid import assert_solid
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridhop.GridhopWarning")
@@ -53,9 +55,31 @@ def test_so_do_small_edits_for_which_one_tree_stands_for_both_forms(style):
     assert np.median(shares) < 0.5
 
 
+@pytest.mark.parametrize("style", ["triangles", "quads", "sharp"])
+def test_so_do_moves_that_share_a_search(style):
+    for seed in (6, 8):
+        check_edits(seed, style, "numpy", 12, dragging(6))
+
+
 def test_they_do_on_numba_too():
     pytest.importorskip("numba")
     check_edits(10, "triangles", "numba")
+    check_edits(10, "triangles", "numba", edit=dragging(6))
+
+
+@pytest.mark.parametrize("operation", ["union", "subtract", "paint"])
+def test_a_shape_that_creeps_up_to_another_is_seldom_searched_for(operation, monkeypatch):
+    """It meets the slab between two searches, and passes through."""
+    searches, options = [], {"resolution": 128, "bounds": BOUNDS}
+    monkeypatch.setattr(skin, "reach", lambda *given: searches.append(1) or reach(*given))
+    remesher = gh.Remesher(**options)
+    for z in np.linspace(0.37, -0.1, 22):
+        ball = gh.sphere(
+            0.1, location=(0.1, 0, z), operation=operation, blend=0.02, color=(1, 0, 0)
+        )
+        model = gh.group([gh.box((1.8, 1.8, 0.05)), gh.box(0.2, location=(0.7, 0, 0.1)), ball])
+        assert_equal(remesher.update(model), gh.polygonize(model, **options))
+    assert len(searches) < 12
 
 
 def crowd(count):

@@ -89,8 +89,9 @@ def leaf_bounds(
     if len(nudged):
         count = len(plan.node)
         bounds, earlier = bounds[:count], bounds[count:]
-        bounds[nudged, 0] = np.minimum(bounds[nudged, 0], earlier[:, 0])
-        bounds[nudged, 1] = np.maximum(bounds[nudged, 1], earlier[:, 1])
+        now, skin = gather(bounds, nudged), gather(table.skin, gather(node, nudged))[:, None]
+        bounds[nudged, 0] = np.minimum(now[:, 0], earlier[:, 0]) - skin
+        bounds[nudged, 1] = np.maximum(now[:, 1], earlier[:, 1]) + skin
         if not even:
             slopes[nudged] = np.maximum(slopes[nudged], slopes[count:])
     return bounds, np.full_like(radius, table.slope) if even else _steepest(table, plan, slopes)

@@ -5,7 +5,7 @@ forms of those leaves: they agree wherever pruning drops them. Otherwise each fo
 own, which is twice the work, and their plans are compared.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from operator import sub
 
 import numpy as np
@@ -20,13 +20,30 @@ from gridhop.field.table import UNION, Table
 _MIX = np.uint64(0xBF58476D1CE4E5B9)
 _HALF = np.uint64(31)
 
+Moves = dict[Leaf, Leaf]  # some leaves, each with what it was
 
-def nudged(new: Node, old: Node, distance: float) -> dict[Leaf, Leaf] | None:
+
+def nudged(new: Node, old: Node, distance: float) -> Moves | None:
     """Each leaf that has changed, with what it was. None unless that is all, and none went far.
 
     Joint bounds cannot rule out the space that a leaf has swept, so that must be small.
     """
-    found: dict[Leaf, Leaf] = {}
+
+    def is_near(a: Leaf, b: Leaf, solid: bool) -> bool:
+        moves = map(sub, box_of(a, 0), box_of(b, 0)) if solid else ()
+        return all(abs(move) <= distance for move in moves) and not (a.costly or b.costly)
+
+    return changed_leaves(new, old, is_near)
+
+
+def changed_leaves(
+    new: Node, old: Node, allows: Callable[[Leaf, Leaf, bool], bool]
+) -> Moves | None:
+    """Each with what it was. None if more has changed, or if `allows` refuses one of the pairs.
+
+    That is also told whether they are solids.
+    """
+    found: Moves = {}
     pairs = [(new, old, True)]
     for a, b, solid in pairs:
         if a.looks != b.looks:
@@ -34,13 +51,11 @@ def nudged(new: Node, old: Node, distance: float) -> dict[Leaf, Leaf] | None:
         if isinstance(a, Fold) and isinstance(b, Fold) and a.joining is b.joining:
             steps = zip(a.nodes, b.nodes, a.joining.ops, strict=True)
             pairs += [(c, d, solid and op not in BOXLESS) for c, d, op in steps if c is not d]
-        elif isinstance(a, Fold) or isinstance(b, Fold):
+            continue
+        if isinstance(a, Fold) or isinstance(b, Fold):
             return None
-        elif a.key != b.key:
-            moves = map(sub, box_of(a, 0), box_of(b, 0)) if solid else ()
-            near = all(abs(move) <= distance for move in moves)
-            if not near or a.costly or b.costly or found.setdefault(a, b) is not b:
-                return None
+        if a.key != b.key and not (allows(a, b, solid) and found.setdefault(a, b) is b):
+            return None
     return found
 
 

@@ -270,6 +270,14 @@ class Field:
         field.evaluators, field.evaluations = [Evaluator()], 0
         return field
 
+    def moved(self, leaves: Mapping[int, Leaf]) -> "Field":
+        """See `Table.moved`. It shares this one's evaluators."""
+        field = copy(self)
+        field.table, field.evaluations = self.table.moved(leaves), 0
+        field._model = field.table.whole.take(np.zeros(1, np.intp))  # the old one has a schedule
+        vars(field).pop("_bare", None)
+        return field
+
     def count(self, evaluations: int) -> None:
         with self._counting:
             self.evaluations += evaluations

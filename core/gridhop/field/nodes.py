@@ -28,10 +28,18 @@ _UNION = Joint("union")
 
 
 class Leaf:
+    """With a `skin`, its boxes and bounds hold wherever it is moved within that distance."""
+
     def __init__(
-        self, body: Body, frame: Frame, color: Vector | None = None, material: str = ""
+        self,
+        body: Body,
+        frame: Frame,
+        color: Vector | None = None,
+        material: str = "",
+        skin: float = 0.0,
     ) -> None:
         self.body, self.frame, self.color, self.material = body, frame, color, material
+        self.skin = skin
         self.textured = color is None and bool(getattr(body, "has_colors", False))
         self.looks = COLORED * (color is not None or self.textured) + HAS_MATERIAL * bool(material)
         self.boxes: dict[float, Box] = {}
@@ -47,7 +55,7 @@ class Leaf:
     @cached_property
     def key(self) -> Hashable:
         """Equal for leaves that have the same values and the same look."""
-        return *self.traced, self.color, self.material
+        return *self.traced, self.color, self.material, self.skin
 
     @cached_property
     def slope(self) -> float | None:
@@ -200,6 +208,7 @@ def box_of(node: Node, level: float) -> Box:
         else:
             extent = node.body.extent(max(level, 0.0) / node.frame.factor)
             box = tuple(node.frame.carry(*extent).ravel().tolist())
+            box = grown(box, node.skin) if node.skin else box
         if len(node.boxes) >= _LEVELS:
             node.boxes.clear()
         node.boxes[level] = box
@@ -219,6 +228,10 @@ def _fold_box(node: Fold, level: float) -> Box:
 def hull(boxes: list[Box]) -> Box:
     sides = list(zip(NO_BOX, *boxes, strict=True))
     return *map(min, sides[:3]), *map(max, sides[3:])
+
+
+def grown(box: Box, margin: float) -> Box:
+    return *(side - margin for side in box[:3]), *(side + margin for side in box[3:])
 
 
 def overlap(a: Box, b: Box) -> Box:

@@ -294,7 +294,7 @@ class _Walk:
         pull = self.root[start:stop] - np.sqrt(above)
         pull *= pull
         if traits & CURVED:
-            return np.where(self.traits[start:stop, None] & CURVED > 0, blend - above, pull)
+            pull = np.where(self.traits[start:stop, None] & CURVED > 0, blend - above, pull)
         return np.asarray(pull)
 
     def drop(self, kept: Array) -> None:

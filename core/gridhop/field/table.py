@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cache
 from itertools import chain
@@ -88,11 +89,15 @@ class Table:
         self.depths = np.arange(len(levels) - 1).repeat(np.diff(levels))
         self._enter_joints(np.fromiter(chain.from_iterable(pulls), float).reshape(-1, 2))
         self.earlier = np.zeros(len(counts), np.intp)  # the root that each leaf was, or 0
+        self.skin = np.zeros(len(counts), np.float32)  # how much a `Leaf.skin` can change its value
         if places:
             self.earlier[:] = [places.get(step.node, 0) for step in self.steps]
+            for row in self.earlier.nonzero()[0].tolist():
+                self.skin[row] = self.leaf(row).skin * (self.leaf(row).slope or 0)
 
         # Each leaf's kind, and its row there.
-        self.leaves = [self._leaves(kind, nodes, bind) for kind, nodes in members.items()]
+        self._members, self._bind = list(members.items()), bind
+        self.leaves = [self._leaves(kind, nodes) for kind, nodes in self._members]
         self.kind, self.row = np.full(len(counts), -1), np.zeros(len(counts), np.intp)
         self.steepness = np.full(len(counts), np.nan)  # `Leaves.slopes`, by node
         for index, nodes in enumerate(map(np.array, members.values())):
@@ -145,12 +150,20 @@ class Table:
         lifts = np.array([own, np.where(self.op >= PAINT, np.inf, 0)])
         self.lifts = np.where(self.op == INTERSECT, lifts[::-1], lifts)
 
-    def _leaves(
-        self, kind: Kind, nodes: list[int], bind: Callable[[Any], Function] | None
-    ) -> Leaves:
+    def moved(self, leaves: Mapping[int, Leaf]) -> "Table":
+        """With other leaves in these rows, which differ only in where they are, and no skin."""
+        table = copy(self)
+        table.steps, table.leaves, table.skin = [*self.steps], [*self.leaves], 0 * self.skin
+        for row, leaf in leaves.items():
+            table.steps[row] = Step(leaf, *self.steps[row][1:])
+        for kind in set(self.kind[list(leaves)].tolist()):
+            table.leaves[kind] = table._leaves(*self._members[kind])
+        return table
+
+    def _leaves(self, kind: Kind, nodes: list[int]) -> Leaves:
         leaves = cast(list[Leaf], [self.steps[index].node for index in nodes])
         numbers, tape = np.array([leaf.numbers for leaf in leaves]), kind.tape
-        if bind and tape.calls_python:
+        if (bind := self._bind) and tape.calls_python:
             steps = [s._replace(payload=s.payload and bind(s.payload)) for s in tape.instructions]
             tape = replace(tape, instructions=tuple(steps))
         slopes = [leaf.body.slope() if kind.warped else leaf.slope for leaf in leaves]

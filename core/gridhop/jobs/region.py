@@ -64,7 +64,7 @@ class Region:
         self._resting: _Form | None = None
         self._form: _Form | None = None
         self._reached: Reached | None = None
-        self._known: Known = {}
+        self._known = Known()
         self._sampled: dict[float, dict[int, Sampled]] = {}  # for drafts, by the size of the cells
         room = 0 if self._bounded else min(_ROOM, (MAX_RESOLUTION - max(stats.cells)) // 2)
         self._box = np.array(stats.bounds) + np.array([[-1], [1]]) * (

@@ -8,7 +8,8 @@ from gridhop.arrays import Array, among, distinct
 from gridhop.field.nodes import Leaf, Node
 from gridhop.meshing.grid import bricks_of
 from gridhop.meshing.pipeline import Model, Outcome, mesh_all, mesh_some
-from gridhop.meshing.reach import Reached, reach
+from gridhop.meshing.reach import Reached
+from gridhop.meshing.skin import Tracker
 from gridhop.meshing.splice import Slabs, cut_into_slabs, join, splice, with_ids
 from gridhop.steps import Steps, within
 
@@ -17,11 +18,12 @@ _FACES_PER_CELL = 1.5  # of a brick's side, roughly
 
 
 class Kept(NamedTuple):
-    """A finished mesh, as the next edit needs it. It never changes."""
+    """A finished mesh, as the next edit needs it."""
 
     model: Model
     slabs: Slabs
     evidence: Array  # of what is too thin
+    tracker: Tracker  # which only saves time
 
 
 class Remeshed(NamedTuple):
@@ -34,7 +36,7 @@ def remesh(kept: Kept | None, model: Model) -> Steps[Remeshed]:
     """The mesh that `mesh_all` gives."""
     spent = 0
     if kept and _is_comparable(kept.model, model):
-        reached = yield from within(0, 0.2, reach(kept.model.root, model))
+        reached = yield from within(0, 0.2, kept.tracker.reach(kept.model.root, model))
         now, changed = kept._replace(model=model), np.empty(0, np.int64)
         if reached:
             now = yield from within(0.2, 0.95, _patched(now, reached))
@@ -49,12 +51,12 @@ def remesh(kept: Kept | None, model: Model) -> Steps[Remeshed]:
     yield None
     piece = with_ids(whole.piece, whole.slots)
     yield None
-    return Remeshed(whole, Kept(model, cut_into_slabs(piece), whole.evidence))
+    return Remeshed(whole, Kept(model, cut_into_slabs(piece), whole.evidence, Tracker()))
 
 
 def _patched(kept: Kept, reached: Reached) -> Steps[Kept]:
     """With no slabs, where it is quicker or safer to start afresh."""
-    model, slabs, evidence = kept
+    model, slabs, evidence, tracker = kept
     bricks, (changed, _, size) = reached.bricks, reached.bricks
     if not len(changed):
         return kept
@@ -69,7 +71,7 @@ def _patched(kept: Kept, reached: Reached) -> Steps[Kept]:
     fresh = part.piece and with_ids(part.piece, part.slots)
     evidence = evidence[~among(bricks_of(evidence["brick"], size), changed)]
     slabs = splice(slabs, fresh, changed, size, margin) if part.sound else {}
-    return Kept(model, slabs, np.concatenate([evidence, part.evidence]))
+    return Kept(model, slabs, np.concatenate([evidence, part.evidence]), tracker)
 
 
 def _is_comparable(old: Model, new: Model) -> bool:

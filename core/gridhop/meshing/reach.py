@@ -7,10 +7,11 @@ import numpy as np
 
 from gridhop.arrays import Array, distinct, gather
 from gridhop.field.changes import Change, find_change
-from gridhop.field.comparing import Fingerprints, nudged
+from gridhop.field.comparing import Fingerprints, Moves, nudged
+from gridhop.field.field import Field
 from gridhop.field.nodes import Box, Fold, Node, meet, overlap
 from gridhop.field.plan import Plan, concatenate
-from gridhop.meshing.finding.hop import Bricks, hop
+from gridhop.meshing.finding.hop import Bricks, hop, hop_on
 from gridhop.meshing.grid import BRICK, Grid, bricks_of, pack
 from gridhop.meshing.pipeline import Model, span_of
 from gridhop.meshing.search import Search
@@ -60,9 +61,41 @@ class Reached(NamedTuple):
         order = (keys := np.concatenate(found)).argsort()
         return Bricks(gather(keys, order), concatenate(plans).take(order), size)
 
+    def narrowed(self, field: Field) -> Steps["Reached"]:
+        """For its own field, with the leaves that had a skin `moved` within it."""
+        search = self.search._replace(field=field)
+        settled, marked = self.settled[:-1], field.table.earlier > 0
+        if not (count := len(self.bricks.keys)):
+            return self._replace(search=search)
 
-def reach(before: Node | None, model: Model, limits: Box | None = None) -> Steps[Reached | None]:
-    """If the model needs neighbours, the result covers those too."""
+        def wanted(corners: Array, size: int, plan: Plan) -> Array:
+            return _settle(settled, plan.holds(marked), corners, size, plan)
+
+        size = BRICK // 2 if count <= 2 * FEW_BRICKS else BRICK
+        bricks = yield from hop_on(field, search.grid, search.reach, self.bricks, size, wanted)
+        return Reached(bricks, search, False, self.cells, _with(settled, bricks))
+
+
+def _settle(settled: list[_Settled], wanted: Array, corners: Array, size: int, plan: Plan) -> Array:
+    """Note the boxes that are not wanted, and hand on those that are."""
+    if len(rest := (~wanted).nonzero()[0]):
+        models = len(plan) // len(wanted)
+        settled.append(_Settled(gather(pack(corners), rest), size, plan, rest * models))
+    return wanted
+
+
+def _with(settled: list[_Settled], bricks: Bricks) -> list[_Settled]:
+    keys, plan, size = bricks
+    return [*settled, _Settled(keys, size, plan, np.arange(len(keys)))] if len(keys) else settled
+
+
+def reach(
+    before: Node | None, model: Model, limits: Box | None = None, skinned: Moves | None = None
+) -> Steps[Reached | None]:
+    """If the model needs neighbours, the result covers those too.
+
+    `skinned` are the model's leaves that have a skin, each with the leaf of `before` that it holds.
+    """
     grid = model.grid
     change = find_change(
         before or Fold(()), model.root, model.reach, model.options.horizon, model.deep
@@ -73,10 +106,10 @@ def reach(before: Node | None, model: Model, limits: Box | None = None) -> Steps
     around = np.clip(
         cells + BRICK * model.needs_neighbours * np.array([[-1], [1]]), 0, grid.last - 1
     )
-    new, old = model.crop([model.root, before], around)
+    new, old = model.crop([model.root, None if skinned else before], around)
     if not (new or old):
         return None
-    search, models, differ = _side_by_side(model, new, old, change)
+    search, models, differ = _side_by_side(model, new, old, change, skinned)
     spans = (_cells_in(grid, box) for _, boxes in change.partial.values() for box in boxes)
     partly, settled = [span for span in spans if span is not None], list[_Settled]()
 
@@ -85,30 +118,28 @@ def reach(before: Node | None, model: Model, limits: Box | None = None) -> Steps
         for first, last in partly:
             found |= ((corners.T <= last) & (corners.T + size > first)).all(axis=1)
         found &= ((corners.T <= cells[1]) & (corners.T + size > cells[0])).all(axis=1)
-        if len(rest := (~found).nonzero()[0]):
-            settled.append(_Settled(gather(pack(corners), rest), size, plan, rest * models))
-        return found
+        return _settle(settled, found, corners, size, plan)
 
-    # A costly field is sampled in whole bricks.
-    few = 0 if model.root.costly or (before and before.costly) else FEW_BRICKS
+    # A costly field is sampled in whole bricks. With a skin, they are halved for each move.
+    few = 0 if skinned or model.root.costly or (before and before.costly) else FEW_BRICKS
     bricks = yield from hop(
         search.field, grid, model.reach, 1.0, around, wanted, BRICK, few, models
     )
-    if len(bricks.keys):
-        settled.append(_Settled(bricks.keys, bricks.size, bricks.plan, np.arange(len(bricks.keys))))
-    return Reached(bricks, search, new is None, around, settled)
+    return Reached(bricks, search, new is None, around, _with(settled, bricks))
 
 
 def _side_by_side(
-    model: Model, new: Node | None, old: Node | None, change: Change
+    model: Model, new: Node | None, old: Node | None, change: Change, leaves: Moves | None
 ) -> tuple[Search, int, Callable[[Plan], Array]]:
     """A search of both forms, its regions for each box, and the boxes of a plan that differ."""
-    if not (new and old):
-        return model.search(*filter(None, (new, old))), 1, lambda plan: np.ones(len(plan), bool)
-    if not change.partial and (leaves := nudged(new, old, _NUDGE * model.grid.cell)):
+    if new and old and not change.partial:
+        leaves = nudged(new, old, _NUDGE * model.grid.cell)
+    if new and leaves:
         search = model.search(new, nudged=leaves)
         marked = search.field.table.earlier > 0
         return search, 1, lambda plan: plan.holds(marked)
+    if not (new and old):
+        return model.search(*filter(None, (new, old))), 1, lambda plan: np.ones(len(plan), bool)
     search = model.search(new, old)
     fingerprints = Fingerprints(search.field.table, change)
     return search, 2, lambda plan: np.not_equal(*fingerprints(plan).reshape(-1, 2).T)

@@ -116,11 +116,14 @@ class Piece:
 def outline(mesh: Mesh, sides: Array) -> Mesh:
     """Some edges, given as `Piece.rim` is, as faces of two corners. Each has its own vertices."""
     corners = sides[:2].T.ravel()
-    looks = (None if a is None else gather(a, corners) for a in (mesh.colors, mesh.normals))
-    materials = None if mesh.materials is None else gather(mesh.materials, sides[2])
-    faces = np.arange(len(corners), dtype=np.int32).reshape(-1, 2)
-    return Mesh(
-        gather(mesh.vertices, corners), faces, *looks, mesh.stats, materials, mesh.material_names
+    colors, normals = (a if a is None else gather(a, corners) for a in (mesh.colors, mesh.normals))
+    return replace(
+        mesh,
+        vertices=gather(mesh.vertices, corners),
+        faces=np.arange(len(corners), dtype=np.int32).reshape(-1, 2),
+        colors=colors,
+        normals=normals,
+        materials=None if mesh.materials is None else gather(mesh.materials, sides[2]),
     )
 
 

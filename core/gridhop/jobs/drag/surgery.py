@@ -84,7 +84,9 @@ def with_vertices(mesh: Mesh, sources: Array, points: Array) -> Mesh:
 def with_faces(mesh: Mesh, faces: Array) -> Mesh:
     """Each takes its material from a face at its first corner."""
     materials = mesh.materials
-    if materials is not None:
+    if materials is not None and len(materials) and materials.min() == materials.max():
+        materials = np.full(len(materials) + len(faces), materials[0])
+    elif materials is not None:
         at_vertices = np.zeros(len(mesh.vertices), materials.dtype)
         at_vertices[mesh.faces.T.astype(np.intp, order="C")] = materials
         materials = np.concatenate([materials, gather(at_vertices, faces[:, 0])])

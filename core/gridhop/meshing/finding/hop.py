@@ -15,7 +15,7 @@ from gridhop.arrays import Array
 from gridhop.field.evaluator import Evaluator
 from gridhop.field.field import Field
 from gridhop.field.plan import Plan, concatenate
-from gridhop.meshing.grid import BRICK, Grid, pack
+from gridhop.meshing.grid import BRICK, Grid, pack, unpack
 from gridhop.meshing.memory import check_boxes
 from gridhop.steps import Steps, quietly
 
@@ -70,9 +70,20 @@ def hop(
             break
         parts = 4 if size >= 4 * finest and 32 * len(boxes.plan.node) <= _PAIRS else 2
         size, counts = size // parts, [parts] * 3
-    keys = pack(boxes.corners)
-    order = np.argsort(keys)
-    return Bricks(keys[order], boxes.plan.take(order * models), finest)
+    return _sorted(boxes, finest, models)
+
+
+def hop_on(
+    field: Field, grid: Grid, reach: float, bricks: Bricks, size: int, wanted: Filter
+) -> Steps[Bricks]:
+    """One more pass from these, of which there are some, to bricks of this size."""
+    boxes, counts = _Boxes(unpack(bricks.keys), bricks.plan), (bricks.size // size,) * 3
+    return _sorted((yield from _split(field, grid, boxes, counts, size, reach, 1.0, wanted)), size)
+
+
+def _sorted(boxes: _Boxes, size: int, models: int = 1) -> Bricks:
+    order = (keys := pack(boxes.corners)).argsort()
+    return Bricks(keys[order], boxes.plan.take(order * models), size)
 
 
 @lru_cache(maxsize=64)
