@@ -11,6 +11,7 @@ import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ from gridhop_addon.model import building, reading, tree  # noqa: E402
 
 STEPS = 4  # of each shape's drag
 STRIDE = 1.5  # cells that a step moves it
+QUICK_STRIDE = 6.0  # too far for steps to share a search
 
 
 def scenes(files: list[str]) -> Iterator[tuple[str, Scene]]:
@@ -92,7 +94,7 @@ def upload(model: Any) -> tuple[float, float]:
     return meshing, uploading
 
 
-def measure(name: str, scene: Scene, most: int) -> tuple[list[object], list[object]]:
+def measure(name: str, scene: Scene, most: int) -> tuple[list[list[object]], list[object]]:
     bpy.ops.wm.read_homefile(use_empty=True)
     model: Any = building.new_model(scene, name)
     tree.select(bpy.context, model)
@@ -101,16 +103,15 @@ def measure(name: str, scene: Scene, most: int) -> tuple[list[object], list[obje
     settle(model)
     shapes = [shape for shape in tree.members(model) if not tree.is_group(shape)]
     shapes = shapes[:: -(-len(shapes) // most)]
-    stride = STRIDE * max(model.dimensions) / scene.settings.resolution
-    steps = np.array([list(drag(model, shape, stride)) for shape in shapes])
-    times, label = 1000 * steps[..., 0], f"{name}, {scene.settings.resolution}"
-    shares = steps[..., 1:].mean(axis=(0, 1))
-    spread = np.median(times), np.percentile(times, 90), np.median(times[:, 0])
-    return (
-        [label, len(shapes), *map(float, spread), *(f"{share:.0%}" for share in shares)],
-        [label, f"{len(model.data.polygons):,}", 1000 * meshing, 1000 * uploading]
-        + [1 + uploading / meshing],
-    )
+    cell, rows = max(model.dimensions) / scene.settings.resolution, []
+    label = f"{name}, {scene.settings.resolution}"
+    for stride in (STRIDE, QUICK_STRIDE):
+        steps = np.array([list(drag(model, shape, stride * cell)) for shape in shapes])
+        times, shares = 1000 * steps[..., 0], steps[..., 1:].mean(axis=(0, 1))
+        spread = map(float, (np.median(times), np.percentile(times, 90), np.median(times[:, 0])))
+        rows.append([label, len(shapes), stride, *spread, *(f"{share:.0%}" for share in shares)])
+    whole = 1000 * meshing, 1000 * uploading, 1 + uploading / meshing
+    return rows, [label, f"{len(model.data.polygons):,}", *whole]
 
 
 def main() -> None:
@@ -136,7 +137,7 @@ def main() -> None:
         "At full resolution",
         "And in its style",
     ]
-    print(table(["Model", "Shapes moved", *spread], edits))
+    print(table(["Model", "Shapes moved", "Cells a step", *spread], chain(*edits)))
     print("To a finished Blender mesh:\n")
     print(table(["Model", "Faces", "Meshing, ms", "Upload, ms", "× the meshing"], uploads))
 

@@ -132,13 +132,17 @@ def edits(models: Models, quick: bool) -> str:
         paths = list(paths_in(shape))[:: 8 if quick else 1]
         for backend in (b for b in ("numpy", "numba") if find_spec(b)):
             options = {**job.options, "backend": backend}
-            wholes, rounds = [], []
+            wholes, released, rounds = [], [], []
             for _ in range(_ROUNDS):
                 wholes.append(best(partial(gh.polygonize, shape, **options), 2)[0])
                 rounds.append(list(_updates(shape, options, paths)))
+                release = Job(job.source, options, released=True)
+                released.append(side_by_side({name: release}, 2)[name].seconds)
             whole, (median, most) = min(wholes), np.quantile(np.min(rounds, axis=0), [0.5, 0.9])
-            rows.append([name, backend, 1e3 * whole, 1e3 * median, 1e3 * most, whole / median])
-    header = ["Model, N", "Backend", "Whole (ms)", "Median update (ms)", "Nine in ten (ms)", "×"]
+            ratios = whole / median, min(released) / median
+            rows.append([name, backend, 1e3 * whole, 1e3 * median, 1e3 * most, *ratios])
+    header = ["Model, N", "Backend", "Whole (ms)", "Median update (ms)", "Nine in ten (ms)"]
+    header += ["× a whole mesh", "× the release's"]
     return table(header, rows) + "\n" + _growth(*list(models.items())[-1])
 
 
