@@ -14,6 +14,7 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import bpy
 import numpy as np
@@ -25,12 +26,12 @@ import gridhop_addon  # noqa: E402
 from benchmarks.measure import table  # noqa: E402
 from benchmarks.models import EXAMPLES  # noqa: E402
 from gridhop.host import MeshJob, Scene, examples, load_scene  # noqa: E402
-from gridhop_addon.live import following, remeshing, scheduler  # noqa: E402
+from gridhop_addon.live import following, interface, remeshing, scheduler  # noqa: E402
 from gridhop_addon.model import building, reading, tree  # noqa: E402
 
 STEPS = 4  # of each shape's drag
-STRIDE = 1.5  # cells that a step moves it
-QUICK_STRIDE = 6.0  # too far for steps to share a search
+# The cells that a step moves it, and whether it is grabbed first.
+HANDS = {"Grabbed": (1.5, True), "Grabbed, quick": (6.0, True), "By a slider": (1.5, False)}
 
 
 def scenes(files: list[str]) -> Iterator[tuple[str, Scene]]:
@@ -61,19 +62,32 @@ def settle(model: Any) -> None:
         time.sleep(wait or 0)
 
 
-def drag(model: Any, shape: Any, stride: float) -> Iterator[tuple[float, bool, bool]]:
-    """From rest and back: each step's seconds, and whether it had full resolution, and style."""
-    home, uid = shape.location.copy(), model.session_uid
-    for _ in range(STEPS):
-        start = time.perf_counter()
-        shape.location.x += stride
-        tick(model)
-        while uid in scheduler.works and scheduler.works[uid].outlives_edits:
+def drag(model: Any, shape: Any, stride: float, grabbed: bool) -> list[tuple[float, bool, bool]]:
+    """From rest and back: each step's seconds, and whether it had full resolution, and style.
+
+    A shape that is `grabbed` is held for a moment before it moves, as after pressing G.
+    """
+    home = shape.location.copy()
+    tree.select(bpy.context, shape)
+    settle(model)
+    with patch.object(interface, "is_dragging", lambda: grabbed):
+        shape.location = home
+        for _ in range(2):
             tick(model)
-        seconds, run = time.perf_counter() - start, following.runs[uid]
-        yield seconds, run.drag.coarseness == 1, run.drag.is_local and not run.drag.is_rough
+        steps = [step(model, shape, stride) for _ in range(STEPS)]
     shape.location = home
     settle(model)
+    return steps
+
+
+def step(model: Any, shape: Any, stride: float) -> tuple[float, bool, bool]:
+    uid, start = model.session_uid, time.perf_counter()
+    shape.location.x += stride
+    tick(model)
+    while uid in scheduler.works and scheduler.works[uid].outlives_edits:
+        tick(model)
+    seconds, run = time.perf_counter() - start, following.runs[uid]
+    return seconds, run.drag.coarseness == 1, run.drag.is_local and not run.drag.is_rough
 
 
 def upload(model: Any) -> tuple[float, float]:
@@ -105,11 +119,12 @@ def measure(name: str, scene: Scene, most: int) -> tuple[list[list[object]], lis
     shapes = shapes[:: -(-len(shapes) // most)]
     cell, rows = max(model.dimensions) / scene.settings.resolution, []
     label = f"{name}, {scene.settings.resolution}"
-    for stride in (STRIDE, QUICK_STRIDE):
-        steps = np.array([list(drag(model, shape, stride * cell)) for shape in shapes])
+    # They take turns, so that a slow spell of the machine falls on all alike.
+    drags = [[drag(model, s, n * cell, grabbed) for n, grabbed in HANDS.values()] for s in shapes]
+    for hand, steps in zip(HANDS, np.swapaxes(drags, 0, 1), strict=True):
         times, shares = 1000 * steps[..., 0], steps[..., 1:].mean(axis=(0, 1))
         spread = map(float, (np.median(times), np.percentile(times, 90), np.median(times[:, 0])))
-        rows.append([label, len(shapes), stride, *spread, *(f"{share:.0%}" for share in shares)])
+        rows.append([label, len(shapes), hand, *spread, *(f"{share:.0%}" for share in shares)])
     whole = 1000 * meshing, 1000 * uploading, 1 + uploading / meshing
     return rows, [label, f"{len(model.data.polygons):,}", *whole]
 
@@ -137,7 +152,7 @@ def main() -> None:
         "At full resolution",
         "And in its style",
     ]
-    print(table(["Model", "Shapes moved", "Cells a step", *spread], chain(*edits)))
+    print(table(["Model", "Shapes moved", "Drag", *spread], chain(*edits)))
     print("To a finished Blender mesh:\n")
     print(table(["Model", "Faces", "Meshing, ms", "Upload, ms", "× the meshing"], uploads))
 

@@ -246,7 +246,7 @@ def _plan(model: Object, depsgraph: Depsgraph | None = None, resting: bool = Fal
         if remeshing.is_paused(model):
             pass
         elif not status.outdated:
-            work = _prepare(model, target)
+            work = _grab(model, target) or _prepare(model, target)
         elif running and running.target.key == target.key and not resting and not asked:
             work = running if running.stage != Stage.PREPARE else _next(model, target)
         elif (asked or tree.data(model).live) and _is_free(model):
@@ -265,6 +265,17 @@ def _is_free(model: Object) -> bool:
     return (
         overlay.is_up(model) or bool(run and run.is_unedited) or not remeshing.has_hand_edits(model)
     )
+
+
+def _grab(model: Object, target: Target) -> Work | None:
+    """Put the pieces up when a shape is grabbed, in the moment before the hand moves."""
+    run, active = following.run_of(model), tree.active(bpy.context)
+    held = active != model and tree.model_of(active) == model and interface.is_dragging()
+    ready = run and (run.is_unedited or overlay.is_up(model)) and tree.data(model).live
+    if not (held and run and ready and run.drag.is_local and not run.drag.has_moved):
+        return None
+    overlay.show(model, run.drag.pieces)
+    return Work(Stage.WAIT, target)
 
 
 def _prepare(model: Object, target: Target) -> Work | None:
@@ -352,7 +363,8 @@ def _conclude(model: Object, work: Work, in_handler: bool) -> Work | None:
         if work.target.is_met_by(model):
             return _prepare(model, work.target)
     elif work.stage == Stage.PREPARE:
-        if run := following.run_of(model):  # now, so that the first step of a drag need not look
+        # Between drags, so that the first step of the next need not look.
+        if (run := following.run_of(model)) and not interface.is_dragging():
             run.is_unedited = not edits.found(model)
         return None
     elif run := following.run_of(model):

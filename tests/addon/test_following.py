@@ -13,6 +13,7 @@ from addon.kit import (
     bpy,
     reopen,
     scene_of,
+    select,
     settle,
     solid,
     status,
@@ -67,6 +68,33 @@ def held(monkeypatch):
 def release(monkeypatch):
     monkeypatch.setattr(interface, "is_dragging", lambda: False)
     settle()
+
+
+@pytest.mark.parametrize("moves", [False, True])
+def test_the_pieces_go_up_when_a_shape_is_grabbed_and_down_when_it_is_let_go(moves, monkeypatch):
+    ball = add()
+    model = ball.parent
+    settle()
+    monkeypatch.setattr(interface, "is_dragging", lambda: True)
+    ball.location.x = 0  # as Blender does on G
+    for _ in range(3):
+        tick()
+        assert overlay.is_up(model)
+        assert {*map(tuple, vertices(model))} <= {*map(tuple, shown(model))}
+    if moves:
+        drag(ball, 0.3)
+        assert shown(model)[:, 0].max() == approx(0.8, abs=0.02)
+    release(monkeypatch)
+    assert not litter() and box_of(model)[1, 0] == approx(0.5 + 0.3 * moves, abs=0.02)
+
+
+def test_moving_a_whole_model_puts_up_no_pieces(monkeypatch):
+    select(model := add().parent)
+    settle()
+    monkeypatch.setattr(interface, "is_dragging", lambda: True)
+    model.location.x = 1
+    tick()
+    assert not litter()
 
 
 def test_a_drag_keeps_what_it_does_not_reach_and_rests_as_a_fresh_mesh(held, monkeypatch):

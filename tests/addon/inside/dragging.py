@@ -35,6 +35,12 @@ def session():
 
     yield from move(*on_screen((1, 0, 0.3)))
     yield from press("G")
+    yield from until(lambda: model.modifiers, "the pieces are up, before the hand moves")
+    yield from press("ESC")
+    yield from idle()
+    assert len(bpy.data.objects) == blocks and not model.modifiers
+
+    yield from press("G")
     for x in (1.2, 1.4, 1.6, 1.8):
         yield from move(*on_screen((x, 0, 0.3)))
     yield from until(lambda: shown(model)[:, 0].max() > 2.25, "the surface follows the drag")
