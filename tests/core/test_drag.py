@@ -291,7 +291,7 @@ def test_the_style_is_given_up_only_to_keep_time_and_if_that_saves_enough():
 
 
 @pytest.mark.parametrize("backend", ["numpy", "numba"])
-@pytest.mark.parametrize(("resolution", "coarseness"), [(96, 2), (384, 2), (384, 4)])
+@pytest.mark.parametrize(("resolution", "coarseness"), [(96, 2), (192, 4), (384, 2), (384, 4)])
 def test_a_coarse_patch_needs_no_search_of_its_own(backend, resolution, coarseness, monkeypatch):
     pytest.importorskip(backend)
     rest, moved = (

@@ -204,7 +204,7 @@ class Region:
         if coarseness == 1:
             return True
         costly = reached.search.field.table.costly.any()
-        return coarseness < reached.bricks.size and not (self._bounded or costly)
+        return coarseness <= reached.bricks.size and not (self._bounded or costly)
 
     def _between(self, old: _Form | None, new: _Form | None) -> Steps[tuple[Array, Reached | None]]:
         forms = [form for form in (old, new) if form]

@@ -71,7 +71,7 @@ class Reached(NamedTuple):
         def wanted(corners: Array, size: int, plan: Plan) -> Array:
             return _settle(settled, plan.holds(marked), corners, size, plan)
 
-        size = BRICK // 2 if count <= 2 * FEW_BRICKS else BRICK
+        size = BRICK // 2 if count <= 1.5 * FEW_BRICKS else BRICK  # a skin adds about half
         bricks = yield from hop_on(field, search.grid, search.reach, self.bricks, size, wanted)
         return Reached(bricks, search, False, self.cells, _with(settled, bricks))
 
