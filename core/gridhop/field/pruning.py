@@ -103,9 +103,8 @@ class _Walk:
         is_slight = (table.size < slight) & (table.traits & (BLENDS | RARE) == BLENDS)
         self.traits = gather(table.traits ^ is_slight * np.uint16(BLENDS | _SLIGHT), nodes)
         self.traits |= (gather(plan.count, ranks.steps) > 0) * np.uint16(_NESTED)
-        self.of_runs = (
-            np.bitwise_or.reduceat(self.traits, ranks.starts[:-1]).tolist() if count else []
-        )
+        firsts = np.array(ranks.starts[:-1], np.intp)
+        self.of_runs = np.bitwise_or.reduceat(self.traits, firsts).tolist()
         self.any = reduce(or_, self.of_runs, 0)
         self.rare: dict[int, list[tuple[int, Array]]] = {}  # by run: the rarer ops, and their rows
         if self.any & RARE:
@@ -155,34 +154,32 @@ class _Walk:
         if overall & (_SLIGHT | PAINTS):
             operands[level] += self.room[level]
         for run in runs:
-            start, stop, traits = starts[run], starts[run + 1], of_runs[run]
-            a, b, out = out[: stop - start], operands[start:stop], running[start:stop]
+            at, traits = slice(starts[run], starts[run + 1]), of_runs[run]
+            a, b, out = out[: at.stop - at.start], operands[at], running[at]
             if traits & RARE:
                 b = self._limit_reliefs(run, a, b)
             if traits & (CUTS | RARE):  # a union is a roof over the value, and a cut a floor
-                np.maximum(a, np.minimum(b, self.floor[start:stop]), out=out)
-                np.minimum(out, np.maximum(b, self.roof[start:stop]), out=out)
+                np.maximum(a, np.minimum(b, self.floor[at]), out=out)
+                np.minimum(out, np.maximum(b, self.roof[at]), out=out)
             else:
                 np.minimum(a, b, out=out)
             if traits & BLENDS:
-                k, short = self.k[start:stop], a - b
+                k, short = self.k[at], a - b
                 np.subtract(k, np.fmin(np.absolute(short, short), k, out=short), short)
-                short *= (
-                    np.where(self._straight(start, stop), k, short) if traits & CURVED else short
-                )
-                short *= self.parabola[start:stop]
+                short *= np.where(self._straight(at), k, short) if traits & CURVED else short
+                short *= self.parabola[at]
                 out -= short
             for code, which in self.rare[run] if traits & RARE else ():
-                at = which - start
+                i = which - at.start
                 if code == DISPLACE:
-                    out[at] = a[at] + b[at]
+                    out[i] = a[i] + b[i]
                 elif code == HOLLOW:
-                    out[at] = np.maximum(a[at], b[at] - a[at, ::-1])
+                    out[i] = np.maximum(a[i], b[i] - a[i, ::-1])
         self.bounds[ranks.folds[folds]] = gather(running, self.last[folds])
 
-    def _straight(self, start: int, stop: int) -> Array:
+    def _straight(self, at: slice) -> Array:
         """Another profile's dip lies between a parabola and a line: each end takes the safe one."""
-        traits = self.traits[start:stop, None, None]
+        traits = self.traits[at, None, None]
         return np.asarray((np.arange(2)[:, None] == (traits & CUTS > 0)) & (traits & CURVED > 0))
 
     def _limit_reliefs(self, run: int, a: Array, b: Array) -> Array:
@@ -209,11 +206,11 @@ class _Walk:
         self.least = gather(self.bounds.reshape(-1, boxes), 2 * ranks.steps + inverse)
         self.most = gather(running, 2 * rows + 1 - side)
         self.earlier = gather(running, 2 * gather(places, ranks.steps - 1) + side)
-        spread = self._spread(self.table.reaching[: 4 + (self.any & CUTS)], (len(op), boxes))
-        self.size, self.blend, self.root, self.horizon = spread[:4]
+        spread = self._spread(self.table.reaching, (len(op), boxes))
+        self.size, self.blend, self.root, self.horizon, sign = spread
         if self.any & CUTS:
-            self.most *= spread[4]
-            self.earlier *= spread[4]
+            self.most *= sign
+            self.earlier *= sign
             self.least[inverse] *= -1
         if self.any & RARE:
             boxless = (op == DISPLACE) | (op == HOLLOW)
@@ -250,33 +247,27 @@ class _Walk:
         return np.asarray(found[0])
 
     def backward(self, folds: slice, runs: range) -> None:
-        starts, own, count, first = self.ranks.starts, self.own, len(self.folds), folds.start
+        starts, own, count = self.ranks.starts, self.own, len(self.folds)
         now, (level, overall) = self.ceilings[: 2 * count], self._level(runs)
         self.inherit(folds)
+        unions = now[folds]
         if overall & (BLENDS | _SLIGHT):
             most, horizon = self.most[level], gather(now, own[level]) + self.horizon[level]
             np.minimum(most, horizon, out=most)
         for run in reversed(runs):
-            start, stop, traits = starts[run], starts[run + 1], self.of_runs[run]
+            at, traits = slice(starts[run], starts[run + 1]), self.of_runs[run]
             if traits & _NESTED and self.any & (CUTS | RARE):
-                now.take(own[start:stop] - count, 0, self.other[start:stop], "wrap")
-            mine = (
-                gather(now, own[start:stop]) if traits & CUTS else now[first : first + stop - start]
-            )
-            after = np.minimum(mine, self.most[start:stop], out=self.after[start:stop])
-            pull = (
-                self._pull(start, stop, traits, after)
-                if traits & BLENDS
-                else self.blend[start:stop]
-            )
-            np.add(after, pull, mine)
+                now.take(own[at] - count, 0, self.other[at], "wrap")
+            mine = gather(now, own[at]) if traits & CUTS else unions[: at.stop - at.start]
+            after = np.minimum(mine, self.most[at], out=self.after[at])
+            np.add(after, self._pull(at, traits) if traits & BLENDS else self.blend[at], mine)
             if traits & (EXPOSES | RARE):
-                acts = ~(self.least[start:stop] - after > self.size[start:stop])
+                acts = ~(self.least[at] - after > self.size[at])
                 if traits & RARE:
-                    mine += acts * self.table.depth[self.nodes[start:stop], None].astype(now.dtype)
-                mine[acts & (self.traits[start:stop, None] & EXPOSES > 0)] = np.inf
+                    mine += acts * self.table.depth[self.nodes[at], None].astype(now.dtype)
+                mine[acts & (self.traits[at, None] & EXPOSES > 0)] = np.inf
             if traits & CUTS:
-                now[own[start:stop]] = mine
+                now[own[at]] = mine
             for code, which in self.rare[run] if traits & RARE else ():
                 fold = self.ranks.fold[which]
                 if code == DISPLACE:
@@ -287,14 +278,15 @@ class _Walk:
         if overall & PAINTS:  # which shows as far as its blend, whatever the value
             self.after[level][(self.traits[level] & PAINTS).nonzero()[0]] = 0
 
-    def _pull(self, start: int, stop: int, traits: int, ceiling: Array) -> Array:
+    def _pull(self, at: slice, traits: int) -> Array:
         """How far above the ceiling a value can be, yet be pulled below it by these operands."""
-        blend, above = self.blend[start:stop], np.maximum(self.least[start:stop], ceiling)
+        blend, ceiling = self.blend[at], self.after[at]
+        above = np.maximum(self.least[at], ceiling)
         np.fmin(np.subtract(above, ceiling, above), blend, above)
-        pull = self.root[start:stop] - np.sqrt(above)
+        pull = self.root[at] - np.sqrt(above)
         pull *= pull
         if traits & CURVED:
-            pull = np.where(self.traits[start:stop, None] & CURVED > 0, blend - above, pull)
+            pull = np.where(self.traits[at, None] & CURVED > 0, blend - above, pull)
         return np.asarray(pull)
 
     def drop(self, kept: Array) -> None:
