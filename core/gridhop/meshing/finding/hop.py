@@ -117,7 +117,7 @@ def _split(
         low, high = (
             lattice[..., s, s, s].reshape(3, len(plan), -1) for s in (_BUT_LAST, _BUT_FIRST)
         )
-        slight = _SLIGHT * size * grid.cell
+        slight = _SLIGHT * size * grid.cell if wanted else 0.0  # it pays only with few boxes
         bounds, kept = field.prune(plan, low, high, reach, safety, evaluator, lattice, slight)
         least, most = bounds.reshape(len(part), models, 2, -1).transpose(2, 1, 0, 3)
         first, last = origins + offsets[:, None], grid.last[:, None, None]  # (3, boxes, children)
