@@ -25,6 +25,7 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     "camera": {"resolution": 256, "style": "sharp"},
 }
 _ROUNDS = 3  # of edits, of which each one's quickest counts
+_RUN = 4  # moves of one shape, as in an animation
 
 
 def real_models(files: list[str], quick: bool) -> Models:
@@ -132,17 +133,18 @@ def edits(models: Models, quick: bool) -> str:
         paths = list(paths_in(shape))[:: 8 if quick else 1]
         for backend in (b for b in ("numpy", "numba") if find_spec(b)):
             options = {**job.options, "backend": backend}
-            wholes, released, rounds = [], [], []
+            wholes, released, rounds, runs = [], [], [], []
             for _ in range(_ROUNDS):
                 wholes.append(best(partial(gh.polygonize, shape, **options), 2)[0])
                 rounds.append(list(_updates(shape, options, paths)))
+                runs.append(list(_updates(shape, options, [p for p in paths for _ in range(_RUN)])))
                 release = Job(job.source, options, released=True)
                 released.append(side_by_side({name: release}, 2)[name].seconds)
             whole, (median, most) = min(wholes), np.quantile(np.min(rounds, axis=0), [0.5, 0.9])
-            ratios = whole / median, min(released) / median
+            ratios = whole / median, min(released) / median, whole / np.median(np.min(runs, axis=0))
             rows.append([name, backend, 1e3 * whole, 1e3 * median, 1e3 * most, *ratios])
     header = ["Model, N", "Backend", "Whole (ms)", "Median update (ms)", "Nine in ten (ms)"]
-    header += ["× a whole mesh", "× the release's"]
+    header += ["× a whole mesh", "× the release's", f"× a whole mesh, {_RUN} moves running"]
     return table(header, rows) + "\n" + _growth(*list(models.items())[-1])
 
 
