@@ -1,6 +1,6 @@
 """How quickly an edit, and a finished mesh, reach Blender. Needs bpy.
 
-    python benchmarks/live.py [--quick] [--backend numba] [--scene FILE:RESOLUTION ...]
+    python benchmarks/live.py [--quick] [--rounds 1] [--backend numba] [--scene FILE:RESOLUTION ...]
 
 Runs the add-on's own timer function as the window would, without the drawing between its slices.
 A step lasts from moving a shape until Blender has evaluated the changed pieces.
@@ -108,7 +108,9 @@ def upload(model: Any) -> tuple[float, float]:
     return meshing, uploading
 
 
-def measure(name: str, scene: Scene, most: int) -> tuple[list[list[object]], list[object]]:
+def measure(
+    name: str, scene: Scene, most: int, rounds: int
+) -> tuple[list[list[object]], list[object]]:
     bpy.ops.wm.read_homefile(use_empty=True)
     model: Any = building.new_model(scene, name)
     tree.select(bpy.context, model)
@@ -119,9 +121,16 @@ def measure(name: str, scene: Scene, most: int) -> tuple[list[list[object]], lis
     shapes = shapes[:: -(-len(shapes) // most)]
     cell, rows = max(model.dimensions) / scene.settings.resolution, []
     label = f"{name}, {scene.settings.resolution}"
-    # They take turns, so that a slow spell of the machine falls on all alike.
-    drags = [[drag(model, s, n * cell, grabbed) for n, grabbed in HANDS.values()] for s in shapes]
-    for hand, steps in zip(HANDS, np.swapaxes(drags, 0, 1), strict=True):
+    # Hands take turns, so that a slow spell of the machine falls on all alike.
+    drags = np.array(
+        [
+            [[drag(model, s, n * cell, g) for n, g in HANDS.values()] for s in shapes]
+            for _ in range(rounds)
+        ]
+    )  # (rounds, shapes, hands, steps, 3)
+    quickest = drags[..., 0].sum(axis=-1).argmin(axis=0)
+    drags = np.take_along_axis(drags, quickest[None, :, :, None, None], 0)[0]
+    for hand, steps in zip(HANDS, drags.swapaxes(0, 1), strict=True):
         times, shares = 1000 * steps[..., 0], steps[..., 1:].mean(axis=(0, 1))
         spread = map(float, (np.median(times), np.percentile(times, 90), np.median(times[:, 0])))
         rows.append([label, len(shapes), hand, *spread, *(f"{share:.0%}" for share in shares)])
@@ -134,13 +143,15 @@ def main() -> None:
     parser.add_argument("--backend", default="numpy", help="numpy is what the usual zip has")
     parser.add_argument("--scene", action="append", default=[], help="FILE:RESOLUTION, to add")
     parser.add_argument("--quick", action="store_true", help="only five shapes of each model")
+    parser.add_argument("--rounds", type=int, default=3, help="each drag's quickest counts")
     options = parser.parse_args()
     gridhop_addon.register()
     try:
         rows = []
         for name, scene in scenes(options.scene):
             settings = replace(scene.settings, backend=options.backend)
-            rows.append(measure(name, Scene(scene.shape, settings), 5 if options.quick else 1000))
+            size = (5, 1) if options.quick else (1000, options.rounds)
+            rows.append(measure(name, Scene(scene.shape, settings), *size))
     finally:
         gridhop_addon.unregister()
     edits, uploads = zip(*rows, strict=True)

@@ -118,8 +118,8 @@ class _Finder:
 
 def _changed_within(a: Leaf, b: Leaf) -> list[Box] | None:
     since = getattr(b.body, "changes_since", None)
-    alike = type(a.body) is type(b.body) and (a.color, a.material) == (b.color, b.material)
-    if not (since and alike and a.frame.key == b.frame.key) or (boxes := since(a.body)) is None:
+    own, other = ((type(x.body), x.color, x.material, x.skin, x.frame.key) for x in (a, b))
+    if not (since and own == other) or (boxes := since(a.body)) is None:
         return None
     return [tuple(b.frame.carry(box).ravel().tolist()) for box in boxes]
 
